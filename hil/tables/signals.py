@@ -1,0 +1,68 @@
+"""Reads ``signals.arrow``, the stream of recorded rows in a run folder.
+
+Each batch holds ``time``, ``branch`` and a column a signal. Restoring a snapshot starts a new
+branch, whose batches carry its lineage: the branches it descends from, each with the tick at
+which it began. The last lineage in the stream says which rows survive.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Columns = dict[str, NDArray[np.float64]]
+Lineage = Sequence[tuple[int, int]]
+
+SIGNALS_FILE = "signals.arrow"
+UNBRANCHED: Lineage = ((0, 0),)
+
+
+def branch_ends(lineage: Lineage) -> dict[int, float]:
+    """Map each surviving branch to the tick at which the next one took over."""
+    starts = [start for _, start in lineage[1:]]
+    return dict(zip((branch for branch, _ in lineage), [*starts, math.inf], strict=True))
+
+
+def read_lineage(folder: Path) -> Lineage:
+    """Return the lineage of the timeline that the run ended on."""
+    lineage = UNBRANCHED
+    for _, note in _whole_batches(folder):
+        if b"lineage" in note:
+            lineage = [(branch, start) for branch, start in json.loads(note[b"lineage"])]
+    return lineage
+
+
+def read_batches(folder: Path, names: Sequence[str] | None = None) -> Iterator[Columns]:
+    """Yield the surviving timeline a batch at a time: ``names``, or ``time`` and every signal."""
+    ends = branch_ends(read_lineage(folder))
+    for batch, note in _whole_batches(folder):
+        if not batch.num_rows:
+            continue
+        end = ends.get(batch["branch"][0].as_py(), 0)
+        rows = int(min(batch.num_rows, end - int(note[b"tick"])))
+        if rows > 0:
+            wanted = names or [name for name in batch.schema.names if name != "branch"]
+            yield {name: np.frombuffer(batch[name].buffers()[1], count=rows) for name in wanted}
+
+
+def _whole_batches(folder: Path) -> Iterator[tuple[Any, Any]]:
+    """Yield each batch with its metadata, and stop quietly where the stream was cut off."""
+    import pyarrow as pa
+
+    path = folder / SIGNALS_FILE
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        try:
+            reader = pa.ipc.open_stream(file)
+            while True:
+                batch, note = reader.read_next_batch_with_custom_metadata()
+                yield batch, note or {}
+        except (StopIteration, OSError, pa.ArrowException):
+            return

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of real records, which are other people's and so not in the repository."""
+    folder = os.environ.get("HIL_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("HIL_REFERENCE_DATA does not name the folder of reference records")
+    return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs everything, so a skip there hides a broken set-up."""
+    report = yield
+    if report.skipped and os.environ.get("HIL_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"no test may skip here: {report.longrepr}"
+    return report
