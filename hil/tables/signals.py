@@ -1,4 +1,4 @@
-"""Reads ``signals.arrow``, the stream of recorded rows in a run folder.
+"""Reads a run folder's manifest, ``run.json``, and its stream of rows, ``signals.arrow``.
 
 Each batch holds ``time``, ``branch`` and a column a signal. Restoring a snapshot starts a new
 branch, whose batches carry its lineage: the branches it descends from, each with the tick at
@@ -16,11 +16,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.errors import InputError
+
 Columns = dict[str, NDArray[np.float64]]
 Lineage = Sequence[tuple[int, int]]
 
+RUN_FORMAT = 1
+MANIFEST_FILE = "run.json"
 SIGNALS_FILE = "signals.arrow"
 UNBRANCHED: Lineage = ((0, 0),)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Return ``run.json``, refusing what is not a run folder or is of a newer format."""
+    path = folder / MANIFEST_FILE
+    if not path.is_file():
+        cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} is not a run: {cause}. Name a folder that `hil run` wrote.")
+    try:
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        newer = manifest["format"] > RUN_FORMAT
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged, or was not written by hil.") from None
+    if newer:
+        raise InputError(
+            f"{path} has run format {manifest['format']}, and this hil reads formats up to "
+            f"{RUN_FORMAT}. Upgrade hil to open it."
+        )
+    return manifest
 
 
 def branch_ends(lineage: Lineage) -> dict[int, float]:
@@ -40,6 +65,7 @@ def read_lineage(folder: Path) -> Lineage:
 
 def read_batches(folder: Path, names: Sequence[str] | None = None) -> Iterator[Columns]:
     """Yield the surviving timeline a batch at a time: ``names``, or ``time`` and every signal."""
+    read_manifest(folder)  # A folder that has gone must not read as an empty run.
     ends = branch_ends(read_lineage(folder))
     for batch, note in _whole_batches(folder):
         if not batch.num_rows:

@@ -1,0 +1,175 @@
+"""The run folder: ``run.json``, ``signals.arrow`` and ``events.jsonl``."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import os
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.errors import InputError, RunAborted
+from hil.recording.files import replacing
+from hil.recording.recorder import Batch, surviving
+from hil.recording.result import Entry, Result
+from hil.tables import signals
+from hil.tables.signals import MANIFEST_FILE, SIGNALS_FILE, Columns
+
+EVENTS_FILE = "events.jsonl"
+_BACKLOG = 4
+_MANIFEST_KEYS = "name status reason ticks planned_ticks signals aliases checks"
+
+
+def open_run(folder: str | os.PathLike[str]) -> Result:
+    """Open a run folder. One that was cut off opens up to its last whole batch, as incomplete."""
+    folder = Path(folder)
+    manifest = signals.read_manifest(folder)
+    if missing := [key for key in _MANIFEST_KEYS.split() if key not in manifest]:
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged: it lacks '{missing[0]}'.")
+    return Result(manifest, _FolderTimeline(folder.absolute()), folder)
+
+
+def fresh_folder(name: str) -> Path:
+    """Name a folder under ``runs`` that does not exist yet."""
+    stem = re.sub(r"[^\w-]+", "-", name) + datetime.now().strftime("-%Y%m%d-%H%M%S")
+    for attempt in itertools.count(1):
+        folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        with contextlib.suppress(FileExistsError), _refusing(folder):
+            folder.mkdir(parents=True)
+            break
+    return folder
+
+
+class FolderRecorder:
+    """Streams a run to a folder from a thread of its own, so that the disk never delays a tick.
+
+    Off the wall clock nothing can be late, so there the loop waits for a slow disk and memory
+    stays bounded.
+    """
+
+    def __init__(self, folder: Path, paced: bool) -> None:
+        import pyarrow  # noqa: F401 (slow, so loaded before the clock starts)
+
+        self._named, self._folder, self._paced = folder, folder.absolute(), paced
+        self._pending: deque[Future[None]] = deque()
+        self._broken = False
+        with _refusing(folder):
+            if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+                what = "is not empty" if folder.is_dir() else "is a file"
+                raise InputError(
+                    f"{folder} {what}, and a run never overwrites. Name a new or empty folder."
+                )
+            folder.mkdir(parents=True, exist_ok=True)
+            if not os.access(folder, os.W_OK):
+                raise PermissionError(0, "Permission denied")
+
+    def start(self, manifest: dict[str, Any]) -> None:
+        import pyarrow as pa
+
+        columns = [pa.field(name, pa.float64(), False) for name in ["time", *manifest["signals"]]]
+        self._schema = pa.schema([*columns, pa.field("branch", pa.int32(), False)])
+        with self._aborting():
+            # Exclusive creation: of two runs given the same folder at once, one is refused.
+            self._rows = (self._folder / SIGNALS_FILE).open("xb")
+            self._log = (self._folder / EVENTS_FILE).open("xb")
+            self._write_manifest(manifest)
+            self._stream = pa.ipc.new_stream(self._rows, self._schema)
+        self._writer = ThreadPoolExecutor(1, "hil-recorder")
+
+    def append(self, batch: Batch) -> None:
+        self._pending.append(self._writer.submit(self._write, batch))
+        self._collect(leave=len(self._pending) if self._paced else _BACKLOG)
+
+    def finish(self, manifest: dict[str, Any]) -> None:
+        self._writer.shutdown()
+        with self._aborting(), self._rows, self._log:
+            self._collect(leave=0)
+            if not self._broken:
+                self._stream.close()
+                self._rows.flush()
+                os.fsync(self._rows.fileno())
+            self._write_manifest(manifest)
+
+    def result(self, manifest: dict[str, Any]) -> Result:
+        self._collect(leave=0)
+        return Result(manifest, _FolderTimeline(self._folder), self._named)
+
+    def _collect(self, leave: int) -> None:
+        """Raise the failure of any finished write, and wait until at most ``leave`` remain."""
+        while self._pending and (len(self._pending) > leave or self._pending[0].done()):
+            self._pending.popleft().result()
+
+    def _write(self, batch: Batch) -> None:
+        import pyarrow as pa
+
+        if self._broken:
+            return  # Rows after a hole would be read as if they followed on.
+        count = len(batch.columns["time"])
+        columns = [*batch.columns.values(), np.full(count, batch.branch, np.int32)]
+        # From buffers, because pa.array imports pandas, which would stall a paced loop.
+        arrays = [
+            pa.Array.from_buffers(field.type, count, [None, pa.py_buffer(column)])
+            for field, column in zip(self._schema, columns, strict=True)
+        ]
+        note = {"tick": str(batch.tick)}
+        if batch.branch:
+            note["lineage"] = json.dumps(batch.lineage)
+        with self._aborting():
+            self._log.writelines(json.dumps(entry).encode() + b"\n" for entry in batch.entries)
+            self._log.flush()
+            self._stream.write_batch(pa.record_batch(arrays, schema=self._schema), note)
+            self._rows.flush()
+
+    def _write_manifest(self, manifest: dict[str, Any]) -> None:
+        with replacing(self._folder / MANIFEST_FILE) as draft:
+            draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+
+    @contextlib.contextmanager
+    def _aborting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._broken = True
+            raise RunAborted(
+                f"the run cannot be written to {self._named}: {error.strerror or error}"
+            ) from None
+
+
+@contextlib.contextmanager
+def _refusing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileExistsError:
+        if not folder.is_dir():
+            raise InputError(f"A file is in the way of {folder}. Name another folder.") from None
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot hold the run: {error.strerror}. Name another folder."
+        ) from None
+
+
+class _FolderTimeline:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def batches(self, names: Sequence[str]) -> Iterator[Columns]:
+        return signals.read_batches(self._folder, names)
+
+    def entries(self) -> Iterator[Entry]:
+        return surviving(self._whole_lines(), signals.read_lineage(self._folder))
+
+    def _whole_lines(self) -> Iterator[Entry]:
+        with (
+            contextlib.suppress(FileNotFoundError, ValueError),
+            (self._folder / EVENTS_FILE).open("rb") as log,
+        ):
+            yield from map(json.loads, log)
