@@ -1,0 +1,154 @@
+"""The one simulator behind every linear plant."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.blocks import Emit, Outputs, ignore, numbered
+from hil.linear import Array, DelayedModel, LinearModel, Tap, one_each
+from hil_plants._disturbance import Disturbances, disturbances
+
+# An output beyond this is called infinite, well before the arithmetic overflows into NaN.
+_DIVERGED = 1e150
+_LONGEST_QUEUE = 100_000_000
+
+
+class LinearPlant:
+    """Runs a `DelayedModel` about an operating point, with a queue for each dead time.
+
+    A tick is one matrix product on the vector [outputs, state, 1, delayed inputs], from one
+    buffer into another. The buffers then change places, so nothing is allocated.
+    """
+
+    def __init__(
+        self,
+        model: DelayedModel,
+        *,
+        x0: ArrayLike = 0.0,
+        u0: ArrayLike = 0.0,
+        y0: ArrayLike = 0.0,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        disturbance: Disturbances = None,
+        rng: np.random.Generator | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        self.inputs = tuple(inputs or numbered("u", model.input_count))
+        self.outputs = tuple(outputs or numbered("y", len(model.c)))
+        self._u0 = one_each("u0", u0, len(self.inputs), "input")
+        self._y0 = one_each("y0", y0, len(self.outputs), "output")
+        self.u0: Outputs = self._u0.item() if self._u0.size == 1 else tuple(self._u0.tolist())
+        state = one_each("x0", x0, len(model.a), "state")
+        self._model = delay_feedthrough(model)
+        if added := self._model.taps[len(model.taps) :]:
+            warn_of_feedthrough([self.inputs[tap.input] for tap in added], emit)
+        self._disturbances = disturbances(disturbance, len(self.outputs), model.period, rng)
+
+        self._step, taps = _tick_matrix(self._model, self._y0)
+        self._feeds = [
+            (slot, tap.input, self._u0.item(tap.input), _queue(tap.ticks))
+            for slot, tap in enumerate(taps, start=len(self._step) - len(taps))
+        ]
+        first = model.c @ state + self._y0
+        self._now = np.concatenate([first, state, [1.0], np.zeros(len(taps))])
+        self._spare = np.zeros_like(self._now)
+        self._is_plain = len(self.outputs) == 1 and not self._disturbances
+        self._has_diverged = False
+        self._measured: Outputs = math.nan
+        self._read_outputs()
+
+    def measure(self) -> Outputs:
+        return self._measured
+
+    def advance(self, *inputs: float) -> None:
+        if self._has_diverged:
+            return
+        now, following = self._now, self._spare
+        for slot, index, rest, queue in self._feeds:
+            if queue is None:
+                now[slot] = inputs[index] - rest
+            else:
+                now[slot] = queue.popleft()
+                queue.append(inputs[index] - rest)
+        self._step.dot(now, following)
+        self._now, self._spare = following, now
+        if self._is_plain and -_DIVERGED < (output := following.item(0)) < _DIVERGED:
+            self._measured = output
+        else:
+            self._read_outputs()
+
+    def linearise(self) -> LinearModel:
+        """Return exactly what is simulated, less the disturbances."""
+        return self._model.expand(
+            u0=self._u0, y0=self._y0, inputs=self.inputs, outputs=self.outputs
+        )
+
+    def _read_outputs(self) -> None:
+        values = self._now[: len(self.outputs)].tolist()
+        for place, disturbance in enumerate(self._disturbances):
+            values[place] += disturbance.draw()
+        if math.hypot(*values) >= _DIVERGED:
+            self._has_diverged = True
+            largest = max(map(abs, values))
+            values = [value * math.inf if abs(value) == largest else math.nan for value in values]
+        self._measured = values[0] if len(values) == 1 else tuple(values)
+
+
+def delay_feedthrough(model: DelayedModel) -> DelayedModel:
+    """Make direct feedthrough act a tick late, because a plant is measured before it is driven."""
+    late = [i for i, tap in enumerate(model.taps) if not tap.ticks and model.d[:, i].any()]
+    d = np.hstack([model.d, model.d[:, late]])
+    d[:, late] = 0.0
+    return replace(
+        model,
+        b=np.pad(model.b, ((0, 0), (0, len(late)))),
+        d=d,
+        taps=model.taps + tuple(Tap(model.taps[place].input, 1) for place in late),
+    )
+
+
+def warn_of_feedthrough(inputs: Sequence[str], emit: Emit) -> None:
+    emit(
+        "warning",
+        f"direct feedthrough from {', '.join(inputs)} acts on the previous tick's input, "
+        "because plants are measured before controllers step",
+    )
+
+
+def _tick_matrix(model: DelayedModel, y0: Array) -> tuple[Array, list[Tap]]:
+    """Return the matrix that takes [y, x, 1, v] to its next value, and the taps that fill v."""
+    # The next output is c x[k+1] + d v[k+1], and v[k+1] is known now: it is a tick less old.
+    ahead = {
+        place: Tap(tap.input, tap.ticks - 1)
+        for place, tap in enumerate(model.taps)
+        if model.d[:, place].any()
+    }
+    taps = sorted({*model.taps, *ahead.values()})
+    rows, one = len(model.c), len(model.c) + len(model.a)
+    column = {tap: place for place, tap in enumerate(taps, start=one + 1)}
+
+    step = np.zeros((one + 1 + len(taps),) * 2)
+    step[rows:one, rows:one] = model.a
+    for place, tap in enumerate(model.taps):
+        step[rows:one, column[tap]] += model.b[:, place]
+    step[:rows] = model.c @ step[rows:one]
+    for place, tap in ahead.items():
+        step[:rows, column[tap]] += model.d[:, place]
+    step[:rows, one] = y0
+    step[one, one] = 1.0
+    return step, taps
+
+
+def _queue(ticks: int) -> deque[float] | None:
+    if ticks > _LONGEST_QUEUE:
+        raise ValueError(
+            f"delay is {ticks:.3g} ticks, more than fits in memory. "
+            "Check that it is in seconds, or give the plant a longer period"
+        )
+    return deque([0.0] * ticks) if ticks else None
