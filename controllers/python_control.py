@@ -1,0 +1,96 @@
+"""Any python-control system as a controller or filter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from hil.blocks import Outputs
+from hil.linear import Array, one_each
+from hil.systems import Motion, check_system, is_linear, port_names, state_matrices
+
+__all__ = ["PythonControlController"]
+
+
+class PythonControlController:
+    """A python-control system as a controller or filter, with its signal labels as ports.
+
+        outputs = system(inputs − input_offset) + output_offset
+
+    This tick's outputs come from this tick's inputs. A continuous linear system is sampled by
+    ``method``, Tustin's unless told; a continuous nonlinear one is integrated with its inputs
+    held. While any input is missing, the state and the outputs stand still.
+    """
+
+    def __init__(
+        self,
+        system: Any,
+        *,
+        method: Literal["tustin", "zoh"] | None = None,
+        x0: float | Sequence[float] | None = None,
+        input_offset: float | Sequence[float] = 0.0,
+        output_offset: float | Sequence[float] = 0.0,
+        params: Mapping[str, Any] | None = None,
+        period: float,
+    ) -> None:
+        check_system(system, period)
+        if method not in {None, "tustin", "zoh"}:
+            raise ValueError(f"method must be 'tustin' or 'zoh', not '{method}'")
+        self.inputs, self.outputs = port_names(system)
+        self.parameters: tuple[str, ...] = ()
+        self._input_offset = one_each("input_offset", input_offset, len(self.inputs), "input")
+        self._output_offset = one_each("output_offset", output_offset, len(self.outputs), "output")
+        self._held = [math.nan] * len(self.outputs)
+        self._law: _LinearLaw | Motion
+        if is_linear(system):
+            if params:
+                raise ValueError("params is for nonlinear systems, and this one is linear")
+            self._law = _LinearLaw(system, period, method or "tustin", x0)
+        elif method == "tustin":
+            raise ValueError("method 'tustin' is for linear systems. Leave method out")
+        else:
+            self._law = Motion(system, period, x0, params)
+            self._law.declare_parameters(self)
+
+    def step(self, *inputs: float) -> Outputs:
+        if all(map(math.isfinite, inputs)):
+            outputs = self._respond(np.subtract(inputs, self._input_offset))
+            self._held = (outputs + self._output_offset).tolist()
+        elif isinstance(self._law, Motion):
+            self._law.wait()
+        return self._held[0] if len(self._held) == 1 else tuple(self._held)
+
+    def _respond(self, inputs: Array) -> Array:
+        if isinstance(self._law, _LinearLaw):
+            return self._law.step(inputs)
+        self._law.read_parameters(self)
+        outputs = np.array(self._law.output(inputs))
+        self._law.advance(inputs)
+        return outputs
+
+
+class _LinearLaw:
+    def __init__(
+        self, system: Any, period: float, method: str, x0: float | Sequence[float] | None
+    ) -> None:
+        from scipy.signal import cont2discrete
+
+        if x0 is not None and not hasattr(system, "A"):
+            raise ValueError("x0 needs states, and a transfer function has none. Use ss")
+        a, b, c, d = state_matrices(system)
+        self._state = one_each("x0", 0.0 if x0 is None else x0, len(a), "state")
+        if len(a) and not system.dt:
+            if method == "tustin":
+                # Tustin's method changes the coordinates of the state.
+                self._state = self._state - period / 2 * a @ self._state
+            a, b, c, d, _ = cont2discrete((a, b, c, d), period, method)
+        self._step = np.block([[a, b], [c, d]])
+
+    def step(self, inputs: Array) -> Array:
+        both: Array = self._step.dot(np.concatenate((self._state, inputs)))
+        order = len(self._state)
+        self._state = both[:order]
+        return both[order:]

@@ -1,0 +1,121 @@
+"""Any python-control system as a plant."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hil.blocks import Emit, Outputs, ignore
+from hil.linear import DelayedModel, LinearModel, one_each, sample
+from hil.systems import Motion, check_system, is_linear, port_names, state_matrices
+from hil_plants._disturbance import Disturbances
+from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough
+
+__all__ = ["PythonControlPlant"]
+
+
+class PythonControlPlant:
+    """A python-control system as a plant, with its signal labels as ports.
+
+    A linear system is sampled exactly, and takes ``delay``, ``u0``, ``y0`` and ``disturbance`` as
+    a state-space plant does. A nonlinear one works in absolute values, starts at ``x0`` with the
+    input ``u0``, and is integrated by LSODA if it is continuous. Events can set its ``params``.
+    """
+
+    def __init__(
+        self,
+        system: Any,
+        *,
+        x0: float | Sequence[float] | None = None,
+        u0: float | Sequence[float] = 0.0,
+        y0: float | Sequence[float] = 0.0,
+        delay: float | Sequence[float] = 0.0,
+        disturbance: Disturbances = None,
+        params: Mapping[str, Any] | None = None,
+        period: float,
+        rng: np.random.Generator | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        check_system(system, period)
+        self.inputs, self.outputs = port_names(system)
+        self.parameters: tuple[str, ...] = ()
+        self._plant: LinearPlant | _NonlinearPlant
+        if is_linear(system):
+            if params:
+                raise ValueError("params is for nonlinear systems, and this one is linear")
+            if x0 is not None and not hasattr(system, "A"):
+                raise ValueError("x0 needs states, and a transfer function has none. Use ss")
+            self._plant = LinearPlant(
+                _sampled(system, period, delay),
+                x0=0.0 if x0 is None else x0,
+                u0=u0,
+                y0=y0,
+                inputs=self.inputs,
+                outputs=self.outputs,
+                disturbance=disturbance,
+                rng=rng,
+                emit=emit,
+            )
+        elif np.any(y0) or np.any(delay) or disturbance:
+            raise ValueError(
+                "y0, delay and disturbance are for linear systems, and this one is nonlinear. "
+                "Put them in the system, or add a bias, delay or noise fault"
+            )
+        else:
+            self._plant = _NonlinearPlant(Motion(system, period, x0, params), u0, emit)
+        self.u0 = self._plant.u0
+        if isinstance(self._plant, _NonlinearPlant):
+            self._plant.motion.declare_parameters(self)
+
+    def measure(self) -> Outputs:
+        self._pass_parameters()
+        return self._plant.measure()
+
+    def advance(self, *inputs: float) -> None:
+        self._pass_parameters()
+        self._plant.advance(*inputs)
+
+    def linearise(self) -> LinearModel:
+        return self._plant.linearise()
+
+    def _pass_parameters(self) -> None:
+        if isinstance(self._plant, _NonlinearPlant):
+            self._plant.motion.read_parameters(self)
+
+
+class _NonlinearPlant:
+    def __init__(self, motion: Motion, u0: float | Sequence[float], emit: Emit) -> None:
+        self.motion = motion
+        self._inputs, self._outputs = port_names(motion.system)
+        self._x0, self._params = motion.state.copy(), dict(motion.params)
+        self._u0 = self._applied = one_each("u0", u0, len(self._inputs), "input")
+        self.u0: Outputs = self._u0.item() if self._u0.size == 1 else tuple(self._u0.tolist())
+        self._y0 = motion.output(self._u0)
+        nudges = np.diag(1e-6 * (1 + abs(self._u0)))
+        if instant := [
+            name
+            for name, nudge in zip(self._inputs, nudges, strict=True)
+            if not np.array_equal(motion.output(self._u0 + nudge), self._y0, equal_nan=True)
+        ]:
+            warn_of_feedthrough(instant, emit)
+
+    def measure(self) -> Outputs:
+        values = self.motion.output(self._applied)
+        return values[0] if len(values) == 1 else tuple(values)
+
+    def advance(self, *inputs: float) -> None:
+        self._applied = np.array(inputs, dtype=float)
+        self.motion.advance(self._applied)
+
+    def linearise(self) -> LinearModel:
+        linear = self.motion.system.linearize(self._x0, self._u0, params=self._params)
+        return delay_feedthrough(_sampled(linear, self.motion.period, 0.0)).expand(
+            u0=self._u0, y0=self._y0, inputs=self._inputs, outputs=self._outputs
+        )
+
+
+def _sampled(system: Any, period: float, delay: float | Sequence[float]) -> DelayedModel:
+    build = DelayedModel.from_discrete if system.dt else sample
+    return build(*state_matrices(system), period=period, delay=delay)
