@@ -1,0 +1,22 @@
+"""How much a table may hold. Each limit is checked before the work that it guards."""
+
+from __future__ import annotations
+
+from hil.errors import InputError
+
+FILE_BYTES = 1_000_000_000
+LINE_CHARACTERS = 1_000_000
+COLUMNS = 20_000
+CELLS = 200_000_000
+WORKBOOK_BYTES = 500_000_000
+SHEET_ROWS = 1_048_576
+SHEET_CELLS = 20_000_000
+
+
+def check_limit(place: str, amount: int, limit: int, what: str) -> None:
+    """Refuse an ``amount`` of ``what`` that is over ``limit``."""
+    if amount > limit:
+        raise InputError(
+            f"{place}: {amount:,} {what} is over the limit of {limit:,}. "
+            "Save only the rows and columns that you need."
+        )
