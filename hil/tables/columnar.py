@@ -18,7 +18,7 @@ from hil.tables.table import Heading, Table
 
 def read_run(folder: Path) -> Table:
     """Read ``time`` and every signal of a recorded run."""
-    units = read_manifest(folder).get("units", {})
+    units = read_manifest(folder).get("signals", {})
     batches: dict[str, list[Floats]] = defaultdict(list)
     for batch in read_batches(folder):
         for name, values in batch.items():

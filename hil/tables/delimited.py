@@ -35,6 +35,7 @@ _SPACED_CELL = {
 # Enough to settle a near tie, too little to outweigh a split that leaves half the values as text.
 _HEADER_WEIGHT = 0.4
 _SAMPLE_LINES = 200
+_SAMPLE_COLUMNS = 200
 _SAMPLE_CHARACTERS = 100_000
 _BLOCK_CHARACTERS = 1_000_000
 
@@ -185,8 +186,8 @@ def _fit(sample: list[str], delimiter: str) -> float:
         rows = [cells for _, cells in _split(iter(sample), delimiter, "")]
     except InputError:
         rows = [line.replace('"', "").split(delimiter) for line in sample]
-    rows = [cells[: limits.COLUMNS] for cells in rows if filled_width(cells)]
-    in_values = [sum(len(cell.strip()) for cell in cells if is_value(cell)) for cells in rows]
+    rows = [cells[:_SAMPLE_COLUMNS] for cells in rows if filled_width(cells)]
+    in_values = [_characters_in_values(cells, delimiter) for cells in rows]
     data = [cells for cells, size in zip(rows, in_values, strict=True) if size] or rows[1:] or rows
     worded = [cells for cells, size in zip(rows, in_values, strict=True) if not size]
     if delimiter == _ONE_COLUMN:
@@ -202,3 +203,10 @@ def _fit(sample: list[str], delimiter: str) -> float:
     later = len(rows) // 2
     total = sum(len(cell.strip()) for cells in rows[later:] for cell in cells)
     return sum(in_values[later:]) / max(total, 1) + _HEADER_WEIGHT * has_header
+
+
+def _characters_in_values(cells: list[str], delimiter: str) -> int:
+    if delimiter == ",":
+        # Splitting "1,5 200,5" at its commas must not be rewarded with the number "5 200".
+        cells = [cell for cell in cells if not re.fullmatch(r"\d+ \d+", cell)]
+    return sum(len(cell.strip()) for cell in cells if is_value(cell))

@@ -6,6 +6,7 @@ import io
 import warnings
 import zipfile
 from datetime import timedelta
+from itertools import dropwhile
 from typing import Any
 
 from hil.errors import InputError, suggest
@@ -39,6 +40,7 @@ def read_spreadsheet(
             f"{source}: this is not a readable xlsx workbook ({error}). "
             "Open it in a spreadsheet program and save it as xlsx or CSV."
         ) from None
+    values = _without_margin(values)
     mark = decimal or _mark_of_typed_numbers(values, source)
     rows = ((n, [_as_text(value, mark) for value in row]) for n, row in enumerate(values, 1))
     origin = Origin(source, is_sheet=True)
@@ -113,6 +115,15 @@ def _with_unsaved_formulas(values: _Values, results: Any, formulas: Any) -> _Val
         )
         for row in zip(values, results.iter_rows(), formulas.iter_rows(), strict=True)
     ]
+
+
+def _without_margin(values: _Values) -> _Values:
+    """Drop empty columns to the left of the table. A title may stand in them."""
+    filled = ([index for index, value in enumerate(row) if value is not None] for row in values)
+    starts = [(indices[0], len(indices)) for indices in filled if indices]
+    table = list(dropwhile(lambda start: start[1] == 1, starts)) or starts
+    margin = min((start for start, _ in table), default=0)
+    return [row[margin:] for row in values]
 
 
 def _mark_of_typed_numbers(values: _Values, source: str) -> str:
