@@ -80,7 +80,7 @@ class TextColumn:
     open_ended: bool = False
 
     def labels(self) -> list[str]:
-        return [cell.strip() for cell in self.text.split(JOINER)]
+        return [cell.strip() for cell in self.text.replace("\u00a0", " ").split(JOINER)]
 
     def is_numeric(self) -> bool:
         try:

@@ -27,7 +27,7 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str | N
     try:
         return _tidy(data.decode("utf-8"), source), None
     except UnicodeDecodeError:
-        guess = _guess_code_page(data)
+        guess = "utf-8" if _is_mostly_utf8(data) else _guess_code_page(data)
         return _tidy(data.decode(guess, errors="replace"), source), guess
 
 
@@ -56,6 +56,13 @@ def _decode_as(data: bytes, source: str, encoding: str) -> str:
             f"{source}: there is no text encoding called {encoding!r}. "
             "Set encoding to a name such as 'utf-8' or 'cp1252'."
         ) from None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A stray byte, as from a noisy serial line, should spoil only its own cell."""
+    text = data[:_SAMPLE_BYTES].decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return beyond_ascii > 2 * text.count("\ufffd")
 
 
 def _guess_code_page(data: bytes) -> str:

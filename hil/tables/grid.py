@@ -147,7 +147,7 @@ def _are_spacers(
 ) -> bool:
     """Say whether the empty rows can go without moving later samples to the wrong time."""
     inner = [line for line in gaps if line > lines[0]]
-    if not inner or (len(inner) == len(lines) - 1 > 1 and bool(np.all(np.diff(lines) == 2))):
+    if len(inner) == len(lines) - 1 > 1 and np.all(np.diff(lines) == 2):
         return True
     if len(texts) == 1:
         return False
@@ -162,7 +162,7 @@ def _are_spacers(
 def _with_missing_rows(
     texts: Sequence[str], lines: Sequence[int], gaps: Sequence[int], origin: Origin
 ) -> tuple[list[str], array[int]]:
-    every_line = [*lines, *(line for line in gaps if line > lines[0])]
+    every_line = [*lines, *gaps]
     limits.check_limit(origin.source, len(every_line) * len(texts), limits.CELLS, "cells")
     order = np.argsort(every_line).tolist()
     padding = [""] * (len(every_line) - len(lines))

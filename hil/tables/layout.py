@@ -19,6 +19,9 @@ Row = tuple[int, list[str]]
 
 # A spreadsheet's #N/A or #DIV/0! at the start of a row is a cell, not a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!(?i:N/?A)\s*$|N/A|[A-Z/0]+[!?]|#{3,}$)|//)")
+_SPOILED = re.compile(
+    r"^#.*[!?]$|^[<>~(]? ?[-+]?\d(?!/)|\d[.,]\d|^(?:ERR|ERROR|OL|OVER\w*|FAIL\w*|[Bb]ad|BAD)$"
+)
 _UNIT_WORD = (
     r"(?:[nµμumcdhkMG]?(?:s|m|g|l|L|V|A|W|Wh|J|N|Nm|Pa|Hz|bar|mol|rad|Ω|[Oo]hm|S)|K|C|F|h|%|‰|1"
     r"|(?:°|º|(?i:deg(?:rees?)?)) ?[CFK]?|(?i:secs?|seconds?|mins?|minutes?|hrs?|hours?|days?"
@@ -108,9 +111,12 @@ class _Body:
         start = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), len(rows))
         worded = [i for i in range(start) if self._is_words(rows[i][1])]
         named = [i for i in worded if not self._is_title(rows[i][1])]
+        while len(named) > 1 and self._is_spoiled(rows[named[-1]][1]):
+            named.pop()
         if named:
             last = named[-1]
-            if last + 1 in worded and _is_units(rows[last + 1][1]):
+            below = rows[last + 1][1] if last + 1 < len(rows) else []
+            if (last + 1 in worded and _is_units(below)) or _is_dashes(below):
                 return [rows[last], rows[last + 1]], last + 2
             if last - 1 in named and _is_units(rows[last][1]):
                 return [rows[last - 1], rows[last]], last + 1
@@ -139,6 +145,10 @@ class _Body:
             return "1" in cells and sum(map(is_value, cells)) * 2 < len(cells) and _is_units(cells)
         return any(map(_is_word, tested))
 
+    def _is_spoiled(self, cells: list[str]) -> bool:
+        """A first row of readings such as ERR or <0.5, which must not be taken for the header."""
+        return all(_SPOILED.search(cell.strip()) for cell in self._tested(cells) if _is_word(cell))
+
     def _is_title(self, cells: list[str]) -> bool:
         return self.width > 1 and filled_width(cells) == 1 and _is_word(cells[0])
 
@@ -160,6 +170,11 @@ def _is_units(cells: list[str]) -> bool:
     filled = [cell.strip() for cell in cells if not is_missing(cell)]
     known = sum(len(cell) < 40 and bool(_UNIT.fullmatch(cell)) for cell in filled)
     return 2 * known >= len(filled)
+
+
+def _is_dashes(cells: list[str]) -> bool:
+    """A rule under the header, or a units row for columns that have none."""
+    return bool(re.fullmatch(r"[-–—=]+", "".join(map(str.strip, cells))))
 
 
 def _is_numbered_header(cells: list[str]) -> bool:
@@ -193,4 +208,4 @@ def _bare_unit(cell: str) -> str:
     unit = cell.strip()
     if unit[:1] + unit[-1:] in ("()", "[]"):
         unit = unit[1:-1].strip()
-    return "" if is_missing(unit) else unit
+    return "" if is_missing(unit) or _is_dashes([unit]) else unit

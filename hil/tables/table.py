@@ -11,7 +11,9 @@ from typing import NamedTuple
 from hil.errors import InputError, suggest
 from hil.tables.columns import CellError, Column, Floats
 
-_NAME_AND_UNIT = re.compile(r"(?P<name>.+?)(?:\((?P<round>.{1,40})\)|\[(?P<square>.{1,40})\])")
+_NAME_AND_UNIT = re.compile(
+    r"(?P<name>.+?)(?:[(（](?P<round>.{1,40})[)）]|\[(?P<square>.{1,40})\])"
+)
 
 
 class Heading(NamedTuple):
