@@ -13,6 +13,8 @@ Optional members:
 
 ``units``
     A mapping from port or parameter to its unit, for plots and displays.
+``units_like``
+    A mapping from port to another port with the same unit, whatever that turns out to be.
 ``defaults``
     A mapping from input to the value it has when left unwired. A default in the signature of
     ``step`` or ``advance`` does the same.
@@ -30,6 +32,10 @@ Optional members:
 ``open()``, ``safe()``, ``close()``
     A device connects in ``open``, before the clock starts. ``safe`` and then ``close`` are
     called on every way out of a run.
+``summary()``
+    A mapping of figures about the whole run, for ``run.json`` and the report.
+``ports``
+    Words for ``hil list``, where the keys decide what the ports are.
 ``real_time``
     True for a block that lives on the wall clock. Its rig is then paced by default.
 """
@@ -94,6 +100,13 @@ def wrapped(difference: float, turn: float = 360.0) -> float:
 def first_tick(time: float, period: float) -> int:
     """Return the first tick at or after ``time``, forgiving the rounding of decimal fractions."""
     return math.ceil(round(time / period, 6))
+
+
+def require_finite(**values: float) -> None:
+    """Refuse, by name, any value that is infinite or NaN."""
+    for name, value in values.items():
+        if not math.isfinite(value):
+            raise ValueError(f"{name} must be a finite number, not {value:g}")
 
 
 def require_positive(**values: float) -> None:

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hil.blocks import numbered, require_not_negative, require_positive
+from hil.blocks import numbered, require_finite, require_not_negative, require_positive
 from hil.linear import LinearModel
-from hil_plants._checks import require_finite
 from hil_plants._normals import Normals
 
 __all__ = ["ProfileLine"]

@@ -67,7 +67,7 @@ class Result:
     @property
     def complete(self) -> bool:
         """Whether the run reached its last tick and all of it was kept."""
-        return self.manifest["status"] == "finished" and self.ticks == self.manifest["ticks"]
+        return (self.manifest["status"], self.manifest["ticks"]) == ("finished", self.ticks)
 
     @property
     def passed(self) -> bool:

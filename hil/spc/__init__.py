@@ -1,0 +1,1 @@
+"""Control charts. Each is a block, and works as well on numbers fed to it by hand."""

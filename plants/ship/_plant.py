@@ -7,10 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hil.blocks import first_tick, require_not_negative, require_positive
+from hil.blocks import first_tick, require_finite, require_not_negative, require_positive
 from hil.errors import suggest
 from hil.linear import LinearModel
-from hil_plants._checks import require_finite
 from hil_plants._normals import Normals
 from hil_plants.ship import _nomoto
 from hil_plants.ship._container import Container

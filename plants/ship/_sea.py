@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hil_plants._checks import require_finite
+from hil.blocks import require_finite
 from hil_plants._normals import Normals
 
 _GRAVITY = 9.81

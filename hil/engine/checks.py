@@ -1,0 +1,347 @@
+"""Checks: what a run must do to pass. Each sees one tick at a time and keeps no history."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from hil.blocks import require_not_negative, require_positive, wrapped
+from hil.engine.events import Condition
+
+
+class Finding(NamedTuple):
+    """A figure against its limit. The check passes if ``margin`` is not negative and ``met``."""
+
+    value: float
+    limit: float
+    margin: float
+    time: float
+    unit: str
+    message: str
+    met: bool = True
+
+
+class Unmeasurable(Exception):
+    """The run gave a check nothing to judge, which is never a pass."""
+
+
+def _state(start: Any) -> Any:
+    return field(default=start, init=False, repr=False)
+
+
+def amount(value: float, unit: str) -> str:
+    return f"{value:.5g}{'' if unit == '°' else ' '}{unit}".strip()
+
+
+@dataclass(kw_only=True)
+class Check(ABC):
+    """Judges ``signal`` from time ``from`` up to, but not including, ``until``."""
+
+    period: float
+    name: str = ""
+    signal: str
+    from_: float = 0.0
+    until: float = math.inf
+
+    tolerates_missing = False
+
+    def __post_init__(self) -> None:
+        require_not_negative(**{"from": self.from_})
+        if self.until <= self.from_:
+            raise ValueError(f"until must come after from ({self.from_:g} s)")
+        self.validate()
+
+    @abstractmethod
+    def validate(self) -> None:
+        """Refuse the keys of this kind of check if they make no sense."""
+
+    def reference(self) -> tuple[str, str | float]:
+        """Return the key, and the signal or number, that `observe` gets beside the signal."""
+        return "signal", 0.0
+
+    @abstractmethod
+    def observe(self, time: float, value: float, reference: float) -> None: ...
+
+    @abstractmethod
+    def judge(self, unit: str) -> Finding: ...
+
+
+@dataclass(kw_only=True)
+class Bounds(Check):
+    """The signal stays from ``min`` to ``max``."""
+
+    min: float = -math.inf
+    max: float = math.inf
+    _margin: float = _state(math.inf)
+    _worst: tuple[float, float] = _state((math.nan, math.nan))
+    _left_at: float | None = _state(None)
+
+    def validate(self) -> None:
+        if math.isinf(self.min) and math.isinf(self.max):
+            raise ValueError("give min, max or both")
+        if self.min > self.max:
+            raise ValueError("min must not be above max")
+
+    def observe(self, time: float, value: float, reference: float) -> None:
+        if value - self.min < self._margin or self.max - value < self._margin:
+            self._margin, self._worst = min(value - self.min, self.max - value), (time, value)
+            if self._margin < 0 and self._left_at is None:
+                self._left_at = time
+
+    def judge(self, unit: str) -> Finding:
+        time, value = self._worst
+        limit = self.min if value - self.min < self.max - value else self.max
+        side = "lowest" if value - self.min < self.max - value else "highest"
+        message = f"{side} {amount(value, unit)}, limit {amount(limit, unit)}"
+        when = time if self._left_at is None else self._left_at
+        return Finding(value, limit, self._margin, when, unit, message)
+
+
+@dataclass(kw_only=True)
+class _ErrorCheck(Check):
+    """Judges the signal less ``target``, a number or a signal. ``wrap = 360`` suits headings."""
+
+    target: float | str
+    wrap: float = 0.0
+
+    def reference(self) -> tuple[str, str | float]:
+        return "target", self.target
+
+    def observe(self, time: float, value: float, reference: float) -> None:
+        error = value - reference
+        self.observe_error(time, wrapped(error, self.wrap) if self.wrap else error)
+
+    @abstractmethod
+    def observe_error(self, time: float, error: float) -> None: ...
+
+
+@dataclass(kw_only=True)
+class Settling(_ErrorCheck):
+    """The error enters ±``band`` ``within`` so many seconds of ``from``, and stays there.
+
+    ``band`` defaults to 2 % of the error at the start of the window.
+    """
+
+    within: float
+    band: float | None = None
+    _settled_at: float = _state(0.0)
+    _last: float = _state(0.0)
+
+    def validate(self) -> None:
+        require_not_negative(within=self.within)
+        if self.band is not None:
+            require_positive(band=self.band)
+        if self.from_ + self.within >= self.until:
+            raise ValueError("until must come after from + within, to show that it stays settled")
+
+    def observe_error(self, time: float, error: float) -> None:
+        if self.band is None:
+            self.band = 0.02 * abs(error)
+        self._last = time
+        if abs(error) > self.band:
+            self._settled_at = time + self.period
+
+    def judge(self, unit: str) -> Finding:
+        if not self.band:
+            raise Unmeasurable("the window starts on target, so 2 % of the step is 0: give band")
+        if round(self._last - self.from_, 9) < self.within:
+            raise Unmeasurable(f"the run ended before the {self.within:g} s were up")
+        taken = max(round(self._settled_at - self.from_, 9), 0.0)
+        band = f"±{amount(self.band, unit)}"
+        outcome = f"settled to {band} in" if self._settled_at <= self._last else f"not {band} after"
+        message = f"{outcome} {taken:g} s, limit {self.within:g} s"
+        when = self.from_ + min(taken, self.within)
+        return Finding(taken, self.within, self.within - taken, when, "s", message)
+
+
+@dataclass(kw_only=True)
+class _ErrorLimit(_ErrorCheck):
+    max: float
+
+    def validate(self) -> None:
+        require_not_negative(max=self.max)
+
+
+def _at_most(what: str, value: float, limit: float, time: float, unit: str) -> Finding:
+    message = f"{what} {amount(value, unit)}, limit {amount(limit, unit)}"
+    return Finding(value, limit, limit - value, time, unit, message)
+
+
+@dataclass(kw_only=True)
+class Overshoot(_ErrorLimit):
+    """The signal passes its target by at most ``max`` percent of the error at ``from``."""
+
+    _step: float | None = _state(None)
+    _peak: float = _state(-math.inf)
+    _peak_at: float = _state(0.0)
+
+    def observe_error(self, time: float, error: float) -> None:
+        if self._step is None:
+            self._step = -error
+        if self._step and error / self._step > self._peak:
+            self._peak, self._peak_at = error / self._step, time
+
+    def judge(self, unit: str) -> Finding:
+        if not self._step:
+            raise Unmeasurable("the window starts on target: set from to the time of the step")
+        return _at_most("overshoot", 100 * max(self._peak, 0), self.max, self._peak_at, "%")
+
+
+@dataclass(kw_only=True)
+class _Average(_ErrorLimit):
+    _sum: float = _state(0.0)
+    _squares: float = _state(0.0)
+    _count: int = _state(0)
+    _last: float = _state(0.0)
+
+    def observe_error(self, time: float, error: float) -> None:
+        self._sum += error
+        self._squares += error * error
+        self._count += 1
+        self._last = time
+
+
+@dataclass(kw_only=True)
+class SteadyError(_Average):
+    """The mean error over the window is within ±``max``."""
+
+    def judge(self, unit: str) -> Finding:
+        return _at_most("mean error", abs(self._sum / self._count), self.max, self._last, unit)
+
+
+@dataclass(kw_only=True)
+class Rms(_Average):
+    """The root mean square of the error is at most ``max``."""
+
+    def judge(self, unit: str) -> Finding:
+        rms = math.sqrt(self._squares / self._count)
+        return _at_most("RMS error", rms, self.max, self._last, unit)
+
+
+@dataclass
+class _Budget:
+    """A running total, and the time at which it ran out or else was last added to."""
+
+    total: float = 0.0
+    time: float = 0.0
+
+    def spend(self, amount: float, time: float, limit: float) -> None:
+        if self.total <= limit:
+            self.time = time
+        self.total += amount
+
+
+@dataclass(kw_only=True)
+class Iae(_ErrorLimit):
+    """The integral of the absolute error, Σ |error|·period, is at most ``max``."""
+
+    _budget: _Budget = field(default_factory=_Budget, init=False)
+
+    def observe_error(self, time: float, error: float) -> None:
+        self._budget.spend(abs(error) * self.period, time, self.max)
+
+    def judge(self, unit: str) -> Finding:
+        unit = f"{unit}·s" if unit else ""
+        return _at_most("IAE", self._budget.total, self.max, self._budget.time, unit)
+
+
+@dataclass(kw_only=True)
+class Travel(Check):
+    """The signal's moves, Σ |u[k] − u[k−1]|, add up to at most ``max``."""
+
+    max: float
+    _previous: float | None = _state(None)
+    _budget: _Budget = field(default_factory=_Budget, init=False)
+
+    def validate(self) -> None:
+        require_not_negative(max=self.max)
+
+    def observe(self, time: float, value: float, reference: float) -> None:
+        move = 0.0 if self._previous is None else abs(value - self._previous)
+        self._budget.spend(move, time, self.max)
+        self._previous = value
+
+    def judge(self, unit: str) -> Finding:
+        return _at_most("travel", self._budget.total, self.max, self._budget.time, unit)
+
+
+@dataclass(kw_only=True)
+class Response(Check):
+    """After a trigger, the signal is ``above`` or ``below`` a level ``within`` so many seconds.
+
+    ``after`` is a time, the name of a fault or timed event, or a signal and a level. The level
+    must then be kept for ``hold`` seconds. Every firing of the trigger needs its answer.
+    """
+
+    after: float | str | Condition
+    above: float | None = None
+    below: float | None = None
+    within: float
+    hold: float = 0.0
+    _armed: bool = _state(True)
+    _asked_at: float | None = _state(None)
+    _met_since: float | None = _state(None)
+    _slowest: tuple[float, float] | None = _state(None)
+    _last: float = _state(0.0)
+
+    tolerates_missing = True  # Recovery from a dropout is a fair thing to ask for.
+
+    def validate(self) -> None:
+        require_not_negative(within=self.within, hold=self.hold)
+        self._answer = Condition(signal=self.signal, above=self.above, below=self.below)
+
+    def reference(self) -> tuple[str, str | float]:
+        return "after", self.after.signal if isinstance(self.after, Condition) else "time"
+
+    def observe(self, time: float, value: float, reference: float) -> None:
+        self._last = time
+        if self._fires(reference) and self._asked_at is None:
+            self._asked_at = time
+        if self._asked_at is None or not self._answer.holds(value):
+            self._met_since = None
+            return
+        if self._met_since is None:
+            self._met_since = time
+        if round(time - self._met_since, 9) >= self.hold:
+            answer = (round(self._met_since - self._asked_at, 9), self._asked_at)
+            self._slowest = max(self._slowest or answer, answer)
+            self._asked_at = self._met_since = None
+
+    def _fires(self, reference: float) -> bool:
+        if isinstance(self.after, Condition):
+            triggered = self.after.holds(reference)
+        else:
+            triggered = round(reference, 9) >= float(self.after)
+        fires = triggered and self._armed
+        if not math.isnan(reference):
+            self._armed = not triggered
+        return fires
+
+    def judge(self, unit: str) -> Finding:
+        if self._asked_at is not None:
+            asked_at, taken = self._asked_at, round(self._last + self.period - self._asked_at, 9)
+            outcome = f"still no {self._answer}"
+        elif self._slowest is not None:
+            (taken, asked_at), outcome = self._slowest, str(self._answer)
+        else:
+            trigger = self.after if isinstance(self.after, Condition) else f"t = {self.after:g} s"
+            raise Unmeasurable(f"its trigger ({trigger}) never fired")
+        answered = self._asked_at is None
+        margin = self.within - taken if answered else min(self.within - taken, 0.0)
+        message = f"{outcome} after {taken:g} s, limit {self.within:g} s"
+        when = asked_at + min(taken, self.within)
+        return Finding(taken, self.within, margin, when, "s", message, answered)
+
+
+CHECKS: dict[str, type[Check]] = {
+    "bounds": Bounds,
+    "settling": Settling,
+    "overshoot": Overshoot,
+    "steady-error": SteadyError,
+    "iae": Iae,
+    "rms": Rms,
+    "travel": Travel,
+    "response": Response,
+}

@@ -1,0 +1,40 @@
+"""What ``run.json`` says of a system, so that a report needs nothing but the run folder."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from hil.engine.rig import Part, Wire
+from hil.engine.system import System
+
+
+def describe(system: System) -> dict[str, Any]:
+    rig = system.rig
+    return {
+        "seed": rig.settings.seed,
+        "period": rig.settings.period,
+        "planned_ticks": rig.settings.ticks,
+        "signals": system.signals.recorded,
+        "aliases": system.signals.aliases(),
+        "blocks": {part.name: _describe_part(part) for part in rig.parts},
+        "faults": [
+            {"name": f.name, "type": f.type, "signal": f.signal, "at": f.at, "until": f.until}
+            for f in rig.faults
+        ],
+    }
+
+
+def _describe_part(part: Part) -> dict[str, Any]:
+    """An input maps to the signal that feeds it; a constant, to its own name."""
+    feeds = {
+        port: feed.signal if isinstance(feed, Wire) else f"{part.name}.{port}"
+        for port, feed in part.inputs.items()
+    }
+    return {
+        "section": part.section,
+        "type": part.type,
+        "stride": part.stride,
+        "inputs": feeds,
+        "outputs": part.block.outputs,
+        "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
+    }

@@ -1,0 +1,165 @@
+"""Events: changes to constants, parameters and controller modes while a run goes on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from hil.blocks import require_not_negative, require_positive
+from hil.engine.failures import block_failure
+from hil.engine.journal import Journal
+from hil.engine.signals import Values
+
+
+@dataclass(kw_only=True)
+class Condition:
+    """True while ``signal`` is above one level, below another, or both. NaN is neither."""
+
+    signal: str
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.above is None and self.below is None:
+            raise ValueError("give a level: above, below or both")
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError(f"nothing is both above {self.above:g} and below {self.below:g}")
+
+    def holds(self, value: float) -> bool:
+        above = self.above is None or value > self.above
+        return above and (self.below is None or value < self.below)
+
+    def __str__(self) -> str:
+        levels = {"above": self.above, "below": self.below}
+        sides = " and ".join(f"{side} {x:g}" for side, x in levels.items() if x is not None)
+        return f"{self.signal} {sides}"
+
+
+@dataclass(kw_only=True)
+class Event:
+    """Sets values, or ramps them ``over`` some seconds, ``at`` a time or ``when`` a level is met.
+
+    An event fires once, unless ``repeat`` lets it fire each time that its condition comes true.
+    """
+
+    name: str = ""
+    at: float | None = None
+    when: Condition | None = None
+    repeat: bool = False
+    set: Mapping[str, float] = field(default_factory=dict)
+    ramp: Mapping[str, float] = field(default_factory=dict)
+    over: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.at is None) == (self.when is None):
+            raise ValueError("give either at (a time) or when (a signal and a level)")
+        if self.repeat and self.when is None:
+            raise ValueError("repeat goes with when, not with at")
+        if not self.set and not self.ramp:
+            raise ValueError('say what changes, as in set = { "pi.setpoint" = 2 }')
+        if bool(self.ramp) != (self.over is not None):
+            raise ValueError("ramp and over (its length in seconds) go together")
+        require_not_negative(at=self.at or 0.0)
+        if self.over is not None:
+            require_positive(over=self.over)
+
+    def __str__(self) -> str:
+        changes = [f"{name} = {value:g}" for name, value in self.set.items()]
+        changes += [f"{name} → {value:g} over {self.over:g} s" for name, value in self.ramp.items()]
+        return ", ".join(changes)
+
+
+class Knob(Protocol):
+    """Something that an event or an operator can turn."""
+
+    def get(self) -> float: ...
+    def set(self, value: float) -> None: ...
+
+
+@dataclass
+class Constant:
+    """An input that is wired to a number."""
+
+    values: Values
+    slot: int
+
+    def get(self) -> float:
+        return self.values[self.slot]
+
+    def set(self, value: float) -> None:
+        self.values[self.slot] = value
+
+
+@dataclass
+class Parameter:
+    """An attribute that a block lists in its ``parameters``."""
+
+    block: Any
+    attribute: str
+
+    def get(self) -> float:
+        return float(getattr(self.block, self.attribute))
+
+    def set(self, value: float) -> None:
+        setattr(self.block, self.attribute, value)
+
+
+@dataclass(frozen=True)
+class _Ramp:
+    start: float
+    end: float
+    since: float
+    over: float
+
+
+class Panel:
+    """Every knob of a rig, and the ramps that are turning some of them."""
+
+    def __init__(self, knobs: Mapping[str, Knob], journal: Journal) -> None:
+        self.knobs = knobs
+        self._journal = journal
+        self._ramps: dict[str, _Ramp] = {}
+
+    def set(self, name: str, value: float) -> None:
+        """Set a knob, and stop any ramp on it."""
+        self.knobs[name].set(value)
+        self._ramps.pop(name, None)
+
+    def fire(self, event: Event) -> None:
+        self._journal.log("event", event.name, str(event), set=event.set, ramp=event.ramp)
+        try:
+            for name, value in event.set.items():
+                self.set(name, value)
+            for name, value in event.ramp.items():
+                start = self.knobs[name].get()
+                self._ramps[name] = _Ramp(start, value, self._journal.time, event.over or math.inf)
+        except Exception as error:
+            raise block_failure(name, self._journal, error) from error
+
+    def move_ramps(self) -> None:
+        for name, ramp in tuple(self._ramps.items()):
+            done = round((self._journal.time - ramp.since) / ramp.over, 12)
+            if done >= 1:
+                self.set(name, ramp.end)
+            else:
+                self.knobs[name].set(ramp.start + done * (ramp.end - ramp.start))
+
+
+class Trigger:
+    """Fires an event on the tick after the one in which its condition came true."""
+
+    def __init__(self, event: Event, when: Condition, panel: Panel, values: Values, slot: int):
+        self._event, self._when, self._panel = event, when, panel
+        self._values, self._slot = values, slot
+        self._armed = True
+
+    def run(self) -> None:
+        value = self._values[self._slot]
+        if self._when.holds(value):
+            if self._armed:
+                self._armed = False
+                self._panel.fire(self._event)
+        elif self._event.repeat and not math.isnan(value):
+            self._armed = True

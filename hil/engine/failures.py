@@ -1,0 +1,18 @@
+"""Says which block failed, when and why."""
+
+from __future__ import annotations
+
+from hil.engine.journal import Journal
+from hil.errors import HilError, RunAborted, own_traceback
+
+
+def block_failure(block: str, journal: Journal, error: BaseException) -> RunAborted:
+    """Describe ``error``. Ours speak for themselves; any other keeps the user's traceback."""
+    if isinstance(error, RunAborted) and error.trace:
+        return error
+    moment = f"at tick {journal.tick} (t = {journal.time:g} s)"
+    if isinstance(error, HilError):
+        return RunAborted(f"{block} {moment}: {error}")
+    failure = RunAborted(f"{block} raised {type(error).__name__} {moment}: {error}")
+    failure.trace = own_traceback(error)
+    return failure

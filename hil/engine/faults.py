@@ -1,0 +1,224 @@
+"""The ways in which a sensor or an actuator goes wrong."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hil.blocks import first_tick, require_not_negative, require_positive
+
+
+@dataclass(kw_only=True)
+class Fault(ABC):
+    """Spoils ``signal`` from time ``at`` up to, but not including, ``until``."""
+
+    signal: str
+    name: str = ""
+    at: float = 0.0
+    until: float = math.inf
+    active: bool = field(default=False, init=False)
+
+    def __post_init__(self) -> None:
+        require_not_negative(at=self.at)
+        if self.until <= self.at:
+            raise ValueError(f"until must come after at ({self.at:g} s)")
+        self.validate()
+
+    @property
+    def type(self) -> str:
+        return self.__class__.__name__.lower()
+
+    def validate(self) -> None:  # noqa: B027 (most kinds have nothing to check)
+        """Refuse the keys of this kind of fault if they make no sense."""
+
+    @abstractmethod
+    def spoil(self, value: float, time: float) -> float:
+        """Return what readers get in place of ``value`` while the fault is active."""
+
+    def watch(self, value: float) -> None:  # noqa: B027 (most kinds have no memory)
+        """See a sample pass while the fault is not active."""
+
+
+@dataclass(kw_only=True)
+class Bias(Fault):
+    """Adds ``offset``."""
+
+    offset: float
+
+    def spoil(self, value: float, time: float) -> float:
+        return value + self.offset
+
+
+@dataclass(kw_only=True)
+class Gain(Fault):
+    """Multiplies by ``factor``."""
+
+    factor: float
+
+    def spoil(self, value: float, time: float) -> float:
+        return value * self.factor
+
+
+@dataclass(kw_only=True)
+class Drift(Fault):
+    """Adds an error that grows by ``rate`` a second."""
+
+    rate: float
+
+    def spoil(self, value: float, time: float) -> float:
+        return value + self.rate * (time - self.at)
+
+
+@dataclass(kw_only=True)
+class Stuck(Fault):
+    """Freezes at ``value``, or else at the reading with which the fault begins."""
+
+    value: float | None = None
+
+    def spoil(self, value: float, time: float) -> float:
+        if self.value is None and not math.isnan(value):
+            self.value = value
+        return value if self.value is None else self.value
+
+
+@dataclass(kw_only=True)
+class Dropout(Fault):
+    """Loses each sample with probability ``chance``. A lost sample is NaN."""
+
+    rng: np.random.Generator
+    chance: float = 1.0
+
+    def validate(self) -> None:
+        _require_probability(self.chance)
+
+    def spoil(self, value: float, time: float) -> float:
+        return math.nan if self.rng.random() < self.chance else value
+
+
+@dataclass(kw_only=True)
+class Spikes(Fault):
+    """Adds ±``size`` to each sample with probability ``chance``."""
+
+    rng: np.random.Generator
+    size: float
+    chance: float = 0.01
+
+    def validate(self) -> None:
+        _require_probability(self.chance)
+
+    def spoil(self, value: float, time: float) -> float:
+        draw = self.rng.random()
+        if draw >= self.chance:
+            return value
+        return value + self.size if draw < self.chance / 2 else value - self.size
+
+
+@dataclass(kw_only=True)
+class Noise(Fault):
+    """Adds white Gaussian noise of standard deviation ``sigma``."""
+
+    rng: np.random.Generator
+    sigma: float
+
+    def validate(self) -> None:
+        require_not_negative(sigma=self.sigma)
+
+    def spoil(self, value: float, time: float) -> float:
+        return value + self.sigma * self.rng.standard_normal()
+
+
+@dataclass(kw_only=True)
+class Delay(Fault):
+    """Gives the value of ``delay`` seconds ago, rounded up to whole samples.
+
+    Until the run is that old, it gives the run's first value.
+    """
+
+    period: float
+    delay: float
+    _history: deque[float] = field(default_factory=deque, init=False)
+
+    def validate(self) -> None:
+        require_not_negative(delay=self.delay)
+        self._history = deque(maxlen=first_tick(self.delay, self.period) + 1)
+
+    def watch(self, value: float) -> None:
+        self._history.append(value)
+
+    def spoil(self, value: float, time: float) -> float:
+        self._history.append(value)
+        return self._history[0]
+
+
+@dataclass(kw_only=True)
+class Quantisation(Fault):
+    """Rounds to the nearest multiple of ``step``."""
+
+    step: float
+
+    def validate(self) -> None:
+        require_positive(step=self.step)
+
+    def spoil(self, value: float, time: float) -> float:
+        return round(value / self.step, 0) * self.step
+
+
+@dataclass(kw_only=True)
+class Saturation(Fault):
+    """Clips to the range from ``min`` to ``max``."""
+
+    min: float = -math.inf
+    max: float = math.inf
+
+    def validate(self) -> None:
+        if math.isinf(self.min) and math.isinf(self.max):
+            raise ValueError("give min, max or both")
+        if self.min > self.max:
+            raise ValueError("min must not be above max")
+
+    def spoil(self, value: float, time: float) -> float:
+        return self.min if value < self.min else self.max if value > self.max else value
+
+
+@dataclass(kw_only=True)
+class Stiction(Fault):
+    """Sticks until the demand is more than ``band`` away, then slips towards it.
+
+    It slips to within ``band − jump`` of the demand. ``jump`` defaults to ``band``, which is pure
+    stick-slip; 0 is backlash.
+    """
+
+    band: float
+    jump: float | None = None
+    _position: float = field(default=math.nan, init=False)
+
+    def validate(self) -> None:
+        require_positive(band=self.band)
+        if self.jump is not None and not 0 <= self.jump <= self.band:
+            raise ValueError(f"jump must be from 0 to band ({self.band:g})")
+
+    def watch(self, value: float) -> None:
+        self._position = value
+
+    def spoil(self, value: float, time: float) -> float:
+        if math.isnan(value):
+            return value
+        gap = value - self._position
+        if math.isnan(gap):
+            self._position = value
+        elif abs(gap) > self.band:
+            lag = 0.0 if self.jump is None else self.band - self.jump
+            self._position = value - math.copysign(lag, gap)
+        return self._position
+
+
+def _require_probability(chance: float) -> None:
+    if not 0 <= chance <= 1:
+        raise ValueError(f"chance must be from 0 to 1, not {chance:g}")
+
+
+FAULTS = {kind.__name__.lower(): kind for kind in Fault.__subclasses__()}

@@ -1,0 +1,132 @@
+"""A rig as the engine takes it: built blocks, and the wires that are to join them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from hil.blocks import require_positive
+from hil.engine.checks import Check
+from hil.engine.events import Event
+from hil.engine.faults import Fault
+from hil.engine.journal import Journal
+from hil.errors import Place
+
+SECTIONS = ("sources", "plants", "filters", "controllers", "charts")
+
+LatePolicy = Literal["catch-up", "slip", "stop"]
+
+
+@dataclass(kw_only=True)
+class Settings:
+    """The ``[run]`` table. ``speed`` is simulated seconds per wall second; inf is unpaced."""
+
+    period: float
+    duration: float
+    seed: int = 0
+    speed: float | None = None
+    late: LatePolicy | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(period=self.period, duration=self.duration)
+        if self.duration / self.period > 2**53:
+            raise ValueError("duration holds more ticks than can be counted: lengthen the period")
+        if self.ticks < 1:
+            raise ValueError(f"duration must be at least one period ({self.period:g} s)")
+        if self.seed < 0:
+            raise ValueError(f"seed must be 0 or more, not {self.seed}")
+        if self.speed is not None and not self.speed > 0:
+            raise ValueError("speed must be above 0; inf runs as fast as possible")
+
+    @property
+    def ticks(self) -> int:
+        return math.floor(round(self.duration / self.period, 6))
+
+
+@dataclass(kw_only=True)
+class Wire:
+    """Feeds an input from ``signal``, ``delay`` ticks late, with ``initial`` until then."""
+
+    signal: str
+    delay: int = 0
+    initial: float = math.nan
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.delay <= 10**7:
+            raise ValueError(f"delay must be from 0 to 10,000,000 ticks, not {self.delay}")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The range of one command, and the most that it may move in a second."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    rate: float = math.inf
+
+
+@dataclass(kw_only=True)
+class Part:
+    """A block in its place. It runs every ``stride`` ticks.
+
+    ``inputs`` has a wire or a constant for each of the block's inputs, in their order. ``u0`` is
+    a plant's resting inputs or a controller's first commands, if the block gives them.
+    """
+
+    name: str
+    section: str
+    type: str
+    block: Any
+    inputs: Mapping[str, Wire | float]
+    stride: int = 1
+    u0: Sequence[float] | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    limits: Mapping[str, Limits] = field(default_factory=dict)
+    manual: bool = False
+
+    @property
+    def place(self) -> Place:
+        return self.section, self.name
+
+    @property
+    def real_time(self) -> bool:
+        return bool(getattr(self.block, "real_time", False))
+
+    @property
+    def is_device(self) -> bool:
+        return self.real_time or any(hasattr(self.block, m) for m in ("open", "safe", "close"))
+
+    @property
+    def resting(self) -> Sequence[float]:
+        return self.u0 or [0.0] * len(self.inputs)
+
+    def signals(self, ports: Sequence[str]) -> list[str]:
+        return [f"{self.name}.{port}" for port in ports]
+
+
+@dataclass(kw_only=True)
+class Rig:
+    """Everything that a run needs. ``journal`` is the one that the blocks emit into."""
+
+    settings: Settings
+    journal: Journal
+    parts: Sequence[Part]
+    events: Sequence[Event] = ()
+    faults: Sequence[Fault] = ()
+    checks: Sequence[Check] = ()
+
+    @property
+    def real_time(self) -> bool:
+        return any(part.real_time for part in self.parts)
+
+    @property
+    def speed(self) -> float:
+        """Real equipment runs in real time, and everything else as fast as it can."""
+        return self.settings.speed or (1.0 if self.real_time else math.inf)
+
+    @property
+    def late(self) -> LatePolicy:
+        """Catching up would fire a burst of commands at real equipment, so that clock slips."""
+        return self.settings.late or ("slip" if self.real_time else "catch-up")

@@ -1,0 +1,173 @@
+"""The steps that make up a tick. Each reads and writes slots of the signal table.
+
+These run millions of times, so they look everything up once, when the rig is assembled.
+"""
+
+from __future__ import annotations
+
+import reprlib
+import struct
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import isfinite, isinf
+from typing import Any
+
+import numpy as np
+
+from hil.engine.faults import Fault
+from hil.engine.journal import Journal
+from hil.engine.signals import TIME, Values, gather
+from hil.errors import RunAborted
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Calls that go together. ``owner`` is named if one fails, and the slots decide their turn."""
+
+    owner: str
+    calls: Sequence[Callable[[], None]]
+    reads: Sequence[int] = ()
+    writes: Sequence[int] = ()
+
+
+class Every:
+    """Makes a slow block's calls on every ``stride``-th tick. Its outputs hold in between."""
+
+    def __init__(self, stride: int, calls: Sequence[Callable[[], None]], journal: Journal) -> None:
+        self._stride, self._calls, self._journal = stride, calls, journal
+
+    def run(self) -> None:
+        if not self._journal.tick % self._stride:
+            for call in self._calls:
+                call()
+
+
+class _Outputs:
+    """Puts what a block returned into its adjacent output slots, or says what is wrong with it."""
+
+    def __init__(self, block: Any, values: Values, slots: Sequence[int]) -> None:
+        self._ports, self._values = tuple(block.outputs), values
+        self._first, self._end = (slots[0], slots[-1] + 1) if slots else (0, 0)
+        self._bare = float if len(slots) == 1 else None
+        self._layout, self._offset = f"{len(slots)}d", self._first * values.itemsize
+
+    def _store(self, result: Any) -> None:
+        if self._bare and isinstance(result, (float, int)):
+            result = (result,)
+        try:
+            struct.pack_into(self._layout, self._values, self._offset, *result)
+        except (TypeError, struct.error):
+            struct.pack_into(self._layout, self._values, self._offset, *self._flattened(result))
+
+    def _flattened(self, result: Any) -> Any:
+        try:
+            numbers = np.ravel(() if result is None else result)
+        except ValueError:
+            numbers = np.array([None])
+        if numbers.dtype.kind not in "fiub" or numbers.size != len(self._ports):
+            wanted = "one number" if self._bare else f"{len(self._ports)} numbers"
+            raise RunAborted(
+                f"it returned {reprlib.repr(result)}, but its outputs ({', '.join(self._ports)}) "
+                f"need {wanted}"
+            )
+        return numbers.tolist()
+
+
+class Measure(_Outputs):
+    """Reads a plant."""
+
+    def __init__(self, block: Any, values: Values, outputs: Sequence[int]) -> None:
+        super().__init__(block, values, outputs)
+        self._measure = block.measure
+
+    def run(self) -> None:
+        result = self._measure()
+        if type(result) is self._bare and isfinite(result):
+            self._values[self._first] = result
+            return
+        self._store(result)
+        readings = self._values[self._first : self._end]
+        if not isfinite(sum(readings)):
+            for port, reading in zip(self._ports, readings, strict=True):
+                if isinf(reading):
+                    raise RunAborted(f"it diverged, and {port} is infinite. The loop is unstable")
+
+
+class Step(_Outputs):
+    """Steps a source, filter, controller or chart."""
+
+    def __init__(
+        self, block: Any, values: Values, inputs: Sequence[int], outputs: Sequence[int]
+    ) -> None:
+        super().__init__(block, values, outputs)
+        self._step, self._inputs = block.step, gather(inputs)
+
+    def run(self) -> None:
+        values = self._values
+        result = self._step(*self._inputs(values))
+        if type(result) is self._bare:
+            values[self._first] = result
+        else:
+            self._store(result)
+
+
+class Call:
+    """Hands slots to a method as they are."""
+
+    def __init__(self, method: Callable[..., None], values: Values, slots: Sequence[int]) -> None:
+        self._method, self._values, self._inputs = method, values, gather(slots)
+
+    def run(self) -> None:
+        self._method(*self._inputs(self._values))
+
+
+class Advance:
+    """Moves a simulated plant on. An input that is missing keeps its last finite value."""
+
+    def __init__(
+        self, block: Any, values: Values, inputs: Sequence[int], resting: Sequence[float]
+    ) -> None:
+        self._advance, self._values, self._inputs = block.advance, values, gather(inputs)
+        self._held = resting
+
+    def run(self) -> None:
+        inputs = self._inputs(self._values)
+        for value in inputs:
+            if not isfinite(value):
+                pairs = zip(inputs, self._held, strict=True)
+                inputs = [new if isfinite(new) else old for new, old in pairs]
+                break
+        self._held = inputs
+        self._advance(*inputs)
+
+
+class Tap:
+    """Copies a signal to its ``.seen`` slot through its faults, in the rig's order."""
+
+    def __init__(self, faults: Sequence[Fault], values: Values, true: int, seen: int) -> None:
+        self._faults, self._values, self._true, self._seen = faults, values, true, seen
+
+    def run(self) -> None:
+        values = self._values
+        value = values[self._true]
+        for fault in self._faults:
+            if fault.active:
+                value = fault.spoil(value, values[TIME])
+            else:
+                fault.watch(value)
+        values[self._seen] = value
+
+
+class DelayLine:
+    """A delayed wire. It gives as a tick starts and takes as it ends, which breaks a cycle."""
+
+    def __init__(self, values: Values, source: int, target: int, queue: Sequence[float]) -> None:
+        self._values, self._source, self._target = values, source, target
+        self._queue = deque(queue)
+
+    def give(self) -> None:
+        self._values[self._target] = self._queue.popleft()
+
+    def take(self) -> None:
+        self._queue.append(self._values[self._source])

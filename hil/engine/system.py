@@ -1,0 +1,205 @@
+"""A rig wired up and ready to run. All of a run's state is here, so a snapshot is a deep copy."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from hil.blocks import first_tick
+from hil.engine.events import Constant, Knob, Panel, Parameter, Trigger
+from hil.engine.faults import Fault
+from hil.engine.referee import Referee
+from hil.engine.rig import Limits, Part, Rig, Wire
+from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
+from hil.engine.station import Command, Station
+from hil.engine.wiring import Wiring, in_dependency_order
+from hil.errors import InputError, Place, RigError, suggest
+
+
+class System:
+    """Lays out the tick: events, measuring, stepping, checks, and then advancing.
+
+    A row is recorded between ``before_recording`` and ``after_recording``. ``agenda`` lists
+    what is due at fixed ticks.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig, self.journal = rig, rig.journal
+        self._wiring = Wiring(rig)
+        self.signals = self._wiring.signals
+        self._knobs: dict[str, Knob] = {}
+        self.panel = Panel(self._knobs, self.journal)
+        for part in rig.parts:
+            self._add_knobs(part)
+
+        plants = [part for part in rig.parts if part.section == "plants"]
+        stepping = [self._stepping(part) for part in rig.parts if part.section != "plants"]
+        taps = [tap for part in rig.parts for tap in self._taps(part)]
+        lines = self._wiring.delay_lines
+        self.referees = [
+            Referee(check, ("checks", index), self.signals, self.journal)
+            for index, check in enumerate(rig.checks)
+        ]
+        self.before_recording = [
+            Stage("events", list(self._event_calls())),
+            Stage("wires", [line.give for line in lines]),
+            *map(self._measuring, plants),
+            *in_dependency_order([*stepping, *taps]),
+            Stage("checks", [referee.run for referee in self.referees]),
+        ]
+        self.after_recording = [
+            *map(self._advancing, plants),
+            Stage("wires", [line.take for line in lines]),
+        ]
+        self.agenda = list(self._agenda())
+
+    def knob(self, name: str, place: Place) -> Knob:
+        """Return what ``name`` sets, or say why it cannot be set."""
+        if name not in self._knobs:
+            cause = "is driven by a block" if name in self.signals.slots else "does not exist"
+            raise RigError(
+                place,
+                f"'{name}' {cause}. Only constant inputs, declared parameters and a controller's "
+                f"mode and outputs can be set. {suggest(name, self._knobs)}",
+            )
+        return self._knobs[name]
+
+    def copy(self) -> System:
+        """Return an independent copy, or name the block that prevents one."""
+        for part in self.rig.parts:
+            if part.is_device:
+                raise InputError(f"{part.name} is a device, and a device cannot be rewound.")
+        try:
+            return copy.deepcopy(self)
+        except Exception:
+            for part in self.rig.parts:
+                _require_copyable(part)
+            raise
+
+    def _stage(
+        self,
+        part: Part,
+        calls: Sequence[Callable[[], None]],
+        reads: Sequence[int] = (),
+        writes: Sequence[int] = (),
+    ) -> Stage:
+        if part.stride > 1:
+            calls = [Every(part.stride, calls, self.journal).run]
+        return Stage(f"{part.section}.{part.name}", calls, reads, writes)
+
+    def _measuring(self, plant: Part) -> Stage:
+        outputs = self._wiring.true(plant, plant.block.outputs)
+        return self._stage(plant, [Measure(plant.block, self.signals.values, outputs).run])
+
+    def _advancing(self, plant: Part) -> Stage:
+        values, inputs = self.signals.values, self._wiring.seen(plant, plant.block.inputs)
+        if plant.real_time:  # What a missing command means for real equipment is its own affair.
+            return self._stage(plant, [Call(plant.block.advance, values, inputs).run])
+        return self._stage(plant, [Advance(plant.block, values, inputs, plant.resting).run])
+
+    def _stepping(self, part: Part) -> Stage:
+        block, values = part.block, self.signals.values
+        inputs = self._wiring.seen(part, block.inputs)
+        outputs = self._wiring.true(part, block.outputs)
+        calls = [Step(block, values, inputs, outputs).run]
+        if part.section == "controllers":
+            applied = [self.signals.reserve(u0) for u0 in self._first_commands(part)]
+            calls += [command.run for command in self._add_station(part, outputs, applied)]
+            if hasattr(block, "track"):
+                calls.insert(0, Call(block.track, values, applied).run)
+        return self._stage(part, calls, inputs, outputs)
+
+    def _first_commands(self, controller: Part) -> Sequence[float]:
+        """Start from the controller's own ``u0``, else from that of the plant input it drives."""
+        if controller.u0 is not None:
+            return controller.u0
+        resting = {
+            feed.signal.removesuffix(".seen"): u0
+            for plant in reversed(self.rig.parts)
+            if plant.section == "plants"
+            for feed, u0 in zip(plant.inputs.values(), plant.resting, strict=True)
+            if isinstance(feed, Wire)
+        }
+        return [resting.get(name, 0.0) for name in controller.signals(controller.block.outputs)]
+
+    def _add_station(
+        self, part: Part, outputs: Sequence[int], applied: Sequence[int]
+    ) -> Iterator[Command]:
+        mode = f"{part.name}.manual"
+        station = Station(part.block, self.signals.values, self.signals.slots[mode], applied)
+        self._knobs[mode] = station
+        period = part.stride * self.journal.period
+        for port, slot, last in zip(part.block.outputs, outputs, applied, strict=True):
+            command = Command(station, slot, last, part.limits.get(port, Limits()), period)
+            self._knobs[f"{part.name}.{port}"] = command
+            yield command
+
+    def _add_knobs(self, part: Part) -> None:
+        for attribute in getattr(part.block, "parameters", ()):
+            self._knobs[f"{part.name}.{attribute}"] = Parameter(part.block, attribute)
+        for name, feed in zip(part.signals(list(part.inputs)), part.inputs.values(), strict=True):
+            if not isinstance(feed, Wire):
+                self._knobs[name] = Constant(self.signals.values, self.signals.slots[name])
+
+    def _taps(self, part: Part) -> Iterator[Stage]:
+        for name in part.signals([*part.block.inputs, *part.block.outputs]):
+            if faults := [fault for fault in self.rig.faults if fault.signal == name]:
+                true, seen = self.signals.slots[name], self.signals.slots[f"{name}.seen"]
+                tap = Tap(faults, self.signals.values, true, seen)
+                yield self._stage(part, [tap.run], [true], [seen])
+
+    def _event_calls(self) -> Iterator[Callable[[], None]]:
+        for index, event in enumerate(self.rig.events):
+            for key, changes in {"set": event.set, "ramp": event.ramp}.items():
+                for name, value in changes.items():
+                    place = ("events", index, key, name)
+                    _rehearse(self.knob(name, place), value, place, ramp=key == "ramp")
+            if event.when:
+                slot = self.signals.find(event.when.signal, ("events", index, "when"))
+                yield Trigger(event, event.when, self.panel, self.signals.values, slot).run
+        if any(event.ramp for event in self.rig.events):
+            yield self.panel.move_ramps
+
+    def _agenda(self) -> Iterator[tuple[int, Callable[[], None]]]:
+        period = self.journal.period
+        for event in self.rig.events:
+            if event.at is not None:
+                yield first_tick(event.at, period), partial(self.panel.fire, event)
+        for fault in self.rig.faults:
+            yield first_tick(fault.at, period), partial(self._switch, fault, True)
+            if fault.until < math.inf:
+                yield first_tick(fault.until, period), partial(self._switch, fault, False)
+
+    def _switch(self, fault: Fault, active: bool) -> None:
+        fault.active = active
+        message = f"{fault.type} on {fault.signal} {'begins' if active else 'ends'}"
+        self.journal.log("fault", fault.name, message, signal=fault.signal, active=active)
+
+
+def _rehearse(knob: Knob, value: float, place: Place, ramp: bool) -> None:
+    """Try an event's value now, so that a bad one is refused before the run and not hours in."""
+    if not math.isfinite(value):
+        raise RigError(place, f"give a finite number, not {value:g}.")
+    if isinstance(knob, Station) and (ramp or value not in (0, 1)):
+        raise RigError(place, "a mode is set to true or false.")
+    if isinstance(knob, Parameter):
+        try:
+            double = copy.deepcopy(knob)
+        except Exception:
+            return  # A block that cannot be copied has its say when the event fires.
+        try:
+            double.set(value)
+        except (ValueError, AttributeError) as error:
+            raise RigError(place, str(error)) from None
+
+
+def _require_copyable(part: Part) -> None:
+    try:
+        copy.deepcopy(part.block)
+    except Exception as error:
+        raise InputError(
+            f"{part.name} cannot be copied for a snapshot: {error}. Keep its state in plain "
+            "attributes, not in generators, files or locks."
+        ) from None

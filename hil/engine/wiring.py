@@ -1,0 +1,136 @@
+"""Gives every port its slot, and puts the stages of a tick in dependency order."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Sequence
+
+from hil.engine.rig import Part, Rig, Wire
+from hil.engine.signals import Signals
+from hil.engine.stages import DelayLine, Stage
+from hil.errors import Place, RigError
+
+
+class Wiring:
+    """Names every signal of a rig.
+
+    Each port has a true value and a ``.seen`` one, which share a slot unless the port has a
+    fault. Wires from an output carry what is seen. A fault on an input is its block's alone.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self.signals = Signals()
+        self.delay_lines: list[DelayLine] = []
+        self._faulted = {fault.signal for fault in rig.faults}
+        self._inputs = {f"{p.name}.{port}": (p, port) for p in rig.parts for port in p.inputs}
+        for part in rig.parts:
+            self._add_outputs(part)
+        for name in self._inputs:
+            self._add_input(name)
+        for name in self._inputs:
+            self._connect(name)
+        for name in self._inputs:
+            self._add_delay_line(name)
+        self._share_units(rig)
+        ports = [*self._inputs, *(n for p in rig.parts for n in p.signals(p.block.outputs))]
+        for index, fault in enumerate(rig.faults):
+            if fault.signal not in ports:
+                place = ("faults", index, "signal")
+                self.signals.find(fault.signal, place)
+                raise RigError(place, "a fault goes on an input or an output, without '.seen'.")
+
+    def true(self, part: Part, ports: Sequence[str]) -> list[int]:
+        return [self.signals.slots[name] for name in part.signals(ports)]
+
+    def seen(self, part: Part, ports: Sequence[str]) -> list[int]:
+        return [self.signals.slots[f"{name}.seen"] for name in part.signals(ports)]
+
+    def _add_outputs(self, part: Part) -> None:
+        signals = self.signals
+        slots = [signals.reserve() for _ in part.block.outputs]
+        for port, slot in zip(part.block.outputs, slots, strict=True):
+            signals.record(f"{part.name}.{port}", slot, part.units.get(port, ""))
+        for name in part.signals(part.block.outputs):
+            self._add_seen(name)
+        if part.section == "controllers":
+            signals.record(f"{part.name}.manual", signals.reserve(part.manual), "")
+
+    def _add_input(self, name: str) -> None:
+        """Give a constant or a delayed wire a slot of its own. Other inputs will borrow one."""
+        part, port = self._inputs[name]
+        feed, unit = part.inputs[port], part.units.get(port, "")
+        if isinstance(feed, Wire) and not feed.delay:
+            return
+        start = feed.initial if isinstance(feed, Wire) else feed
+        self.signals.record(name, self.signals.reserve(start), unit)
+        self._add_seen(name)
+
+    def _add_seen(self, name: str) -> None:
+        if name in self._faulted:
+            self.signals.record(f"{name}.seen", self.signals.reserve(), "")
+        else:
+            self.signals.slots.setdefault(f"{name}.seen", self.signals.slots[name])
+
+    def _connect(self, name: str, path: tuple[str, ...] = ()) -> None:
+        part, port = self._inputs[name]
+        feed = part.inputs[port]
+        if name in self.signals.slots or not isinstance(feed, Wire):
+            return
+        place = (*part.place, "inputs", port)
+        if name in path:
+            raise RigError(place, f"{' ← '.join([*path, name])} never reaches an output.")
+        slot = self._source(feed, place, (*path, name))
+        self.signals.slots[name] = slot
+        if part.section == "plants":
+            self.signals.record(name, slot, part.units.get(port, ""))
+        self._add_seen(name)
+
+    def _source(self, wire: Wire, place: Place, path: tuple[str, ...] = ()) -> int:
+        slots = self.signals.slots
+        if (port := wire.signal.removesuffix(".seen")) in self._inputs:
+            self._connect(port, path)
+            return slots[wire.signal]
+        if wire.signal not in slots:
+            raise self.signals.unknown(wire.signal, place, more=list(self._inputs))
+        return slots.get(f"{wire.signal}.seen", slots[wire.signal])
+
+    def _add_delay_line(self, name: str) -> None:
+        part, port = self._inputs[name]
+        if isinstance(wire := part.inputs[port], Wire) and wire.delay:
+            source = self._source(wire, (*part.place, "inputs", port))
+            values, target = self.signals.values, self.signals.slots[name]
+            self.delay_lines.append(DelayLine(values, source, target, [wire.initial] * wire.delay))
+
+    def _share_units(self, rig: Rig) -> None:
+        """Let a signal with no unit take that of its other names, or of a port that it is like."""
+        signals, slots = self.signals, self.signals.slots
+        alike = [(name, f"{name}.seen") for name in signals.recorded]
+        alike += [(name, f"{name}.seen") for name in self._inputs]
+        for part in rig.parts:
+            for ports in getattr(part.block, "units_like", {}).items():
+                port, like = part.signals(ports)
+                alike.append((port, like))
+        pairs = [(slots[a], slots[b]) for a, b in alike if a in slots and b in slots]
+        units = {slots[name]: unit for name, unit in reversed(signals.recorded.items()) if unit}
+        while known := [(a, b) for a, b in pairs if (a in units) != (b in units)]:
+            for a, b in known:
+                units.setdefault(a, units.get(b, ""))
+                units.setdefault(b, units[a])
+        for name, unit in signals.recorded.items():
+            signals.recorded[name] = unit or units.get(slots[name], "")
+
+
+def in_dependency_order(stages: Sequence[Stage]) -> list[Stage]:
+    """Sort stages so that a slot is written before it is read, and refuse a cycle."""
+    writer = {slot: stage for stage in stages for slot in stage.writes}
+    needs = {stage: [writer[slot] for slot in stage.reads if slot in writer] for stage in stages}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        owners = list(dict.fromkeys(stage.owner for stage in error.args[1]))
+        cycle = " → ".join([*owners, owners[0]])
+        raise RigError(
+            (*owners[0].split("."), "inputs"),
+            f"{cycle} is a cycle with no delay in it. Break it on one wire, as in "
+            '{ signal = "block.port", delay = 1, initial = 0 }.',
+        ) from None

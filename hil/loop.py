@@ -1,0 +1,251 @@
+"""A rig that is stepped by its caller."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import dataclasses
+import math
+import os
+import time
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from hil.engine import interrupts
+from hil.engine.description import describe
+from hil.engine.devices import Devices
+from hil.engine.logbook import Logbook, log_warning
+from hil.engine.pacing import Pacer
+from hil.engine.schedule import Schedule
+from hil.engine.system import System
+from hil.errors import InputError, RunAborted
+from hil.recording.folder import FolderRecorder
+from hil.recording.manifest import new_manifest
+from hil.recording.recorder import MemoryRecorder
+from hil.recording.result import Entry, Result
+from hil.rigfile.build import build
+from hil.rigfile.document import Document, RigSource, read_document
+from hil.rigfile.overrides import apply_overrides
+from hil.tables.signals import Lineage
+
+_BATCH_TICKS = 4096
+_PACED_BATCH_SECONDS = 0.4
+
+
+@dataclasses.dataclass(frozen=True)
+class Snapshot:
+    """The whole state of a loop between two ticks. It can be restored any number of times."""
+
+    time: float
+    _system: System = dataclasses.field(repr=False)
+    _lineage: Lineage = dataclasses.field(repr=False)
+    _logbook: Logbook = dataclasses.field(repr=False)
+
+
+class Loop:
+    """Steps a rig one tick at a time, for callers who own the clock.
+
+    ``rig`` is a path, a shipped rig's name or a dict; ``set`` overrides its keys. With ``out``
+    the run is streamed to that folder, and otherwise kept in memory. ``on_event`` is called with
+    each entry of the event log.
+
+    Use it in a ``with`` statement, or call `close`, to finish the recording. Devices are made
+    safe then, and also after the last tick, on a failure, and if the loop is dropped.
+    """
+
+    def __init__(
+        self,
+        rig: RigSource | Document,
+        *,
+        seed: int | None = None,
+        set: Mapping[str, Any] | None = None,
+        out: str | os.PathLike[str] | None = None,
+        on_event: Callable[[Entry], None] = log_warning,
+    ) -> None:
+        document = read_document(rig)
+        apply_overrides(document, {**(set or {}), **({} if seed is None else {"run.seed": seed})})
+        self._system = system = build(document)
+        settings = system.rig.settings
+        self.name, self.period, self.ticks = document.name, settings.period, settings.ticks
+        self._interval = self.period / system.rig.speed
+
+        document.tables["run"] = dataclasses.asdict(settings)
+        manifest = new_manifest(self.name, document.tables, describe(system))
+        recorder = (
+            MemoryRecorder() if out is None else FolderRecorder(Path(out), self._interval > 0)
+        )
+        self._logbook = Logbook(system, recorder, manifest, on_event)
+        self._schedule = Schedule(system, self._logbook.rows)
+        self._devices = Devices(system.rig.parts, system.journal)
+        self._guards = contextlib.ExitStack()
+        self._flushed_at = -math.inf
+        self._opened = self._closed = False
+
+    @property
+    def tick(self) -> int:
+        """The number of the next tick, which is also how many have run."""
+        return self._system.journal.tick
+
+    @property
+    def time(self) -> float:
+        """The time of the next tick, in seconds."""
+        return self._system.journal.time
+
+    @property
+    def done(self) -> bool:
+        """Whether the last tick has run, or the loop was closed."""
+        return self._closed or self.tick >= self.ticks
+
+    @property
+    def signals(self) -> list[str]:
+        """The names of the recorded signals."""
+        return list(self._system.signals.recorded)
+
+    def __getitem__(self, signal: str) -> float:
+        """Return a signal as of the last tick. Before the first, outputs are NaN."""
+        signals = self._system.signals
+        if signal not in signals.slots:
+            raise KeyError(signals.unknown(signal, ()).message)
+        return signals.values[signals.slots[signal]]
+
+    def set(self, values: Mapping[str, float]) -> None:
+        """Set constants, declared parameters, or a controller's mode or output, as an operator.
+
+        The next tick sees the change. Setting a controller's output puts it in manual.
+        """
+        for name, value in values.items():
+            self._system.knob(name, ())
+            try:
+                if not math.isfinite(value):
+                    raise ValueError(f"give a finite number, not {value}")
+                self._system.panel.set(name, float(value))
+            except (ValueError, TypeError) as error:
+                raise InputError(f"Cannot set {name}: {error}.") from None
+            self._system.journal.log("action", "", f"{name} = {value:g}", set={name: value})
+
+    def open(self) -> None:
+        """Connect the devices and start the recording. The first `step` does so if need be."""
+        if self._opened or self._closed:
+            return
+        if any(part.is_device for part in self._system.rig.parts):
+            self._guards.enter_context(interrupts.raising())
+            self._guards.callback(self._devices.release)
+            weakref.finalize(self, self._guards.close)
+        try:
+            self._logbook.announce()  # Warnings come before anything moves.
+            self._devices.open()
+            self._logbook.recorder.start(self._logbook.manifest)
+            self._opened = True
+            self._logbook.start_clock()
+            self._logbook.announce()
+        except BaseException as cause:
+            self.close(cause)
+            raise
+
+    def step(self, ticks: int = 1) -> None:
+        """Run the next tick at once, or that many, but never past the end of the run."""
+        if self.done:
+            raise InputError("The run is over. Test loop.done, or lengthen run.duration.")
+        self.open()
+        end = min(self.tick + ticks, self.ticks)
+        try:
+            while self.tick < end:
+                self._schedule.run(min(end, self._logbook.tick + _BATCH_TICKS) - self.tick)
+                if self.tick == self.ticks:
+                    self._devices.release()
+                self._logbook.announce()
+                self._flush_if_due()
+        except BaseException as cause:
+            self.close(cause)
+            raise
+        if self._devices.troubles:
+            self.close()
+
+    def run(self, progress: Callable[[Self], None] = lambda loop: None) -> Result:
+        """Run to the end at the rig's speed and close. ``progress`` is called between steps."""
+        pacer = Pacer(self._interval, self._system.rig.late) if self._interval else None
+        with interrupts.raising(), self:
+            self._logbook.start_clock(pacer)
+            while not self.done:
+                if pacer:
+                    pacer.wait()
+                self.step(1 if pacer else _BATCH_TICKS // 8)
+                progress(self)
+            if pacer and not self._closed:
+                pacer.sleep_out()
+        return self.result()
+
+    def snapshot(self) -> Snapshot:
+        """Copy the state. A device, or a block that cannot be copied, is refused by name."""
+        return Snapshot(self.time, self._system.copy(), self._logbook.lineage, self._logbook)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go on from ``snapshot``. The result then holds the surviving timeline alone."""
+        if self._closed:
+            raise InputError("The loop is closed. Restore the snapshot into a new one.")
+        theirs, ours = describe(snapshot._system), describe(self._system)
+        if any(theirs[key] != ours[key] for key in ("period", "planned_ticks", "signals")):
+            raise InputError("The snapshot is of another rig: its clock or its signals differ.")
+        self.open()
+        self._system = snapshot._system.copy()
+        past = snapshot._lineage if snapshot._logbook is self._logbook else ()
+        self._logbook.branch(self._system, past)
+        self._schedule = Schedule(self._system, self._logbook.rows)
+
+    def result(self) -> Result:
+        """Return what has been recorded so far, with the checks judged on it."""
+        if not self._opened:
+            raise InputError("The loop has not started, so it has no result. Step it first.")
+        if not self._closed:
+            self._logbook.flush()
+            self._logbook.conclude(None, closed=False)
+        return self._logbook.recorder.result(copy.deepcopy(self._logbook.manifest))
+
+    def close(self, cause: BaseException | None = None) -> None:
+        """Make the devices safe and finish the recording, noting the ``cause`` of an early end."""
+        if self._closed:
+            return
+        with self._guards, interrupts.deferred():
+            self._devices.release()
+            self._closed = True
+            if not self._opened:
+                self._logbook.announce()
+                return
+            failure = self._finish(cause)
+        if isinstance(failure, RunAborted):
+            failure.result = self.result()
+        if failure and not cause:
+            raise failure
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, kind: object, cause: BaseException | None, trace: object) -> None:
+        self.close(cause)
+
+    def _flush_if_due(self) -> None:
+        """Unpaced, batches go by count alone, so that a rerun writes the same bytes."""
+        waited = time.monotonic() + self._interval - self._flushed_at if self._interval else 0.0
+        if self.tick - self._logbook.tick >= _BATCH_TICKS or waited >= _PACED_BATCH_SECONDS:
+            self._logbook.flush()
+            self._flushed_at = time.monotonic()
+
+    def _finish(self, cause: BaseException | None) -> BaseException | None:
+        """Write the last batch and the manifest. Return the first thing that went wrong."""
+        logbook = self._logbook
+        if self._devices.troubles:
+            cause = cause or RunAborted("; ".join(self._devices.troubles))
+        try:
+            logbook.flush()
+        except RunAborted as error:
+            cause = cause or error
+        logbook.conclude(cause, closed=True)
+        try:
+            logbook.recorder.finish(logbook.manifest)
+        except RunAborted as error:
+            cause = cause or error
+            logbook.conclude(cause, closed=True)
+        return cause

@@ -1,0 +1,158 @@
+"""Turns a table into a constructor call. The signature is the schema, for every kind of table."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import inspect
+import math
+import re
+import reprlib
+import typing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from hil.errors import Place, RigError, own_traceback, suggest
+
+GIVEN = ("period", "rng", "emit")
+REQUIRED = inspect.Parameter.empty
+
+
+@dataclasses.dataclass(frozen=True)
+class Key:
+    """A key of a table. ``argument`` differs from its name only as ``from_`` does from ``from``."""
+
+    argument: str
+    hint: Any
+    default: Any
+
+
+@lru_cache(maxsize=256)
+def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
+    """Return what a constructor takes. Open keyword arguments are listed as ``**``."""
+    hints: dict[str, Any] = {}
+    with contextlib.suppress(Exception):  # A hint that cannot be resolved only goes unchecked.
+        is_plain_class = isinstance(factory, type) and not dataclasses.is_dataclass(factory)
+        hints = typing.get_type_hints(factory.__init__ if is_plain_class else factory)
+    keys = {}
+    for name, parameter in inspect.signature(factory).parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            keys["**"] = Key(name, Any, None)
+        elif parameter.kind is not parameter.VAR_POSITIONAL:
+            keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), parameter.default)
+    return keys
+
+
+def construct(
+    factory: Callable[..., Any],
+    table: Any,
+    place: Place,
+    *,
+    given: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+    also: Sequence[str] = (),
+) -> Any:
+    """Call ``factory`` with the table's keys, and with whichever of ``given`` it names.
+
+    ``also`` lists keys that the caller has dealt with, to be offered in place of a misspelt one.
+    """
+    keys, given = keys_of(factory), given or {}
+    own = {name: key for name, key in keys.items() if name not in given and name != "**"}
+    refuse_unknown(table, [*own, *also, *(as_table(table, place) if "**" in keys else ())], place)
+    if missing := [n for n, key in own.items() if key.default is REQUIRED and n not in table]:
+        raise RigError(place, f"it needs {' and '.join(map(repr, missing))}.")
+    arguments = {name: value for name, value in given.items() if name in keys}
+    for name, value in table.items():
+        key = own.get(name, Key(name, Any, None))
+        value = checked(value, key.hint, (*place, name))
+        arguments[key.argument] = folder / value.expanduser() if isinstance(value, Path) else value
+    try:
+        return factory(**arguments)
+    except ValueError as error:
+        first_word = re.split(r"\W", str(error))[0]
+        at = (*place, first_word) if first_word in table else place
+        raise RigError(at, f"{str(error).rstrip('.')}.".replace("?.", "?")) from None
+    except Exception as error:
+        raise RigError(place, f"its constructor failed.\n{own_traceback(error)}") from error
+
+
+def as_table(value: Any, place: Place) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise RigError(place, f"this must be a table of keys, not {reprlib.repr(value)}.")
+    return dict(value)
+
+
+def refuse_unknown(table: Any, known: Sequence[str], place: Place, what: str = "key") -> None:
+    for key in as_table(table, place):
+        if key not in known:
+            raise RigError((*place, key), f"there is no such {what}. {suggest(str(key), known)}")
+
+
+def checked(value: Any, hint: Any, place: Place) -> Any:
+    """Return ``value`` as the type that ``hint`` asks for, or refuse it."""
+    if np.ndarray in (hint, typing.get_origin(hint)):
+        with contextlib.suppress(ValueError, TypeError):
+            return value if isinstance(value, np.ndarray) else np.array(value, dtype=float)
+        raise RigError(place, f"{reprlib.repr(value)} is not an array of numbers.")
+    adapter = None
+    with contextlib.suppress(Exception):  # A hint that pydantic does not know goes unchecked.
+        adapter = _adapter(hint) if hint is not Any else None
+    if adapter is None:
+        return value
+    if hint in (float, int) and isinstance(value, bool):
+        raise RigError(place, f"give a number, not {str(value).lower()}.")
+    try:
+        data = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        (result,) = adapter.validate_python((data,))
+    except ValidationError as error:
+        raise _explained(error, hint, place) from None
+    if isinstance(result, float) and math.isnan(result) and place[-1] != "initial":
+        raise RigError(place, "give a number, not nan.")
+    return result
+
+
+@lru_cache(maxsize=1024)
+def _adapter(hint: Any) -> TypeAdapter[Any] | None:
+    if hint in (list, dict, set):
+        return None  # Checking would copy it, and a bare container is often there to be filled.
+    # Within a tuple, because a dataclass or a TypedDict takes no configuration on its own.
+    return TypeAdapter(tuple[hint], config=ConfigDict(extra="forbid"))
+
+
+def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
+    """Of the complaints of a union's members, report that of the one that came closest."""
+    unknown = ("extra_forbidden", "unexpected_keyword_argument")
+    complaint = max(
+        error.errors(),
+        key=lambda e: (e["type"] in unknown, e["type"] == "value_error", len(e["loc"])),
+    )
+    fields, last = list(_field_names(hint)), str(complaint["loc"][-1])
+    if complaint["type"] in unknown:
+        return RigError((*place, last), f"there is no such key. {suggest(last, fields)}")
+    if complaint["type"] == "missing":
+        return RigError(place, f"it needs '{last}'." if last in fields else "it is too short.")
+    if complaint["type"] == "value_error":
+        return RigError(place, f"{complaint['ctx']['error']}.")
+    inner = (key for key in complaint["loc"][1:] if key in fields)
+    wanted = re.sub(r"^Input |a valid |, unable to .*", "", complaint["msg"])
+    wanted = wanted.replace("an instance of Sequence", "a list").replace("dictionary", "table")
+    wanted = re.sub(r"be (?=number|string|list|table|tuple|boolean)", "be a ", wanted)
+    wanted = wanted.replace("be integer", "be a whole number")
+    return RigError((*place, *inner), f"{reprlib.repr(complaint['input'])} {wanted}.")
+
+
+def _field_names(hint: Any, depth: int = 0) -> Iterator[str]:
+    """Yield the keys of every sub-table that ``hint`` allows."""
+    inner = typing.get_args(hint)
+    if isinstance(hint, type) and not inner:
+        with contextlib.suppress(Exception):
+            fields = typing.get_type_hints(hint)
+            yield from (name for name in fields if not name.startswith("_"))
+            inner = tuple(fields.values())
+    for member in inner if depth < 8 else ():
+        yield from _field_names(member, depth + 1)

@@ -1,0 +1,131 @@
+"""Builds a whole rig from its document."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from hil.engine.checks import CHECKS, Check, Response
+from hil.engine.events import Event
+from hil.engine.faults import FAULTS, Fault
+from hil.engine.journal import Journal
+from hil.engine.rig import SECTIONS, Part, Rig, Settings
+from hil.engine.streams import stream
+from hil.engine.system import System
+from hil.errors import Place, RigError, suggest
+from hil.rigfile.arguments import as_table, construct, refuse_unknown
+from hil.rigfile.document import Document
+from hil.rigfile.parts import PartBuilder
+
+_TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, "events", "faults", "checks")
+
+_Kind = TypeVar("_Kind")
+
+
+def build(document: Document) -> System:
+    """Return the rig, wired and ready, or raise an `InputError` that points at its mistake."""
+    tables = document.tables
+    with document.locating():
+        refuse_unknown(tables, _TOP_KEYS, ())
+        settings = construct(Settings, tables.get("run", {}), ("run",))
+        journal = Journal(settings.period)
+        builder = PartBuilder(document, settings, journal)
+        for section in SECTIONS:
+            for name, entry in as_table(tables.get(section, {}), (section,)).items():
+                if name == "type":
+                    raise RigError((section,), f"give the block a name, as in [{section}.mine].")
+                builder.add(section, name, entry)
+        if not builder.parts:
+            raise RigError((), "it has no blocks. Add one, as in [plants.tank].")
+        events = list(_events(tables))
+        faults = list(_faults(tables, settings, builder.parts))
+        checks = list(_checks(tables, settings, [*events, *faults]))
+        parts = list(builder.parts.values())
+        return System(
+            Rig(
+                settings=settings,
+                journal=journal,
+                parts=parts,
+                events=events,
+                faults=faults,
+                checks=checks,
+            )
+        )
+
+
+def _entries(tables: Mapping[str, Any], key: str) -> Iterator[tuple[Place, dict[str, Any]]]:
+    entries = tables.get(key, [])
+    if not isinstance(entries, list | tuple):
+        raise RigError((key,), f"head each one with double brackets: [[{key}]].")
+    names = set()
+    for index, entry in enumerate(entries):
+        table = as_table(entry, (key, index))
+        if "name" in table and str(table["name"]) in names:
+            raise RigError((key, index, "name"), "an earlier one has this name too. Rename one.")
+        names.add(str(table.get("name")))
+        yield (key, index), table
+
+
+def _kind(table: dict[str, Any], kinds: Mapping[str, _Kind], place: Place) -> _Kind:
+    name = table.pop("type", None)
+    if name is None:
+        raise RigError(place, f"it needs 'type': one of {', '.join(kinds)}.")
+    if str(name) not in kinds:
+        raise RigError((*place, "type"), f"there is no type '{name}'. {suggest(str(name), kinds)}")
+    return kinds[name]
+
+
+def _default_name(table: dict[str, Any], kind: Any, earlier: Counter[str]) -> None:
+    """Name an entry after its type and signal, so that its name does not depend on the others."""
+    if "name" not in table:
+        name = f"{kind} on {table.get('signal')}"
+        earlier[name] += 1
+        table["name"] = name if earlier[name] == 1 else f"{name} ({earlier[name]})"
+
+
+def _events(tables: Mapping[str, Any]) -> Iterator[Event]:
+    for place, table in _entries(tables, "events"):
+        for key in {"set", "ramp"} & set(table):
+            table[key] = dict(_flattened(as_table(table[key], (*place, key))))
+        yield construct(Event, table, place)
+
+
+def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted ``pi.setpoint = 2`` as a table within a table."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{key}.{inner}", item) for inner, item in value.items())
+        else:
+            yield key, value
+
+
+def _faults(
+    tables: Mapping[str, Any], settings: Settings, parts: Mapping[str, Part]
+) -> Iterator[Fault]:
+    names: Counter[str] = Counter()
+    for place, table in _entries(tables, "faults"):
+        _default_name(table, table.get("type"), names)
+        owner = parts.get(str(table.get("signal")).partition(".")[0])
+        given = {
+            "period": settings.period * (owner.stride if owner else 1),
+            "rng": stream(settings.seed, f"faults.{table['name']}"),
+        }
+        yield construct(_kind(table, FAULTS, place), table, place, given=given, also=["type"])
+
+
+def _checks(
+    tables: Mapping[str, Any], settings: Settings, causes: Sequence[Event | Fault]
+) -> Iterator[Check]:
+    times = {cause.name: cause.at for cause in causes if cause.name and cause.at is not None}
+    names: Counter[str] = Counter()
+    given = {"period": settings.period}
+    for place, table in _entries(tables, "checks"):
+        _default_name(table, table.get("type"), names)
+        check = construct(_kind(table, CHECKS, place), table, place, given=given, also=["type"])
+        if isinstance(check, Response) and isinstance(name := check.after, str):
+            if name not in times:
+                problem = f"there is no fault or timed event '{name}'. {suggest(name, times)}"
+                raise RigError((*place, "after"), problem)
+            check.after = times[name]
+        yield check

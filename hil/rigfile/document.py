@@ -1,0 +1,156 @@
+"""A rig's tables, with where they came from, so that a mistake can be pointed at."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError, Place, RigError, suggest
+from hil.rigfile.plugins import shipped_rigs
+from hil.tables.decoding import decode
+
+RigSource = str | os.PathLike[str] | Mapping[str, Any]
+
+RIG_FORMAT = 1
+_LARGEST_FILE = 16 * 2**20
+_HEADER = re.compile(r"""\s*(\[\[?)\s*([A-Za-z_"'][^\[\],]*)\]\]?\s*(?:#.*)?$""")
+_KEY = re.compile(r"""\s*([\w"' .-]+)=""")
+
+
+@dataclass
+class Document:
+    """``folder`` is where relative paths start. ``overridden`` holds the places set by a caller."""
+
+    tables: dict[str, Any]
+    name: str = "rig"
+    label: str = "rig"
+    folder: Path = field(default_factory=Path.cwd)
+    text: str = ""
+    overridden: set[Place] = field(default_factory=set)
+
+    @contextlib.contextmanager
+    def locating(self) -> Iterator[None]:
+        """Add the file and the line to any mistake that is found within."""
+        try:
+            yield
+        except RigError as error:
+            where = self.label
+            if any(error.place[: len(place)] == place for place in self.overridden):
+                where += ", as overridden"
+            elif line := _line_of(error.place, self.text):
+                where += f", line {line}"
+            raise InputError(f"{where}: {error}") from error.__cause__
+
+
+def read_document(rig: RigSource | Document) -> Document:
+    """Read a path, a shipped rig's name or a dict. The result is the caller's to change."""
+    if isinstance(rig, Document):
+        tables, overridden = _copied(rig.tables), set(rig.overridden)
+        return Document(tables, rig.name, rig.label, rig.folder, rig.text, overridden)
+    if isinstance(rig, Mapping):
+        document = Document({"format": RIG_FORMAT, **_copied(rig)})
+    elif isinstance(rig, str | os.PathLike):
+        document = _read_file(os.fspath(rig))
+    else:
+        raise InputError(f"A rig is a path, a name or a dict, not a {type(rig).__name__}.")
+    with document.locating():
+        _check_format(document.tables.get("format"))
+    document.name = str(document.tables.get("name", document.name))
+    return document
+
+
+def _read_file(label: str) -> Document:
+    path = Path(label)
+    try:
+        if not path.is_file():
+            path = _shipped(label)
+        if path.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{label} is over 16 MB, so it is no rig file. Put data in a table.")
+        text, _ = decode(path.read_bytes(), label, None)
+        tables = tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}.") from None
+    except RecursionError:
+        raise InputError(f"{label} nests its brackets too deeply to be a rig file.") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{label} is not valid TOML: {error}.{_hint(text, error)}") from None
+    return Document(tables, path.stem, label, path.absolute().parent, text)
+
+
+def _shipped(name: str) -> Path:
+    rigs = shipped_rigs()
+    if name in rigs:
+        return rigs[name]
+    folder = Path(name) if Path(name).is_dir() else Path(name).parent
+    names = [*rigs, *map(str, sorted(folder.glob("*.toml")))]
+    raise InputError(f"There is no rig file or shipped rig '{name}'. {suggest(name, names)}")
+
+
+def _hint(text: str, error: ValueError) -> str:
+    """Show the line that the TOML parser stopped at, and name the usual slips."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""
+    slips = {
+        r"\\": "Write a Windows path with / or in 'single quotes'.",
+        r"[“”‘’]": "Use straight quotes.",
+        r"=\s*-?\d+,\d+\s*(#|$)": "Write decimals with a point.",
+        r"=\s*-?(\.\d|\d+\.(\s|$))": "Put a digit on each side of the point, as in 0.5.",
+        r"\b(True|False)\b": "Write true and false in lower case.",
+        r"=\s*[A-Za-z]": 'Put text in "quotes".',
+    }
+    remedy = next((f"\n{hint}" for slip, hint in slips.items() if re.search(slip, line)), "")
+    return f"\n    {line}{remedy}" if line else ""
+
+
+def _check_format(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise RigError(("format",), f"begin the file with the line: format = {RIG_FORMAT}")
+    if version > RIG_FORMAT:
+        raise RigError(
+            ("format",),
+            f"this rig has format {version}, and this hil reads formats up to {RIG_FORMAT}. "
+            "Upgrade hil to run it.",
+        )
+
+
+def _copied(value: Any) -> Any:
+    """Copy tables and lists of tables. Anything else may be the user's own object."""
+    if isinstance(value, Mapping):
+        return {key: _copied(item) for key, item in value.items()}
+    if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
+        return [_copied(item) for item in value]
+    return value
+
+
+def _line_of(place: Place, text: str) -> int | None:
+    """Find the line of the longest start of ``place``. tomllib keeps no positions."""
+    lines: dict[Place, int] = {}
+    table: Place = ()
+    counts: Counter[Place] = Counter()
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.match(line):
+            table = _keys(header[2])
+            if counts[table[:1]] and len(table) > 1:
+                table = (table[0], counts[table[:1]] - 1, *table[1:])
+            if header[1] == "[[":
+                counts[table] += 1
+                table = (*table, counts[table] - 1)
+            lines.setdefault(table[:1], number)
+            lines.setdefault(table, number)
+        elif key := _KEY.match(line):
+            lines.setdefault((*table, *_keys(key[1])), number)
+    starts = (place[:length] for length in range(len(place), 0, -1))
+    return next((lines[start] for start in starts if start in lines), None)
+
+
+def _keys(dotted: str) -> Place:
+    return tuple(key.strip("\"'") for key in re.findall(r""""[^"]*"|'[^']*'|[\w-]+""", dotted))

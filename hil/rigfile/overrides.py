@@ -1,0 +1,74 @@
+"""Changes a rig's keys from outside, as ``--set pi.kp=2`` does."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hil.engine.rig import SECTIONS
+from hil.errors import InputError, Place, suggest
+from hil.rigfile.document import Document
+
+_LISTS = ("events", "faults", "checks")
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read ``key=value`` texts. A value is TOML, or failing that a string."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"Cannot set '{assignment}': write key=value, as in pi.kp=2.")
+        try:
+            overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key.strip()] = text.strip()
+    return overrides
+
+
+def apply_overrides(document: Document, overrides: Mapping[str, Any]) -> None:
+    """Set each dotted key.
+
+    A key starts with a block's name or with a top-level table. An event, fault or check goes by
+    its name or its number from 1.
+    """
+    for key, value in overrides.items():
+        table: Any = document.tables
+        place: Place = ()
+        *path, last = _full_path(key, document.tables)
+        for step in path:
+            index = _index(table, step, key)
+            table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
+            place += (index,)
+        index = _index(table, last, key)
+        table[index] = value
+        document.overridden.add((*place, index))
+
+
+def _full_path(key: str, tables: dict[str, Any]) -> list[str]:
+    path = key.split(".")
+    homes = {
+        name: section
+        for section in SECTIONS
+        if isinstance(tables.get(section), dict)
+        for name in tables[section]
+    }
+    if path[0] in homes and len(path) > 1 and path[0] != "run":
+        return [homes[path[0]], *path]
+    if path[0] in ("run", "name", *SECTIONS, *_LISTS):
+        return path
+    remedy = suggest(path[0], ["run", *homes, *_LISTS]) if len(path) > 1 else "Write block.key."
+    raise InputError(f"Cannot set '{key}': the rig has no table for it. {remedy}")
+
+
+def _index(table: Any, step: str, key: str) -> str | int:
+    if isinstance(table, dict):
+        return step
+    if not isinstance(table, list) or not all(isinstance(item, dict) for item in table):
+        raise InputError(f"Cannot set '{key}': what comes before '{step}' is not a table.")
+    entries = {str(index + 1): index for index in range(len(table))}
+    entries |= {str(item["name"]): index for index, item in enumerate(table) if "name" in item}
+    if step not in entries:
+        raise InputError(f"Cannot set '{key}': there is no '{step}'. {suggest(step, entries)}")
+    return entries[step]

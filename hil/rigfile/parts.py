@@ -1,0 +1,231 @@
+"""Builds one block from its table, and checks that it keeps the contract of `hil.blocks`."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hil.engine.journal import Emitter, Journal
+from hil.engine.rig import Limits, Part, Settings, Wire
+from hil.engine.streams import stream
+from hil.errors import Place, RigError, suggest
+from hil.rigfile.arguments import as_table, checked, construct, keys_of, refuse_unknown
+from hil.rigfile.document import Document
+from hil.rigfile.plugins import block_types, find_type
+
+COMMON_KEYS = ("type", "inputs", "period", "units")
+CONTROLLER_KEYS = ("limits", "rate_limit", "manual")
+
+
+class PartBuilder:
+    """Builds the parts of one rig, in order, so that a later one may ask for a plant's model."""
+
+    def __init__(self, document: Document, settings: Settings, journal: Journal) -> None:
+        self._document, self._settings, self._journal = document, settings, journal
+        self.parts: dict[str, Part] = {}
+
+    def add(self, section: str, name: str, entry: Any) -> None:
+        place = (section, name)
+        self._check_name(name, place)
+        is_table = isinstance(entry, Mapping | str | int | float | list)
+        table = as_table(entry, place) if is_table else {"type": entry}
+        if "type" not in table:
+            raise RigError(place, "it needs 'type'. `hil list` shows the types.")
+        reserved = COMMON_KEYS + (CONTROLLER_KEYS if section == "controllers" else ())
+        ours = {key: table.pop(key) for key in reserved if key in table}
+        stride = self._stride(ours.get("period"), (*place, "period"))
+        given = {
+            "period": stride * self._settings.period,
+            "rng": stream(self._settings.seed, name),
+            "emit": Emitter(self._journal, name),
+        }
+        wiring = as_table(ours.get("inputs", {}), (*place, "inputs"))
+        block = self._block(ours, table, wiring, given, place, reserved)
+        _check_contract(block, section, place)
+
+        ports = [*block.inputs, *block.outputs]
+        units = checked(ours.get("units", {}), dict[str, str], (*place, "units"))
+        refuse_unknown(units, ports, (*place, "units"), "port")
+        self.parts[name] = Part(
+            name=name,
+            section=section,
+            type=ours["type"] if isinstance(ours["type"], str) else type(block).__name__,
+            block=block,
+            inputs=_feeds(block, section, wiring, (*place, "inputs")),
+            stride=stride,
+            u0=_resting(block, section, place),
+            units={**getattr(block, "units", {}), **units},
+            limits=_limits(ours, block.outputs, place) if section == "controllers" else {},
+            manual=checked(ours.get("manual", False), bool, (*place, "manual")),
+        )
+
+    def _check_name(self, name: Any, place: Place) -> None:
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w -]*", name) or name == "run":
+            raise RigError(place, "name a block with letters, digits, _ and -, and not 'run'.")
+        if name in self.parts:
+            raise RigError(place, f"{self.parts[name].section} has a '{name}' too. Rename one.")
+
+    def _stride(self, period: Any, place: Place) -> int:
+        if period is None:
+            return 1
+        ratio = round(checked(period, float, place) / self._settings.period, 6)
+        if ratio < 1 or not ratio.is_integer():
+            raise RigError(
+                place, f"give a whole multiple of the run's period, {self._settings.period:g} s."
+            )
+        return int(ratio)
+
+    def _block(
+        self,
+        ours: Mapping[str, Any],
+        table: dict[str, Any],
+        wiring: dict[str, Any],
+        given: dict[str, Any],
+        place: Place,
+        reserved: Sequence[str],
+    ) -> Any:
+        """Build what ``type`` names. Overrides that turn out to be inputs move to ``wiring``."""
+        kind, folder = ours["type"], self._document.folder
+        if isinstance(kind, str):
+            kind = find_type(kind, folder, (*place, "type"))
+        if _is_control_system(kind):
+            kind, given = _adapter(place), {**given, "system": kind}
+        is_built = not isinstance(kind, type) and hasattr(kind, "outputs")
+        if not is_built and not callable(kind):
+            raise RigError((*place, "type"), f"{kind!r} is not a block, a class or a function.")
+        keys = {} if is_built else keys_of(kind)
+        overridden = [key for key in table if (*place, key) in self._document.overridden]
+        spare = {key: table.pop(key) for key in overridden if key not in keys}
+        if is_built:
+            refuse_unknown(table, reserved, place, "key for a block that is already built")
+            block = kind
+        else:
+            table |= {key: ours[key] for key in CONTROLLER_KEYS if key in ours and key in keys}
+            table = {key: self._with_model(value, (*place, key)) for key, value in table.items()}
+            block = construct(kind, table, place, given=given, folder=folder, also=reserved)
+            if _is_control_system(block):
+                block = construct(_adapter(place), {}, place, given={**given, "system": block})
+        known = [*getattr(block, "inputs", ()), *(key for key in keys if key not in given)]
+        refuse_unknown(spare, [*known, *reserved], place)
+        wiring |= spare
+        return block
+
+    def _with_model(self, value: Any, place: Place) -> Any:
+        """Replace ``{ plant = "tank" }`` with that plant's linear model."""
+        if not (isinstance(value, dict) and list(value) == ["plant"]):
+            return value
+        name = str(value["plant"])
+        plants = {n: part.block for n, part in self.parts.items() if part.section == "plants"}
+        if name not in plants:
+            raise RigError(place, f"there is no plant '{name}'. {suggest(name, plants)}")
+        if not hasattr(plants[name], "linearise"):
+            raise RigError(place, f"{name} has no linearise(). Give the model as matrices.")
+        return construct(plants[name].linearise, {}, place)
+
+
+def _is_control_system(kind: Any) -> bool:
+    """Whoever made a python-control system has imported the library, so we need not."""
+    return isinstance(kind, getattr(sys.modules.get("control"), "InputOutputSystem", ()))
+
+
+def _adapter(place: Place) -> Any:
+    role = "plant" if place[0] == "plants" else "controller"
+    return block_types()[f"python-control-{role}"].load()
+
+
+def _check_contract(block: Any, section: str, place: Place) -> None:
+    title, place = type(block).__name__, (*place, "type")
+    for member in ("inputs", "outputs"):
+        ports = getattr(block, member, None)
+        if not isinstance(ports, list | tuple) or not all(isinstance(p, str) for p in ports):
+            raise RigError(place, f'{title} must list its {member}, as in {member} = ("x",).')
+    ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
+    if twice := [port for port in ports if ports.count(port) > 1]:
+        raise RigError(place, f"{title} would have two signals called '{twice[0]}'. Rename one.")
+    calls = (
+        {"measure": (), "advance": block.inputs} if section == "plants" else {"step": block.inputs}
+    )
+    if section == "controllers":
+        calls |= {name: block.outputs for name in ("track", "take_over") if hasattr(block, name)}
+    for method, arguments in calls.items():
+        wanted = f"{method}({', '.join(['self', *arguments])})"
+        if not callable(getattr(block, method, None)):
+            raise RigError(place, f"{title} has no {wanted}. Does it belong under {section}?")
+        try:
+            inspect.signature(getattr(block, method)).bind(*arguments)
+        except TypeError:
+            raise RigError(place, f"{title}.{method} must be callable as {wanted}.") from None
+
+
+def input_defaults(block: Any, method: str) -> dict[str, float]:
+    """Return the values of the inputs that may be left unwired."""
+    arguments = inspect.signature(getattr(block, method)).parameters.values()
+    defaults = {
+        port: argument.default
+        for port, argument in zip(block.inputs, arguments, strict=False)
+        if isinstance(argument.default, int | float)
+    }
+    return defaults | dict(getattr(block, "defaults", {}))
+
+
+def _feeds(
+    block: Any, section: str, wiring: Mapping[str, Any], place: Place
+) -> dict[str, Wire | float]:
+    refuse_unknown(wiring, block.inputs, place, "input")
+    defaults = input_defaults(block, "advance" if section == "plants" else "step")
+    feeds: dict[str, Wire | float] = {}
+    for port in block.inputs:
+        feed = wiring.get(port)
+        if isinstance(feed, str):
+            feeds[port] = Wire(signal=feed)
+        elif isinstance(feed, Mapping):
+            feeds[port] = construct(Wire, feed, (*place, port))
+        elif isinstance(feed, bool):
+            feeds[port] = float(feed)
+        elif feed is not None:
+            feeds[port] = checked(feed, float, (*place, port))
+        elif port in defaults:
+            feeds[port] = float(defaults[port])
+        else:
+            raise RigError(
+                place, f"'{port}' is not wired. Give it a signal, such as \"tank.y\", or a number."
+            )
+    return feeds
+
+
+def _resting(block: Any, section: str, place: Place) -> list[float] | None:
+    if getattr(block, "u0", None) is None or section not in ("plants", "controllers"):
+        return None
+    ports = block.inputs if section == "plants" else block.outputs
+    try:
+        return [float(u0) for u0 in np.broadcast_to(np.ravel(block.u0), len(ports))]
+    except (TypeError, ValueError):
+        raise RigError(place, f"u0 must be one number, or {len(ports)} of them.") from None
+
+
+def _limits(table: Mapping[str, Any], outputs: Sequence[str], place: Place) -> dict[str, Limits]:
+    """Each key holds one entry for every output, or a table with an entry for some."""
+
+    def by_output(key: str, hint: Any) -> dict[str, Any]:
+        if key not in table:
+            return {}
+        entries = table[key] if isinstance(table[key], dict) else dict.fromkeys(outputs, table[key])
+        refuse_unknown(entries, outputs, (*place, key), "output")
+        return {port: checked(entry, hint, (*place, key)) for port, entry in entries.items()}
+
+    ranges, rates = by_output("limits", list[float]), by_output("rate_limit", float)
+    if not all(len(pair) == 2 and pair[0] < pair[1] for pair in ranges.values()):
+        raise RigError((*place, "limits"), "give [lowest, highest].")
+    if not all(rate > 0 for rate in rates.values()):
+        raise RigError((*place, "rate_limit"), "give the largest change in a second, above 0.")
+    limits = {}
+    for port in ranges | rates:
+        low, high = ranges.get(port, (-math.inf, math.inf))
+        limits[port] = Limits(low, high, rates.get(port, math.inf))
+    return limits

@@ -1,0 +1,30 @@
+"""The summing junction."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+
+from hil.blocks import numbered, require_finite, wrapped
+
+
+class Sum:
+    """A weighted sum of signals: y = Σ gains[i]·u[i] + offset.
+
+    ``wrap = 360`` reduces the sum to ±180, as a difference of headings needs.
+    """
+
+    outputs = ("y",)
+
+    def __init__(
+        self, *, gains: Sequence[float] = (1.0, 1.0), offset: float = 0.0, wrap: float = 0.0
+    ) -> None:
+        if not gains:
+            raise ValueError("gains must hold one number for each input")
+        require_finite(gains=sum(gains), offset=offset, wrap=wrap)
+        self.inputs = numbered("u", len(gains))
+        self._gains, self._offset, self._wrap = tuple(gains), float(offset), wrap
+
+    def step(self, *inputs: float) -> float:
+        total: float = sum(map(operator.mul, self._gains, inputs), self._offset)
+        return wrapped(total, self._wrap) if self._wrap else total
