@@ -1,0 +1,58 @@
+"""The shell of every page: templates that escape all text, and the way figures are written."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hil.recording.files import saving
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def write_page(path: Path, template: str, /, **content: Any) -> Path:
+    """Fill a template of this package, which extends ``base.html``, and save it whole."""
+    page = _environment().get_template(template).render(content)
+    with saving(path) as draft:
+        # A file name in a traceback can hold bytes that are not UTF-8.
+        draft.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def amount(value: Any, unit: str = "") -> str:
+    """Write a figure to five digits with its unit, a dash for none, and anything else as text."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}: {amount(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(amount, value))
+    if not isinstance(value, int | float):
+        return str(value)
+    digits = f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.5g}"
+    return f"{digits.replace('-', '−')}{'' if unit == '°' else ' '}{unit}".strip()
+
+
+def moment(seconds: float | None) -> str:
+    """Write a time with enough digits to tell one tick from the next."""
+    return "–" if seconds is None else f"{seconds:,.10g} s"
+
+
+@cache
+def _environment() -> Environment:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(amount=amount, moment=moment)
+    return environment

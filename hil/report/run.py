@@ -1,0 +1,54 @@
+"""The report of one run."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.recording.result import Result
+from hil.report.log import read_log
+from hil.report.page import amount, moment, write_page
+
+
+def write_report(result: Result, to: str | os.PathLike[str] | None = None) -> Path:
+    """Write a run's report as one HTML file, by default ``report.html`` in the run's folder."""
+    if to is None and result.out is None:
+        raise InputError(
+            'This run has no folder to hold its report. Name a file, as in to="report.html".'
+        )
+    path = Path(result.out or "", "report.html") if to is None else Path(to)
+    log = read_log(result)
+    return write_page(
+        path,
+        "run.html",
+        result=result,
+        run=result.manifest,
+        standing="passed" if result.passed else "failed" if result.complete else "incomplete",
+        checks=sorted(result.checks, key=lambda check: check.passed),
+        log=log,
+        drawings=None,
+        timing=_timing(result),
+        rig=json.dumps(result.manifest.get("rig", {}), indent=2, ensure_ascii=False),
+    )
+
+
+def _timing(result: Result) -> dict[str, str]:
+    timing = result.manifest.get("timing", {})
+    simulated, taken = result.ticks * result.manifest["period"], timing.get("loop_seconds")
+    rows = {"Run time": moment(simulated)}
+    if taken:
+        rows["Wall-clock time"] = amount(_rounded(taken), "s")
+        rows["Speed"] = amount(_rounded(simulated / taken), "× real time")
+    if timing.get("speed"):
+        rows["Paced at"] = amount(timing["speed"], "× real time")
+        rows["Late ticks"] = f"{amount(timing.get('late_ticks'))} of {result.ticks:,}"
+    for name, lateness in timing.get("lateness_ms", {}).items():
+        which = "worst" if name == "max" else f"{name.removeprefix('p')}th percentile"
+        rows[f"Lateness, {which}"] = amount(lateness, "ms")
+    return rows
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
