@@ -116,10 +116,9 @@ class Loop:
         The next tick sees the change. Setting a controller's output puts it in manual.
         """
         for name, value in values.items():
-            self._system.knob(name, ())
+            self._system.vet(name, value, (name,))
+        for name, value in values.items():
             try:
-                if not math.isfinite(value):
-                    raise ValueError(f"give a finite number, not {value}")
                 self._system.panel.set(name, float(value))
             except (ValueError, TypeError) as error:
                 raise InputError(f"Cannot set {name}: {error}.") from None
@@ -240,6 +239,7 @@ class Loop:
             cause = cause or RunAborted("; ".join(self._devices.troubles))
         try:
             logbook.flush()
+            logbook.recorder.wait()  # So that the manifest can tell of a failed write.
         except RunAborted as error:
             cause = cause or error
         logbook.conclude(cause, closed=True)

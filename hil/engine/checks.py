@@ -313,22 +313,22 @@ class Response(Check):
         if isinstance(self.after, Condition):
             triggered = self.after.holds(reference)
         else:
-            triggered = round(reference, 9) >= float(self.after)
+            triggered = self.from_ <= float(self.after) <= round(reference, 9)
         fires = triggered and self._armed
         if not math.isnan(reference):
             self._armed = not triggered
         return fires
 
     def judge(self, unit: str) -> Finding:
-        if self._asked_at is not None:
+        answered = self._asked_at is None
+        if self._slowest is not None and (answered or self._slowest[0] > self.within):
+            (taken, asked_at), outcome = self._slowest, str(self._answer)
+        elif self._asked_at is not None:
             asked_at, taken = self._asked_at, round(self._last + self.period - self._asked_at, 9)
             outcome = f"still no {self._answer}"
-        elif self._slowest is not None:
-            (taken, asked_at), outcome = self._slowest, str(self._answer)
         else:
             trigger = self.after if isinstance(self.after, Condition) else f"t = {self.after:g} s"
-            raise Unmeasurable(f"its trigger ({trigger}) never fired")
-        answered = self._asked_at is None
+            raise Unmeasurable(f"its trigger ({trigger}) never fired in its window")
         margin = self.within - taken if answered else min(self.within - taken, 0.0)
         message = f"{outcome} after {taken:g} s, limit {self.within:g} s"
         when = asked_at + min(taken, self.within)

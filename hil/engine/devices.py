@@ -24,7 +24,9 @@ class Devices:
                 self._live.append(part)  # First, because a failed open may have got half way.
                 try:
                     part.block.open()
-                except Exception as error:
+                except interrupts.Terminated:
+                    raise
+                except (Exception, SystemExit) as error:
                     raise _not_opened(part, error) from error
 
     def release(self) -> None:
@@ -46,7 +48,7 @@ class Devices:
                         self.troubles.append(f"{part.name} {failure}: {_told(error)}")
 
 
-def _not_opened(part: Part, error: Exception) -> HilError:
+def _not_opened(part: Part, error: BaseException) -> HilError:
     message = f"{part.section}.{part.name} did not open: {_told(error)}"
     if isinstance(error, InputError):
         return InputError(message)

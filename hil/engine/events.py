@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from hil.blocks import require_not_negative, require_positive
 from hil.engine.failures import block_failure
+from hil.engine.interrupts import Terminated
 from hil.engine.journal import Journal
 from hil.engine.signals import Values
 
@@ -115,17 +116,22 @@ class _Ramp:
 
 
 class Panel:
-    """Every knob of a rig, and the ramps that are turning some of them."""
+    """Every knob of a rig, and the ramps that are turning some of them.
+
+    ``governs`` maps each controller's mode to its outputs.
+    """
 
     def __init__(self, knobs: Mapping[str, Knob], journal: Journal) -> None:
         self.knobs = knobs
+        self.governs: dict[str, list[str]] = {}
         self._journal = journal
         self._ramps: dict[str, _Ramp] = {}
 
     def set(self, name: str, value: float) -> None:
-        """Set a knob, and stop any ramp on it."""
+        """Set a knob, and stop any ramp that would undo that."""
         self.knobs[name].set(value)
-        self._ramps.pop(name, None)
+        for stopped in (name, *(() if value else self.governs.get(name, ()))):
+            self._ramps.pop(stopped, None)
 
     def fire(self, event: Event) -> None:
         self._journal.log("event", event.name, str(event), set=event.set, ramp=event.ramp)
@@ -135,16 +141,23 @@ class Panel:
             for name, value in event.ramp.items():
                 start = self.knobs[name].get()
                 self._ramps[name] = _Ramp(start, value, self._journal.time, event.over or math.inf)
-        except Exception as error:
+        except Terminated:
+            raise
+        except (Exception, SystemExit) as error:
             raise block_failure(name, self._journal, error) from error
 
     def move_ramps(self) -> None:
-        for name, ramp in tuple(self._ramps.items()):
-            done = round((self._journal.time - ramp.since) / ramp.over, 12)
-            if done >= 1:
-                self.set(name, ramp.end)
-            else:
-                self.knobs[name].set(ramp.start + done * (ramp.end - ramp.start))
+        try:
+            for name, ramp in tuple(self._ramps.items()):
+                done = round((self._journal.time - ramp.since) / ramp.over, 12)
+                if done >= 1:
+                    self.set(name, ramp.end)
+                else:
+                    self.knobs[name].set(ramp.start + done * (ramp.end - ramp.start))
+        except Terminated:
+            raise
+        except (Exception, SystemExit) as error:
+            raise block_failure(name, self._journal, error) from error
 
 
 class Trigger:

@@ -66,6 +66,14 @@ class System:
             )
         return self._knobs[name]
 
+    def vet(self, name: str, value: float, place: Place, ramp: bool = False) -> None:
+        """Refuse a name that cannot be set, or a value of the wrong kind for it."""
+        knob = self.knob(name, place)
+        if not (hasattr(value, "__float__") and math.isfinite(value)):
+            raise RigError(place, f"give a finite number, not {value!r}.")
+        if isinstance(knob, Station) and (ramp or value not in (0, 1)):
+            raise RigError(place, "a mode is set to true or false.")
+
     def copy(self) -> System:
         """Return an independent copy, or name the block that prevents one."""
         for part in self.rig.parts:
@@ -130,6 +138,7 @@ class System:
         mode = f"{part.name}.manual"
         station = Station(part.block, self.signals.values, self.signals.slots[mode], applied)
         self._knobs[mode] = station
+        self.panel.governs[mode] = part.signals(part.block.outputs)
         period = part.stride * self.journal.period
         for port, slot, last in zip(part.block.outputs, outputs, applied, strict=True):
             command = Command(station, slot, last, part.limits.get(port, Limits()), period)
@@ -155,7 +164,8 @@ class System:
             for key, changes in {"set": event.set, "ramp": event.ramp}.items():
                 for name, value in changes.items():
                     place = ("events", index, key, name)
-                    _rehearse(self.knob(name, place), value, place, ramp=key == "ramp")
+                    self.vet(name, value, place, ramp=key == "ramp")
+                    _rehearse(self._knobs[name], value, place)
             if event.when:
                 slot = self.signals.find(event.when.signal, ("events", index, "when"))
                 yield Trigger(event, event.when, self.panel, self.signals.values, slot).run
@@ -178,12 +188,8 @@ class System:
         self.journal.log("fault", fault.name, message, signal=fault.signal, active=active)
 
 
-def _rehearse(knob: Knob, value: float, place: Place, ramp: bool) -> None:
+def _rehearse(knob: Knob, value: float, place: Place) -> None:
     """Try an event's value now, so that a bad one is refused before the run and not hours in."""
-    if not math.isfinite(value):
-        raise RigError(place, f"give a finite number, not {value:g}.")
-    if isinstance(knob, Station) and (ramp or value not in (0, 1)):
-        raise RigError(place, "a mode is set to true or false.")
     if isinstance(knob, Parameter):
         try:
             double = copy.deepcopy(knob)

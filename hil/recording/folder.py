@@ -34,7 +34,12 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
     manifest = signals.read_manifest(folder)
     if missing := [key for key in _MANIFEST_KEYS.split() if key not in manifest]:
         raise InputError(f"{folder / MANIFEST_FILE} is damaged: it lacks '{missing[0]}'.")
-    return Result(manifest, _FolderTimeline(folder.absolute()), folder)
+    timeline = _FolderTimeline(folder.absolute())
+    written = manifest.get("bytes", {})
+    was_cut = any(size < written.get(name, 0) for name, size in timeline.sizes.items())
+    if was_cut and manifest["status"] == "finished":
+        manifest |= {"status": "stopped", "reason": "the recording was cut off", "passed": False}
+    return Result(manifest, timeline, folder)
 
 
 def fresh_folder(name: str) -> Path:
@@ -88,18 +93,21 @@ class FolderRecorder:
         self._pending.append(self._writer.submit(self._write, batch))
         self._collect(leave=len(self._pending) if self._paced else _BACKLOG)
 
+    def wait(self) -> None:
+        self._collect(leave=0)
+
     def finish(self, manifest: dict[str, Any]) -> None:
         self._writer.shutdown()
         with self._aborting(), self._rows, self._log:
-            self._collect(leave=0)
             if not self._broken:
                 self._stream.close()
                 self._rows.flush()
                 os.fsync(self._rows.fileno())
+            manifest["bytes"] = _sizes(self._folder)
             self._write_manifest(manifest)
 
     def result(self, manifest: dict[str, Any]) -> Result:
-        self._collect(leave=0)
+        self.wait()
         return Result(manifest, _FolderTimeline(self._folder), self._named)
 
     def _collect(self, leave: int) -> None:
@@ -157,19 +165,28 @@ def _refusing(folder: Path) -> Iterator[None]:
         ) from None
 
 
+def _sizes(folder: Path) -> dict[str, int]:
+    paths = (folder / SIGNALS_FILE, folder / EVENTS_FILE)
+    return {path.name: path.stat().st_size if path.exists() else 0 for path in paths}
+
+
 class _FolderTimeline:
+    """The folder as it is now, so that the columns of a run that is still going stay in step."""
+
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, self.sizes = folder, _sizes(folder)
 
     def batches(self, names: Sequence[str]) -> Iterator[Columns]:
-        return signals.read_batches(self._folder, names)
+        return signals.read_batches(self._folder, names, self.sizes[SIGNALS_FILE])
 
     def entries(self) -> Iterator[Entry]:
-        return surviving(self._whole_lines(), signals.read_lineage(self._folder))
+        lineage = signals.read_lineage(self._folder, self.sizes[SIGNALS_FILE])
+        return surviving(self._whole_lines(), lineage)
 
     def _whole_lines(self) -> Iterator[Entry]:
         with (
             contextlib.suppress(FileNotFoundError, ValueError),
             (self._folder / EVENTS_FILE).open("rb") as log,
         ):
-            yield from map(json.loads, log)
+            while line := log.readline(self.sizes[EVENTS_FILE] - log.tell()):
+                yield json.loads(line)

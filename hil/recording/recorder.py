@@ -29,6 +29,7 @@ class Recorder(Protocol):
 
     def start(self, manifest: dict[str, Any]) -> None: ...
     def append(self, batch: Batch) -> None: ...
+    def wait(self) -> None: ...
     def finish(self, manifest: dict[str, Any]) -> None: ...
     def result(self, manifest: dict[str, Any]) -> Result: ...
 
@@ -50,6 +51,9 @@ class MemoryRecorder:
 
     def append(self, batch: Batch) -> None:
         self._batches.append(batch)
+
+    def wait(self) -> None:
+        pass
 
     def finish(self, manifest: dict[str, Any]) -> None:
         pass

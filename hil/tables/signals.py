@@ -54,20 +54,25 @@ def branch_ends(lineage: Lineage) -> dict[int, float]:
     return dict(zip((branch for branch, _ in lineage), [*starts, math.inf], strict=True))
 
 
-def read_lineage(folder: Path) -> Lineage:
+def read_lineage(folder: Path, size: float = math.inf) -> Lineage:
     """Return the lineage of the timeline that the run ended on."""
     lineage = UNBRANCHED
-    for _, note in _whole_batches(folder):
+    for _, note in _whole_batches(folder, size):
         if b"lineage" in note:
             lineage = [(branch, start) for branch, start in json.loads(note[b"lineage"])]
     return lineage
 
 
-def read_batches(folder: Path, names: Sequence[str] | None = None) -> Iterator[Columns]:
-    """Yield the surviving timeline a batch at a time: ``names``, or ``time`` and every signal."""
+def read_batches(
+    folder: Path, names: Sequence[str] | None = None, size: float = math.inf
+) -> Iterator[Columns]:
+    """Yield the surviving timeline a batch at a time: ``names``, or ``time`` and every signal.
+
+    Only the first ``size`` bytes of the stream count.
+    """
     read_manifest(folder)  # A folder that has gone must not read as an empty run.
-    ends = branch_ends(read_lineage(folder))
-    for batch, note in _whole_batches(folder):
+    ends = branch_ends(read_lineage(folder, size))
+    for batch, note in _whole_batches(folder, size):
         if not batch.num_rows:
             continue
         end = ends.get(batch["branch"][0].as_py(), 0)
@@ -77,7 +82,7 @@ def read_batches(folder: Path, names: Sequence[str] | None = None) -> Iterator[C
             yield {name: np.frombuffer(batch[name].buffers()[1], count=rows) for name in wanted}
 
 
-def _whole_batches(folder: Path) -> Iterator[tuple[Any, Any]]:
+def _whole_batches(folder: Path, size: float) -> Iterator[tuple[Any, Any]]:
     """Yield each batch with its metadata, and stop quietly where the stream was cut off."""
     import pyarrow as pa
 
@@ -89,6 +94,8 @@ def _whole_batches(folder: Path) -> Iterator[tuple[Any, Any]]:
             reader = pa.ipc.open_stream(file)
             while True:
                 batch, note = reader.read_next_batch_with_custom_metadata()
+                if file.tell() > size:
+                    return
                 yield batch, note or {}
         except (StopIteration, OSError, pa.ArrowException):
             return

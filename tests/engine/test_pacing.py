@@ -1,0 +1,65 @@
+import pytest
+
+import hil
+from hil.engine.pacing import Pacer
+from support.rigs import assert_same_run, noisy_loop
+
+
+class Clock:
+    """Each sleep lasts ``stretch`` times what was asked, plus ``extra``."""
+
+    def __init__(self, stretch=1.0, extra=0.0):
+        self.now, self.stretch, self.extra = 100.0, stretch, extra
+
+    def sleep(self, seconds):
+        self.now += self.stretch * seconds + self.extra
+
+
+def paced(work, late="catch-up", **sleep):
+    """Return when each tick started, given the seconds that each takes, and the summary."""
+    clock, starts = Clock(**sleep), []
+    pacer = Pacer(1.0, late, lambda: clock.now, clock.sleep)
+    for seconds in work:
+        pacer.wait()
+        starts.append(clock.now - 100)
+        clock.now += seconds
+    return starts, pacer.summary()
+
+
+def test_oversleeping_does_not_add_up():
+    starts, summary = paced([0.25] * 1000, extra=0.125)
+    assert starts[-1] == 999.125
+    assert summary["late_ticks"] == 0
+
+
+def test_a_sleep_that_ends_early_releases_no_tick_early():
+    starts, _ = paced([0] * 20, stretch=0.5, extra=1e-6)
+    assert all(0 <= start - tick < 1e-5 for tick, start in enumerate(starts))
+
+
+@pytest.mark.parametrize(
+    ("late", "expected", "late_ticks"),
+    [("catch-up", [0, 3.5, 3.5, 3.5, 4], 2), ("slip", [0, 3.5, 4.5, 5.5, 6.5], 1)],
+)
+def test_a_late_tick_is_counted_and_the_run_goes_on(late, expected, late_ticks):
+    starts, summary = paced([3.5, 0, 0, 0, 0], late)
+    assert (starts, summary["late_ticks"]) == (expected, late_ticks)
+    assert summary["lateness_ms"]["max"] == 2500
+
+
+def test_a_late_tick_stops_a_run_that_asks_for_it():
+    with pytest.raises(hil.RunAborted, match=r"tick 1 was 2500\.0 ms late"):
+        paced([3.5, 0], "stop")
+
+
+def test_lateness_percentiles_are_right_to_one_percent():
+    _, summary = paced([1.001] * 101)  # tick k starts k ms late
+    expected = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
+    assert summary["lateness_ms"] == pytest.approx(expected, rel=0.01)
+
+
+def test_pacing_changes_no_value_and_is_reported():
+    result = hil.run(noisy_loop(), speed=2000)
+    assert_same_run(result, hil.run(noisy_loop()))
+    assert result.manifest["timing"]["late"] == "catch-up"
+    assert "p99" in result.manifest["timing"]["lateness_ms"]
