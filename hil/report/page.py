@@ -34,7 +34,8 @@ def amount(value: Any, unit: str = "") -> str:
         return ", ".join(map(amount, value))
     if not isinstance(value, int | float):
         return str(value)
-    digits = f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.5g}"
+    whole = isinstance(value, int) or 1e4 <= abs(value) < 1e12
+    digits = f"{round(value):,}" if whole else f"{value + 0.0:,.5g}"
     return f"{digits.replace('-', '−')}{'' if unit == '°' else ' '}{unit}".strip()
 
 

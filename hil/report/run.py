@@ -19,7 +19,11 @@ def write_report(result: Result, to: str | os.PathLike[str] | None = None) -> Pa
             'This run has no folder to hold its report. Name a file, as in to="report.html".'
         )
     path = Path(result.out or "", "report.html") if to is None else Path(to)
-    log = read_log(result)
+    log, drawings = read_log(result), None
+    if result.ticks and result.signals:
+        from hil.report.drawings import draw_run
+
+        drawings = draw_run(result, log)
     return write_page(
         path,
         "run.html",
@@ -28,7 +32,7 @@ def write_report(result: Result, to: str | os.PathLike[str] | None = None) -> Pa
         standing="passed" if result.passed else "failed" if result.complete else "incomplete",
         checks=sorted(result.checks, key=lambda check: check.passed),
         log=log,
-        drawings=None,
+        drawings=drawings,
         timing=_timing(result),
         rig=json.dumps(result.manifest.get("rig", {}), indent=2, ensure_ascii=False),
     )

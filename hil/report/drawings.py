@@ -1,0 +1,46 @@
+"""All the plots of a run. Importing this loads matplotlib."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from hil.recording.result import Result
+from hil.report.log import Log
+from hil.report.page import amount
+from hil.report.panels import Layout
+from hil.report.plot import Picture
+from hil.report.survey import survey
+from hil.report.track import draw_track
+from hil.report.trends import Trends
+
+
+@dataclass
+class Drawings:
+    """``constants`` gives, in words, the signals that had nothing to draw."""
+
+    trends: list[Picture]
+    others: list[Picture]
+    constants: list[str]
+    charts: list[Picture]
+    tracks: list[Picture]
+
+
+def draw_run(result: Result, log: Log) -> Drawings:
+    """Draw a run that has at least one tick and one signal."""
+    found = survey(result)
+    layout = Layout(result, found)
+    trends = Trends(result, found, layout, log)
+    values = {name: found.traces[name].extent[0] for name in layout.constants}
+    tracks = [draw_track(n, result.unit(f"{n}.north"), fixes) for n, fixes in found.tracks.items()]
+    return Drawings(
+        trends=[trends.trend(panel) for panel in layout.main],
+        others=[trends.trend(panel, "small") for panel in layout.others],
+        constants=[_constant(name, value, result.unit(name)) for name, value in values.items()],
+        charts=[trends.chart(name, panel) for name, panel in layout.charts.items()],
+        tracks=[track for track in tracks if track],
+    )
+
+
+def _constant(name: str, value: float, unit: str) -> str:
+    return f"{name} has no finite value" if math.isnan(value) else f"{name} = {amount(value, unit)}"

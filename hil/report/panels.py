@@ -1,0 +1,150 @@
+"""Which signals share a panel, and in what order: loops, then checked signals, then the rest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.recording.result import CheckResult, Result
+from hil.report.survey import Survey
+
+_SETPOINT = re.compile(r"(set_?point|sp|ref(erence)?|target|desired|demand|r)(\d*$|_)|.*_(sp|ref)$")
+_MEASURED = ("plants", "devices", "filters")
+
+
+@dataclass
+class Panel:
+    """``checks`` pairs each verdict on ``signal`` with the check's table in the rig."""
+
+    signal: str
+    title: str
+    targets: list[str] = field(default_factory=list)
+    limits: list[float] = field(default_factory=list)
+    manual: str = ""
+    wraps: bool = False
+    checks: list[tuple[CheckResult, dict[str, Any]]] = field(default_factory=list)
+
+
+class Layout:
+    """``main`` and ``others`` are the trends, and ``charts`` the control charts by block."""
+
+    def __init__(self, result: Result, survey: Survey) -> None:
+        self._result, self._traces = result, survey.traces
+        self._blocks: dict[str, dict[str, Any]] = result.manifest["blocks"]
+        self._rig: dict[str, Any] = result.manifest.get("rig", {})
+        self._feeds = {
+            f"{name}.{port}": feed
+            for name, block in self._blocks.items()
+            for port, feed in block["inputs"].items()
+            if port not in block["outputs"]
+        }
+        self.charts = {name: self._chart(name) for name in survey.charts}
+        self._charted = {
+            f"{name}.{port}": self.charts[name]
+            for name in self.charts
+            for port in survey.charts[name]
+        }
+        self.main: list[Panel] = []
+        for name, block in self._blocks.items():
+            if block["section"] == "controllers":
+                self._add_controller(name, block)
+        self._add_checks()
+        rest = self._remaining()
+        self.constants = [signal for signal in rest if self._is_constant(signal)]
+        self.others = [Panel(signal, signal) for signal in rest if signal not in self.constants]
+
+    def origin(self, signal: str) -> str:
+        """Follow an input, an alias or a ``.seen`` back to the signal that it comes from."""
+        passed: set[str] = set()
+        while signal not in passed:
+            passed.add(signal)
+            signal = signal.removesuffix(".seen")
+            signal = self._feeds.get(signal, self._result.manifest["aliases"].get(signal, signal))
+        return signal
+
+    def versions(self, signal: str) -> list[str]:
+        """Return the signal, and each different form in which some block received it."""
+        found = [signal]
+        for name, trace in self._traces.items():
+            if self.origin(name) == signal and not any(
+                trace.same_as(self._traces[other]) for other in found
+            ):
+                found.append(name)
+        return found
+
+    def _chart(self, name: str) -> Panel:
+        block = self._blocks[name]
+        watched = ", ".join(block["inputs"].values())
+        return Panel(f"{name}.statistic", f"{name}: {block['type']} chart of {watched}")
+
+    def _panel(self, signal: str, role: str = "") -> Panel:
+        """Return the main panel of a signal, which is added if it has none."""
+        for panel in self.main:
+            if panel.signal == signal:
+                return panel
+        self.main.append(Panel(signal, f"{role} {signal}" if role else signal))
+        return self.main[-1]
+
+    def _add_controller(self, name: str, block: dict[str, Any]) -> None:
+        setpoints, measurements = self._roles(block)
+        for signal in measurements:
+            panel = self._panel(signal, f"{name} measures")
+            panel.wraps |= self._rig.get("controllers", {}).get(name, {}).get("wrap") == 360
+            unit = self._result.unit(signal)
+            if fitting := [s for s in setpoints if self._result.unit(s) in (unit, "") or not unit]:
+                panel.targets.append(fitting[0])
+                setpoints.remove(fitting[0])
+        for signal in setpoints:
+            self._panel(signal, f"{name} follows")
+        for port in block["outputs"]:
+            signal = f"{name}.{port}"
+            if port == block["outputs"][0] or port in block["limits"]:
+                panel = self._panel(signal, f"{name} commands")
+                panel.limits = [x for x in block["limits"].get(port, []) if x is not None]
+                panel.manual = f"{name}.manual" if f"{name}.manual" in self._traces else ""
+
+    def _roles(self, block: dict[str, Any]) -> tuple[list[str], list[str]]:
+        """Tell set points from measurements by the port's name, or else by what feeds it."""
+        inputs = {port: self.origin(feed) for port, feed in block["inputs"].items()}
+        inputs = {p: s for p, s in inputs.items() if s in self._traces and p != "feedforward"}
+        named = [signal for port, signal in inputs.items() if _SETPOINT.match(port.lower())]
+        rest = [signal for signal in inputs.values() if signal not in named]
+        measured = [signal for signal in rest if self._is_measured(signal)]
+        given = [signal for signal in rest if signal not in measured]
+        if len(named) == len(rest):
+            return named, rest
+        return named or (given if len(given) == len(measured) else []), measured
+
+    def _is_measured(self, signal: str) -> bool:
+        name, _, port = signal.partition(".")
+        block = self._blocks.get(name)
+        return block is not None and block["section"] in _MEASURED and port in block["outputs"]
+
+    def _add_checks(self) -> None:
+        tables = self._rig.get("checks", [])
+        for index, check in enumerate(self._result.checks):
+            table = tables[index] if index < len(tables) else {}
+            if (signal := self.origin(check.signal)) not in self._traces:
+                continue
+            panel = self._charted.get(signal) or self._panel(signal)
+            panel.checks.append((check, table))
+            panel.wraps |= table.get("wrap") == 360
+            target = self.origin(str(table.get("target")))
+            if target in self._traces and target not in panel.targets:
+                panel.targets.append(target)
+
+    def _remaining(self) -> list[str]:
+        shown = {s for panel in self.main for s in (panel.signal, panel.manual, *panel.targets)}
+        origins = dict.fromkeys(map(self.origin, self._traces))
+        return [s for s in origins if s in self._traces and s not in shown | self._charted.keys()]
+
+    def _is_constant(self, signal: str) -> bool:
+        trace = self._traces[signal]
+        low, high = trace.extent
+        return (
+            not low < high
+            and not (trace.missing and low == high)
+            and (len(self.versions(signal)) == 1)
+        )

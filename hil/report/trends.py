@@ -1,0 +1,199 @@
+"""Draws a run's panels against time, with its faults, events and checks on them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hil.recording.result import Result
+from hil.report import style
+from hil.report.control_chart import draw_control_chart
+from hil.report.envelope import Floats, Trace, runs
+from hil.report.log import Log
+from hil.report.page import amount, moment
+from hil.report.panels import Layout, Panel
+from hil.report.plot import Picture, Plot, Range, Shape, padded, time_unit
+from hil.report.survey import Survey
+
+_MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
+_REACH = 3  # a limit further than this many ranges from the signal would flatten it
+
+
+class Trends:
+    """All panels share one time axis."""
+
+    def __init__(self, result: Result, survey: Survey, layout: Layout, log: Log) -> None:
+        self._result, self._survey, self._layout, self._log = result, survey, layout, log
+        trace = next(iter(survey.traces.values()))
+        self._start, self._end = trace.first[0], trace.last[-1] + result.manifest["period"]
+        self._unit, self._scale = time_unit(self._end - self._start)
+
+    def trend(self, panel: Panel, shape: Shape = "wide") -> Picture:
+        plot = self._plot(panel, shape)
+        versions = self._layout.versions(panel.signal)
+        traces, compass = self._traces([*versions, *panel.targets], panel.wraps)
+        for name, trace in traces.items():
+            look = style.SEEN if name in versions else style.TARGET
+            look = style.SIGNAL if name == panel.signal else look
+            if shape == "small" and len(trace.low) > 300:
+                trace = trace.coarser(3)
+            time, values = trace.line()
+            style.draw_line(plot.axes, time / self._scale, values, name, **look)
+            if trace.missing:
+                count = f"{trace.missing:,} of {self._result.ticks:,}"
+                plot.notes.append(f"{name} has no finite value for {count} ticks")
+        y_range = self._draw_limits(plot, panel, traces, compass is not None)
+        self._shade_manual(plot, panel)
+        return plot.finish(self._unit, y_range, compass)
+
+    def chart(self, name: str, panel: Panel) -> Picture:
+        plot, traces = self._plot(panel, "wide"), self._survey.charts[name]
+        time, statistic = traces["statistic"].line()
+        lines = {p: traces[p].line()[1] for p in ("center", "lower", "upper") if p in traces}
+        alarm = _in_alarm(statistic, traces["alarmed"])
+        draw_control_chart(plot.axes, time / self._scale, statistic, alarm, **lines)
+        if not np.isfinite(statistic).any():
+            plot.notes.append("The chart produced no statistic")
+        return plot.finish(self._unit)
+
+    def _plot(self, panel: Panel, shape: Shape) -> Plot:
+        span = (self._start / self._scale, self._end / self._scale)
+        plot = Plot(panel.title, self._result.unit(panel.signal), span, shape)
+        self._shade_faults(plot, panel)
+        self._mark_log(plot, shape)
+        failures = [check for check, _ in panel.checks if not check.passed]
+        for check in failures:
+            when = "" if check.time is None else f" at {moment(check.time)}"
+            plot.notes.append(f"✕ Failed{when}: {check.name}")
+            if check.time is not None:
+                plot.mark("failure", "✕", min(check.time, self._end) / self._scale)
+        return plot
+
+    def _traces(self, names: list[str], wraps: bool) -> tuple[dict[str, Trace], float | None]:
+        """Return the traces and, if they are headings, the angle at which their compass starts."""
+        survey = self._survey
+        plain = {name: survey.traces[name] for name in names}
+        wraps = wraps or bool(survey.crossing.intersection(names))
+        if not wraps or any(name not in survey.unwrapped for name in names):
+            return plain, None
+        lead = survey.unwrapped[names[0]]
+        turned = {name: _beside(survey.unwrapped[name], lead) for name in names}
+        return turned, -180 if plain[names[0]].extent[0] < 0 else 0
+
+    def _draw_limits(
+        self, plot: Plot, panel: Panel, traces: dict[str, Trace], compass: bool
+    ) -> Range:
+        """Draw the limits and bounds that are near enough, and return the range to show."""
+        low, high = plot.extent()
+        reach = _REACH * (high - low) or math.inf
+        lead = traces[panel.signal]
+        lines = [("limits", style.LIMIT, _level(lead, limit), {}) for limit in panel.limits]
+        for check, table in panel.checks:
+            for look, level in self._levels(check.type, table, traces, lead):
+                label = "check target" if look is style.TARGET else "check bounds"
+                lines.append((label, look, _beside(level, lead) if compass else level, table))
+        for label, look, level, table in lines:
+            time, values = self._within(level, table)
+            if ((values >= low - reach) & (values <= high + reach)).any():
+                plot.axes.plot(time / self._scale, values, label=label, **look)
+            elif len(values) and np.isfinite(values[0]):
+                value = amount(float(values[0]), self._result.unit(panel.signal))
+                plot.notes.append(f"Off the scale: {label.removesuffix('s')} {value}")
+        return padded(*plot.extent())
+
+    def _levels(
+        self, kind: str, table: dict[str, Any], traces: dict[str, Trace], lead: Trace
+    ) -> list[tuple[dict[str, Any], Trace]]:
+        """Return the lines that show what a check asks of its signal."""
+        keys = {"bounds": ("min", "max"), "response": ("above", "below")}.get(kind, ())
+        levels = [(style.BOUND, _level(lead, table[k])) for k in keys if table.get(k) is not None]
+        target = traces.get(self._layout.origin(str(table.get("target"))))
+        if isinstance(table.get("target"), int | float):
+            target = _level(lead, table["target"])
+            levels.append((style.TARGET, target))
+        if target and table.get("band"):
+            levels += [(style.BOUND, _shifted(target, side * table["band"])) for side in (-1, 1)]
+        return levels
+
+    def _within(self, level: Trace, table: dict[str, Any]) -> tuple[Floats, Floats]:
+        """Return the part of a line that lies in a check's window."""
+        start, end = table.get("from") or 0, table.get("until") or math.inf
+        inside = (level.first >= start) & (level.last < end)
+        time, values = level.line()
+        inside = np.repeat(inside, len(time) // len(inside))
+        return time[inside], values[inside]
+
+    def _shade_faults(self, plot: Plot, panel: Panel) -> None:
+        windows = [
+            window
+            for signal, windows in self._log.faults.items()
+            if self._layout.origin(signal) == panel.signal
+            for window in windows
+        ]
+        labelled = -math.inf
+        for name, start, end in sorted(windows, key=lambda window: window.start):
+            length = self._end - self._start
+            if min(end, self._end) - max(start, self._start) > _MOST_OF_THE_RUN * length:
+                until = "the end" if end >= self._end else moment(end)
+                plot.notes.append(f"Fault from {moment(start)} to {until}: {name}")
+                continue
+            label = name
+            if start - labelled < 0.2 * length:  # Its label would run into the one before.
+                label = ""
+                plot.notes.append(f"Fault at {moment(start)}: {name}")
+            labelled = start if label else labelled
+            plot.shade("fault", label, start / self._scale, end / self._scale)
+
+    def _shade_manual(self, plot: Plot, panel: Panel) -> None:
+        if not panel.manual:
+            return
+        trace, period = self._survey.traces[panel.manual], self._result.manifest["period"]
+        for index, (first, last) in enumerate(runs(np.isfinite(trace.high) & (trace.high != 0))):
+            start, end = trace.first[first], trace.last[last] + period
+            plot.shade("manual", "" if index else "manual", start / self._scale, end / self._scale)
+
+    def _mark_log(self, plot: Plot, shape: Shape) -> None:
+        groups: list[tuple[float, list[str]]] = []
+        for number, entry in enumerate(self._log.numbered, 1):
+            if not groups or entry["time"] - groups[-1][0] > 0.005 * (self._end - self._start):
+                groups.append((entry["time"], []))
+            groups[-1][1].append(str(number))
+        for time, numbers in groups:
+            plot.mark("event", ", ".join(numbers), time / self._scale)
+        if shape == "small":
+            return
+        for time in () if groups else self._log.others.values():
+            plot.mark("entry", "◆", time / self._scale)
+        for time in self._log.alarms.values():
+            plot.mark("alarm", "▼", time / self._scale)
+
+
+def _level(like: Trace, value: float) -> Trace:
+    values = np.full_like(like.low, np.clip(value, -1e300, 1e300))
+    return replace(like, low=values, high=values, missing=0)
+
+
+def _shifted(trace: Trace, by: float | Floats) -> Trace:
+    return replace(trace, low=trace.low + by, high=trace.high + by)
+
+
+def _beside(angle: Trace, lead: Trace) -> Trace:
+    """Move an unwrapped angle by whole turns, so that it is drawn nearest to ``lead``."""
+    known = np.isfinite(lead.low)
+    if not known.any():
+        return angle
+    middle = np.interp(lead.first, lead.first[known], (lead.low + lead.high)[known] / 2)
+    return _shifted(angle, 360 * np.round((middle - (angle.low + angle.high) / 2) / 360))
+
+
+def _in_alarm(statistic: Floats, alarmed: Trace) -> Floats:
+    """Flag the points of an envelope that were in alarm: at least one in a stretch with any."""
+    if not len(statistic):
+        return statistic
+    points = statistic.reshape(len(alarmed.low), -1)
+    flags = (points == alarmed.low[:, None]) | (points == alarmed.high[:, None])
+    flags[:, 0] |= np.isfinite(alarmed.low) & ~flags.any(axis=1)
+    return np.asarray(flags.ravel(), float)
