@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint bench clean
 
 demo: .venv/has-base
-	@$(BIN)/hil demo
+	@for rig in ship-autopilot reactor profile-line; do $(BIN)/hil run $$rig || exit 1; echo; done
+	@echo "The reports are in $(CURDIR)/runs. Open a report.html in any browser."
 
 test: .venv/has-test
 	$(BIN)/pytest -n auto

@@ -25,6 +25,8 @@ class PythonControlController:
     held. While any input is missing, the state and the outputs stand still.
     """
 
+    ports = "the system's own inputs → its outputs"
+
     def __init__(
         self,
         system: Any,

@@ -19,6 +19,7 @@ from hil.engine.devices import Devices
 from hil.engine.logbook import Logbook, log_warning
 from hil.engine.pacing import Pacer
 from hil.engine.schedule import Schedule
+from hil.engine.snapshots import copy_of
 from hil.engine.system import System
 from hil.errors import InputError, RunAborted
 from hil.recording.folder import FolderRecorder
@@ -178,7 +179,7 @@ class Loop:
 
     def snapshot(self) -> Snapshot:
         """Copy the state. A device, or a block that cannot be copied, is refused by name."""
-        return Snapshot(self.time, self._system.copy(), self._logbook.lineage, self._logbook)
+        return Snapshot(self.time, copy_of(self._system), self._logbook.lineage, self._logbook)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go on from ``snapshot``. The result then holds the surviving timeline alone."""
@@ -188,7 +189,7 @@ class Loop:
         if any(theirs[key] != ours[key] for key in ("period", "planned_ticks", "signals")):
             raise InputError("The snapshot is of another rig: its clock or its signals differ.")
         self.open()
-        self._system = snapshot._system.copy()
+        self._system = copy_of(snapshot._system)
         past = snapshot._lineage if snapshot._logbook is self._logbook else ()
         self._logbook.branch(self._system, past)
         self._schedule = Schedule(self._system, self._logbook.rows)

@@ -24,6 +24,8 @@ class PythonControlPlant:
     input ``u0``, and is integrated by LSODA if it is continuous. Events can set its ``params``.
     """
 
+    ports = "the system's own inputs → its outputs"
+
     def __init__(
         self,
         system: Any,

@@ -24,6 +24,8 @@ class StateSpace(LinearPlant):
     model's delay must be a whole number of ticks. ``x0`` is the starting state.
     """
 
+    ports = "u → y, or u1, u2 … → y1, y2 … when there are several"
+
     def __init__(
         self,
         a: Sequence[Sequence[float]],

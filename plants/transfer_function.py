@@ -23,6 +23,8 @@ class TransferFunction(LinearPlant):
     whole number of ticks.
     """
 
+    ports = "u → y"
+
     def __init__(
         self,
         numerator: Sequence[float],

@@ -91,3 +91,15 @@ def test_a_run_without_out_writes_nothing_and_leaves_the_dict_alone(tmp_path, mo
     hil.run(tables, seed=5, set={"p.gain": 0.1})
     assert tables == noisy_loop()
     assert not any(tmp_path.iterdir())
+
+
+def test_a_snapshot_refuses_state_that_a_copy_would_share():
+    class Hider:
+        inputs, outputs = (), ("y",)
+
+        def __init__(self, rng):
+            self.step = lambda: rng.random()
+
+    loop = hil.Loop({"run": {"period": 1, "duration": 5}, "sources": {"s": {"type": Hider}}})
+    with pytest.raises(hil.InputError, match=r"s cannot be copied.*'step'"):
+        loop.snapshot()

@@ -53,8 +53,9 @@ class _Outputs:
         self._layout, self._offset = f"{len(slots)}d", self._first * values.itemsize
 
     def _store(self, result: Any) -> None:
-        if self._bare and isinstance(result, (float, int)):
-            result = (result,)
+        if type(result) is not tuple and type(result) is not list:
+            is_number = self._bare and isinstance(result, (float, int))
+            result = (result,) if is_number else self._flattened(result)
         try:
             struct.pack_into(self._layout, self._values, self._offset, *result)
         except (TypeError, struct.error):

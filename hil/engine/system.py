@@ -15,7 +15,7 @@ from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
 from hil.engine.station import Command, Station
 from hil.engine.wiring import Wiring, in_dependency_order
-from hil.errors import InputError, Place, RigError, suggest
+from hil.errors import Place, RigError, suggest
 
 
 class System:
@@ -73,18 +73,6 @@ class System:
             raise RigError(place, f"give a finite number, not {value!r}.")
         if isinstance(knob, Station) and (ramp or value not in (0, 1)):
             raise RigError(place, "a mode is set to true or false.")
-
-    def copy(self) -> System:
-        """Return an independent copy, or name the block that prevents one."""
-        for part in self.rig.parts:
-            if part.is_device:
-                raise InputError(f"{part.name} is a device, and a device cannot be rewound.")
-        try:
-            return copy.deepcopy(self)
-        except Exception:
-            for part in self.rig.parts:
-                _require_copyable(part)
-            raise
 
     def _stage(
         self,
@@ -199,13 +187,3 @@ def _rehearse(knob: Knob, value: float, place: Place) -> None:
             double.set(value)
         except (ValueError, AttributeError) as error:
             raise RigError(place, str(error)) from None
-
-
-def _require_copyable(part: Part) -> None:
-    try:
-        copy.deepcopy(part.block)
-    except Exception as error:
-        raise InputError(
-            f"{part.name} cannot be copied for a snapshot: {error}. Keep its state in plain "
-            "attributes, not in generators, files or locks."
-        ) from None

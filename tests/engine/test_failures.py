@@ -52,7 +52,9 @@ def test_a_parameter_that_fails_when_it_is_set_aborts_the_run(change, error):
     assert f"t.pole raised {type(error).__name__} at tick 3" in str(failure)
 
 
-@pytest.mark.parametrize("wrong", [None, (1, 2), [], "1", 1j, np.ones(2), [None]])
+@pytest.mark.parametrize(
+    "wrong", [None, (1, 2), [], "1", 1j, np.ones(2), [None], {0: 5}, {5}, b"1"]
+)
 def test_a_wrong_shape_aborts_the_run(wrong):
     failure = aborted([1, wrong], run=played)
     assert "sources.s at tick 1" in str(failure)

@@ -1,0 +1,17 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Rig = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a shipped rig's name.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `hil run` wrote.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all random numbers.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a key, as in pi.kp=2 or run.duration=60."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]

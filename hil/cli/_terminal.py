@@ -1,0 +1,48 @@
+"""Printing. Users' text is never read as markup or as terminal codes."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import typer
+
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: object) -> str:
+    return _CONTROL_CODES.sub("?", str(text))
+
+
+def say(
+    text: object = "", *, label: str = "", colour: str | None = None, err: bool = False
+) -> None:
+    """Print a line, after a coloured ``label`` if there is one."""
+    styled = typer.style(label, fg=colour, bold=True) if label else ""
+    typer.echo(styled + printable(text), file=sys.stderr if err else sys.stdout)
+
+
+def warn(text: object) -> None:
+    say(text, label="warning: ", colour="yellow", err=True)
+
+
+def complain(error: BaseException) -> None:
+    if trace := getattr(error, "trace", ""):
+        say(trace, err=True)
+    say(error, label="error: ", colour="red", err=True)
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    from hil.recording.files import plain
+
+    print(json.dumps(plain(data), indent=1))
+
+
+def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
+    """Return the rows as lines, with their columns lined up."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,54 @@
+"""Runs the examples of the README and the manual, a page at a time, in a scratch folder.
+
+A block whose first line is a comment naming a file is saved under that name. Otherwise Python is
+executed. A whole rig must pass, and each `hil` line of a shell block must succeed.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import hil
+from support.program import hil_program
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def examples(page):
+    return re.findall(r"^```(python|toml|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in examples(page):
+        named = re.match(r"# ([\w/-]+\.\w+)\n", code)
+        file = Path(named[1] if named else "example.toml")
+        if named or language == "toml":
+            file.parent.mkdir(exist_ok=True)
+            file.write_text(code, encoding="utf-8")
+        if language == "python" and not named:
+            exec(compile(code, page.name, "exec", dont_inherit=True), namespace)
+        elif language == "toml" and re.match(r"(#.*\n)*format = 1", code):
+            result = hil.run(file)
+            assert result.passed, result
+        elif language == "sh":
+            for line in re.findall(r"^hil (.*)", code, re.M):
+                hil_program(*shlex.split(line, comments=True))
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
