@@ -22,6 +22,16 @@ from hil.errors import Place, RigError, own_traceback, suggest
 GIVEN = ("period", "rng", "emit")
 REQUIRED = inspect.Parameter.empty
 
+# pydantic's kinds of complaint, and the words that a rig file has for what was wanted.
+_WANTED = {
+    r"^float_": "a number",
+    r"^int_": "a whole number",
+    r"^bool_": "true or false",
+    r"^(string|path)_type": 'text, in "quotes"',
+    r"^(list_|tuple_|sequence_)|of Sequence": "a list, in [brackets]",
+    r"^(dict|mapping|dataclass|model)_type": "a table, as in { key = value }",
+}
+
 
 @dataclasses.dataclass(frozen=True)
 class Key:
@@ -76,14 +86,17 @@ def construct(
     except ValueError as error:
         first_word = re.split(r"\W", str(error))[0]
         at = (*place, first_word) if first_word in table else place
-        raise RigError(at, f"{str(error).rstrip('.')}.".replace("?.", "?")) from None
+        message = str(error).removeprefix(f"{at[-1]}: ").rstrip(".")
+        raise RigError(at, message if message.endswith("?") else f"{message}.") from None
     except Exception as error:
         raise RigError(place, f"its constructor failed.\n{own_traceback(error)}") from error
 
 
 def as_table(value: Any, place: Place) -> dict[str, Any]:
+    if isinstance(value, list) and value and isinstance(value[0], Mapping) and len(place) < 3:
+        raise RigError(place, "head this table with [single] brackets, not [[double]] ones.")
     if not isinstance(value, Mapping):
-        raise RigError(place, f"this must be a table of keys, not {reprlib.repr(value)}.")
+        raise RigError(place, f"{reprlib.repr(value)} should be a table, as in {{ key = value }}.")
     return dict(value)
 
 
@@ -104,7 +117,7 @@ def checked(value: Any, hint: Any, place: Place) -> Any:
         adapter = _adapter(hint) if hint is not Any else None
     if adapter is None:
         return value
-    if hint in (float, int) and isinstance(value, bool):
+    if hint in (float, int, float | None, int | None) and isinstance(value, bool):
         raise RigError(place, f"give a number, not {str(value).lower()}.")
     try:
         data = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
@@ -139,10 +152,11 @@ def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
     if complaint["type"] == "value_error":
         return RigError(place, f"{complaint['ctx']['error']}.")
     inner = (key for key in complaint["loc"][1:] if key in fields)
-    wanted = re.sub(r"^Input |a valid |, unable to .*", "", complaint["msg"])
-    wanted = wanted.replace("an instance of Sequence", "a list").replace("dictionary", "table")
-    wanted = re.sub(r"be (?=number|string|list|table|tuple|boolean)", "be a ", wanted)
-    wanted = wanted.replace("be integer", "be a whole number")
+    wanted = re.sub(r"^Input ", "", complaint["msg"])
+    for pattern, words in _WANTED.items():
+        if re.match(pattern, complaint["type"]) or re.search(pattern, wanted):
+            wanted = f"should be {words}"
+            break
     return RigError((*place, *inner), f"{reprlib.repr(complaint['input'])} {wanted}.")
 
 

@@ -52,10 +52,10 @@ class Document:
 def read_document(rig: RigSource | Document) -> Document:
     """Read a path, a shipped rig's name or a dict. The result is the caller's to change."""
     if isinstance(rig, Document):
-        tables, overridden = _copied(rig.tables), set(rig.overridden)
+        tables, overridden = copied(rig.tables), set(rig.overridden)
         return Document(tables, rig.name, rig.label, rig.folder, rig.text, overridden)
     if isinstance(rig, Mapping):
-        document = Document({"format": RIG_FORMAT, **_copied(rig)})
+        document = Document({"format": RIG_FORMAT, **copied(rig)})
     elif isinstance(rig, str | os.PathLike):
         document = _read_file(os.fspath(rig))
     else:
@@ -100,14 +100,20 @@ def _hint(text: str, error: ValueError) -> str:
     found = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""
     slips = {
+        r"^Cannot (overwrite|declare)": "It is given twice. Remove or rename one.",
         r"\\": "Write a Windows path with / or in 'single quotes'.",
+        r"\xa0": "It holds a no-break space, as pasted from a page. Retype its spaces.",
+        r"```": "Remove this line, which belongs to the page that the rig was copied from.",
         r"[“”‘’]": "Use straight quotes.",
         r"=\s*-?\d+,\d+\s*(#|$)": "Write decimals with a point.",
         r"=\s*-?(\.\d|\d+\.(\s|$))": "Put a digit on each side of the point, as in 0.5.",
         r"\b(True|False)\b": "Write true and false in lower case.",
+        r"=\s*-?[\d.]+\s*[-+*/^]": "Work it out: a rig file holds numbers, not formulas.",
+        r"\n[\w-]+\s*:": "Write key = value.",
         r"=\s*[A-Za-z]": 'Put text in "quotes".',
     }
-    remedy = next((f"\n{hint}" for slip, hint in slips.items() if re.search(slip, line)), "")
+    evidence = f"{str(error)[:16]}\n{line}"
+    remedy = next((f"\n{hint}" for slip, hint in slips.items() if re.search(slip, evidence)), "")
     return f"\n    {line}{remedy}" if line else ""
 
 
@@ -122,12 +128,12 @@ def _check_format(version: Any) -> None:
         )
 
 
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
     """Copy tables and lists of tables. Anything else may be the user's own object."""
     if isinstance(value, Mapping):
-        return {key: _copied(item) for key, item in value.items()}
+        return {key: copied(item) for key, item in value.items()}
     if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
-        return [_copied(item) for item in value]
+        return [copied(item) for item in value]
     return value
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from hil.engine.rig import SECTIONS
 from hil.errors import InputError, Place, suggest
-from hil.rigfile.document import Document
+from hil.rigfile.document import Document, copied
 
 _LISTS = ("events", "faults", "checks")
 
@@ -42,12 +42,12 @@ def apply_overrides(document: Document, overrides: Mapping[str, Any]) -> None:
             table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
             place += (index,)
         index = _index(table, last, key)
-        table[index] = value
+        table[index] = copied(value)
         document.overridden.add((*place, index))
 
 
 def _full_path(key: str, tables: dict[str, Any]) -> list[str]:
-    path = key.split(".")
+    path = str(key).split(".")
     homes = {
         name: section
         for section in SECTIONS
@@ -56,7 +56,9 @@ def _full_path(key: str, tables: dict[str, Any]) -> list[str]:
     }
     if path[0] in homes and len(path) > 1 and path[0] != "run":
         return [homes[path[0]], *path]
-    if path[0] in ("run", "name", *SECTIONS, *_LISTS):
+    if path[0] in SECTIONS and len(path) > 2 and path[1] not in homes and path[2] != "type":
+        path = path[1:]  # A misspelt block: only giving a type adds a new one.
+    elif path[0] in ("run", "name", *SECTIONS, *_LISTS):
         return path
     remedy = suggest(path[0], ["run", *homes, *_LISTS]) if len(path) > 1 else "Write block.key."
     raise InputError(f"Cannot set '{key}': the rig has no table for it. {remedy}")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import difflib
 import inspect
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ class PartBuilder:
         is_table = isinstance(entry, Mapping | str | int | float | list)
         table = as_table(entry, place) if is_table else {"type": entry}
         if "type" not in table:
+            if slips := difflib.get_close_matches("type", [str(key).lower() for key in table]):
+                raise RigError((*place, slips[0]), "there is no such key. Did you mean 'type'?")
             raise RigError(place, "it needs 'type'. `hil list` shows the types.")
         reserved = COMMON_KEYS + (CONTROLLER_KEYS if section == "controllers" else ())
         ours = {key: table.pop(key) for key in reserved if key in table}
@@ -46,8 +49,11 @@ class PartBuilder:
             "emit": Emitter(self._journal, name),
         }
         wiring = as_table(ours.get("inputs", {}), (*place, "inputs"))
-        block = self._block(ours, table, wiring, given, place, reserved)
-        _check_contract(block, section, place)
+        block, constants = self._block(ours, table, given, place, reserved)
+        if constants:
+            # Written back, so that the rig which a run records can itself be run.
+            entry["inputs"] = wiring = wiring | {port: entry.pop(port) for port in constants}
+            self._document.overridden |= {(*place, "inputs", port) for port in constants}
 
         ports = [*block.inputs, *block.outputs]
         units = checked(ours.get("units", {}), dict[str, str], (*place, "units"))
@@ -85,12 +91,11 @@ class PartBuilder:
         self,
         ours: Mapping[str, Any],
         table: dict[str, Any],
-        wiring: dict[str, Any],
         given: dict[str, Any],
         place: Place,
         reserved: Sequence[str],
-    ) -> Any:
-        """Build what ``type`` names. Overrides that turn out to be inputs move to ``wiring``."""
+    ) -> tuple[Any, list[str]]:
+        """Build what ``type`` names, and list the overridden keys that turn out to be inputs."""
         kind, folder = ours["type"], self._document.folder
         if isinstance(kind, str):
             kind = find_type(kind, folder, (*place, "type"))
@@ -99,22 +104,29 @@ class PartBuilder:
         is_built = not isinstance(kind, type) and hasattr(kind, "outputs")
         if not is_built and not callable(kind):
             raise RigError((*place, "type"), f"{kind!r} is not a block, a class or a function.")
-        keys = {} if is_built else keys_of(kind)
+        try:
+            keys = {} if is_built else keys_of(kind)
+        except (TypeError, ValueError):
+            problem = f"the arguments of {kind!r} cannot be read. Wrap it in a function."
+            raise RigError((*place, "type"), problem) from None
         overridden = [key for key in table if (*place, key) in self._document.overridden]
+        if "**" in keys:  # It would take anything, so only its inputs are kept from it.
+            overridden = [key for key in overridden if key in ours.get("inputs", ())]
         spare = {key: table.pop(key) for key in overridden if key not in keys}
         if is_built:
             refuse_unknown(table, reserved, place, "key for a block that is already built")
             block = kind
         else:
             table |= {key: ours[key] for key in CONTROLLER_KEYS if key in ours and key in keys}
+            _refuse_strays(table, keys, kind, place)
             table = {key: self._with_model(value, (*place, key)) for key, value in table.items()}
             block = construct(kind, table, place, given=given, folder=folder, also=reserved)
             if _is_control_system(block):
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})
-        known = [*getattr(block, "inputs", ()), *(key for key in keys if key not in given)]
-        refuse_unknown(spare, [*known, *reserved], place)
-        wiring |= spare
-        return block
+        _check_contract(block, place)
+        known = [*block.inputs, *(key for key in keys if key not in given), *reserved]
+        refuse_unknown(spare, known, place)
+        return block, list(spare)
 
     def _with_model(self, value: Any, place: Place) -> Any:
         """Replace ``{ plant = "tank" }`` with that plant's linear model."""
@@ -139,10 +151,44 @@ def _adapter(place: Place) -> Any:
     return block_types()[f"python-control-{role}"].load()
 
 
-def _check_contract(block: Any, section: str, place: Place) -> None:
-    title, place = type(block).__name__, (*place, "type")
-    for member in ("inputs", "outputs"):
-        ports = getattr(block, member, None)
+def _refuse_strays(table: Mapping[str, Any], keys: Container[str], kind: Any, place: Place) -> None:
+    """Point out keys that are spelt right, but stand in the wrong place."""
+    inputs = getattr(kind, "inputs", ())
+    for key in table:
+        if key in keys or "**" in keys:
+            continue
+        if isinstance(inputs, list | tuple) and key in inputs:
+            raise RigError((*place, key), f"this is an input. Write inputs = {{ {key} = ... }}.")
+        if key in CONTROLLER_KEYS:
+            raise RigError((*place, key), "only a block under controllers takes this key.")
+
+
+def _check_section(block: Any, place: Place) -> None:
+    section, name = place
+    if hasattr(block, "advance") and not hasattr(block, "step") and section != "plants":
+        problem = f"is a plant. Head its table [plants.{name}]."
+    elif hasattr(block, "take_over") and section != "controllers":
+        problem = f"is a controller. Head its table [controllers.{name}]."
+    elif hasattr(block, "step") and not hasattr(block, "advance") and section == "plants":
+        problem = (
+            "has step(), and a plant needs measure() and advance(). Give it those, or move it to "
+            "sources, filters, controllers or charts."
+        )
+    else:
+        return
+    raise RigError((*place, "type"), f"{type(block).__name__} {problem}")
+
+
+def _check_contract(block: Any, place: Place) -> None:
+    if block is None:
+        raise RigError((*place, "type"), "the function returned None. Return the block from it.")
+    _check_section(block, place)
+    title, section, place = type(block).__name__, place[0], (*place, "type")
+    for member in ("units", "units_like", "defaults"):
+        if not isinstance(getattr(block, member, {}), Mapping):
+            raise RigError(place, f"{title}.{member} must be a dict with an entry for each port.")
+    for member, absent in {"inputs": None, "outputs": None, "parameters": ()}.items():
+        ports = getattr(block, member, absent)
         if not isinstance(ports, list | tuple) or not all(isinstance(p, str) for p in ports):
             raise RigError(place, f'{title} must list its {member}, as in {member} = ("x",).')
     ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
@@ -156,7 +202,7 @@ def _check_contract(block: Any, section: str, place: Place) -> None:
     for method, arguments in calls.items():
         wanted = f"{method}({', '.join(['self', *arguments])})"
         if not callable(getattr(block, method, None)):
-            raise RigError(place, f"{title} has no {wanted}. Does it belong under {section}?")
+            raise RigError(place, f"{title} needs a method {wanted}.")
         try:
             inspect.signature(getattr(block, method)).bind(*arguments)
         except TypeError:
@@ -193,9 +239,8 @@ def _feeds(
         elif port in defaults:
             feeds[port] = float(defaults[port])
         else:
-            raise RigError(
-                place, f"'{port}' is not wired. Give it a signal, such as \"tank.y\", or a number."
-            )
+            remedy = f'Give it a number or a signal, as in inputs = {{ {port} = "block.port" }}.'
+            raise RigError(place, f"'{port}' is not wired. {remedy}")
     return feeds
 
 
@@ -216,6 +261,8 @@ def _limits(table: Mapping[str, Any], outputs: Sequence[str], place: Place) -> d
         if key not in table:
             return {}
         entries = table[key] if isinstance(table[key], dict) else dict.fromkeys(outputs, table[key])
+        if key == "limits" and not all(isinstance(e, Collection) for e in entries.values()):
+            raise RigError((*place, key), "give [lowest, highest].")
         refuse_unknown(entries, outputs, (*place, key), "output")
         return {port: checked(entry, hint, (*place, key)) for port, entry in entries.items()}
 

@@ -15,6 +15,8 @@ from typing import Any
 
 from hil.errors import Place, RigError, own_traceback, suggest
 
+_added_folders: list[str] = []
+
 
 @cache
 def block_types() -> dict[str, EntryPoint]:
@@ -33,6 +35,8 @@ def shipped_rigs() -> dict[str, Path]:
 def find_type(name: str, folder: Path, place: Place) -> Any:
     """Return what ``pid``, ``mine.py:Mine`` or ``package.module:Mine`` stands for."""
     source, _, attribute = name.rpartition(":")
+    if not source and name.endswith(".py"):
+        raise RigError(place, f'name the class too, as in "{name}:MyClass".')
     if not source and name not in block_types():
         raise RigError(
             place,
@@ -50,7 +54,8 @@ def find_type(name: str, folder: Path, place: Place) -> Any:
             place, f"loading {source or name} failed.\n{own_traceback(error)}"
         ) from error
     if not hasattr(module, attribute):
-        public = [name for name in vars(module) if not name.startswith("_")]
+        members = [key for key, value in vars(module).items() if not isinstance(value, ModuleType)]
+        public = [key for key in members if not key.startswith("_")]
         raise RigError(place, f"{source} has no '{attribute}'. {suggest(attribute, public)}")
     return getattr(module, attribute)
 
@@ -63,8 +68,10 @@ def _load(source: str, folder: Path, place: Place) -> ModuleType:
         return _run_file(path.resolve())
     if is_file:
         files = [file.name for file in path.parent.glob("*.py")]
-        raise RigError(place, f"there is no file {path}. {suggest(path.name, files)}")
-    _make_importable(folder, Path.cwd())
+        remedy = suggest(path.name, files) if files else "Paths start at the rig file's folder."
+        raise RigError(place, f"there is no file {path}. {remedy}")
+    _make_importable(Path.cwd())
+    _make_importable(folder.resolve())
     try:
         return importlib.import_module(source)
     except ModuleNotFoundError as error:
@@ -87,7 +94,24 @@ def _run_file(path: Path) -> ModuleType:
     return module
 
 
-def _make_importable(*folders: Path) -> None:
-    """Add folders at the end of the search path, where they cannot hide a library."""
-    sys.path.extend(str(folder) for folder in folders if str(folder) not in sys.path)
+def _make_importable(folder: Path) -> None:
+    """Search ``folder`` after the libraries, which it must not hide, and before earlier rigs'."""
     importlib.invalidate_caches()
+    if str(folder) in sys.path and str(folder) not in _added_folders:
+        return
+    others = [other for other in _added_folders if other != str(folder)]
+    kept = [entry for entry in sys.path if entry not in _added_folders]
+    _added_folders[:] = [str(folder), *others]
+    sys.path[:] = [*kept, *_added_folders]
+    if others:
+        _forget_namesakes(folder, others)
+
+
+def _forget_namesakes(folder: Path, others: list[str]) -> None:
+    """Python would go on using another rig's helpers.py, or package, in place of this one's."""
+    for name in {path.stem for path in folder.glob("*") if path.suffix == ".py" or path.is_dir()}:
+        module = sys.modules.get(name)
+        homes = getattr(module, "__path__", None) or [getattr(module, "__file__", None) or ""]
+        if any(str(Path(home).parent) in others for home in homes):
+            for loaded in [n for n in sys.modules if n.partition(".")[0] == name]:
+                del sys.modules[loaded]
