@@ -119,4 +119,6 @@ class Pid:
         else:
             kp, kd = self._tuning
             self._integral += (kp - self.kp) * error - (kd - self.kd) * self._rate
+        if not self.kd:
+            self._rate = 0.0  # It is not kept up, and would be stale if kd came back.
         self._tuning, self._is_taking_over = (self.kp, self.kd), False

@@ -11,16 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.blocks import Emit, ignore, require_finite
-from hil.tables import read_table
+from hil.tables import Table, read_table
+
+_SECONDS_IN = {
+    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0),
+    **dict.fromkeys(("d", "days"), 86400.0),
+}
 
 
 class Playback:
     """Plays a table or a recorded run, with one output a column.
 
     With a ``time`` column each row holds until the next, or is joined to it by a straight line
-    if ``interpolate`` is set; ``start`` is the table's time when the run begins. Without one,
-    each row lasts a tick. Past the last row the outputs are missing, unless ``end`` is
-    ``"hold"`` or ``"repeat"``. ``columns`` chooses some columns; the default is all that are
+    if ``interpolate`` is set; ``start`` is the table's time when the run begins, in seconds.
+    Without one, each row lasts a tick. Past the last row the outputs are missing, unless ``end``
+    is ``"hold"`` or ``"repeat"``. ``columns`` chooses some columns; the default is all that are
     numbers. The remaining keys settle a table that could be read in two ways.
     """
 
@@ -63,7 +71,7 @@ class Playback:
         self.outputs = tuple(map(table.find, columns))
         self.units = {name: table.units.get(name, "") for name in self.outputs}
         self._rows = np.column_stack([table.column(name) for name in self.outputs])
-        self._times = table.seconds(clock) if clock else period * np.arange(len(table))
+        self._times = _seconds(table, clock) if clock else period * np.arange(len(table))
         _require_rising(self._times, f"time: in {file}, '{clock}'")
         # The last row lasts as long as the one before it.
         last_gap = np.diff(self._times[-2:]).item() if len(table) > 1 else period
@@ -80,9 +88,8 @@ class Playback:
     def step(self) -> list[float]:
         now = self._start + self._tick * self._period
         self._tick += 1
-        slack = (
-            1e-6 * self._period
-        )  # A row at 0.3 s is due at tick 3 of 0.1 s, however each rounds.
+        # A row at 0.3 s is due at tick 3 of 0.1 s, however each rounds, even on a Unix clock.
+        slack = 1e-6 * self._period + 4 * math.ulp(now)
         laps = (now + slack - self._times.item(0)) // self._length
         if laps < 0 or (laps > 0 and self._end == "missing"):
             if laps > 0 and not self._has_ended:
@@ -98,6 +105,12 @@ class Playback:
             row = row + share * (self._rows[index + 1] - row)
         values: list[float] = row.tolist()
         return values
+
+
+def _seconds(table: Table, clock: str) -> NDArray[np.floating[Any]]:
+    """Read the time column, heeding a unit in its heading, as in ``Time (ms)``."""
+    unit = table.units.get(clock, "").lower() if table.is_numeric(clock) else ""
+    return table.seconds(clock) * _SECONDS_IN.get(unit, 1.0)
 
 
 def _require_rising(times: NDArray[np.floating[Any]], column: str) -> None:

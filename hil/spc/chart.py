@@ -37,7 +37,7 @@ class Chart(ABC):
         self._center = math.nan if center is None else center
         self._sigma = math.nan if sigma is None else sigma
         self._baseline, self._samples = baseline or 0, list[float]()
-        self._limits, self._alarm, self._emit = (math.nan, math.nan), 0.0, emit
+        self._limits, self._side, self._emit = (math.nan, math.nan), 0, emit
 
     def step(self, x: float) -> tuple[float, ...]:
         statistic = math.nan
@@ -46,12 +46,12 @@ class Chart(ABC):
         elif math.isfinite(x):
             statistic, reach = self._update(x)
             self._limits = (self._center - reach, self._center + reach)
-            alarm = not self._limits[0] <= statistic <= self._limits[1]
-            if alarm and not self._alarm:
-                side = "above the upper" if statistic > self._center else "below the lower"
-                self._emit("alarm", f"{statistic:.5g} is {side} limit", rule="beyond limits")
-            self._alarm = float(alarm)
-        return statistic, self._center, *self._limits, self._alarm
+            side = int(statistic > self._limits[1]) - int(statistic < self._limits[0])
+            if side and side != self._side:
+                words = "above the upper" if side > 0 else "below the lower"
+                self._emit("alarm", f"{statistic:.5g} is {words} limit", rule="beyond limits")
+            self._side = side
+        return statistic, self._center, *self._limits, float(self._side != 0)
 
     @abstractmethod
     def _update(self, x: float) -> tuple[float, float]:

@@ -1,0 +1,145 @@
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import hil
+
+PERIOD = 0.1
+LAG = {"type": "transfer-function", "numerator": [1], "denominator": [5, 6, 1]}
+
+
+def run(pid, *events, setpoint=1.0, plant=LAG, faults=(), duration=60):
+    wires = {"setpoint": setpoint, "measurement": "tank.y"}
+    return hil.run(
+        {
+            "run": {"period": PERIOD, "duration": duration},
+            "plants": {"tank": {"inputs": {"u": "pi.u"}, **plant}},
+            "controllers": {"pi": {"type": "pid", "inputs": wires, **pid}},
+            "events": [{"at": at, "set": values} for at, values in events],
+            "faults": faults,
+        }
+    )
+
+
+class NaivePi:
+    inputs, outputs = ("setpoint", "measurement"), ("u",)
+
+    def __init__(self, kp, ki):
+        self.kp, self.ki, self.integral = kp, ki, 0.0
+
+    def step(self, setpoint, measurement):
+        self.integral += self.ki * PERIOD * (setpoint - measurement)
+        return self.kp * (setpoint - measurement) + self.integral
+
+
+@pytest.mark.parametrize(("weight", "lag"), [(1, None), (0.4, 0.3), (0, 0)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_closed_loop_is_python_controls(weight, lag, sign):
+    kp, ki, kd = 2 * sign, 0.5 * sign, 1.2 * sign
+    keys = {"kp": kp, "ki": ki, "kd": kd, "setpoint_weight": weight, "derivative_filter": lag}
+    result = run(keys, plant=LAG | {"numerator": [sign]})
+
+    s = control.tf([1, -1], [PERIOD, 0], PERIOD)  # the backward difference
+    derivative = kd * s / (1 + (kd / kp / 10 if lag is None else lag) * s)
+    plant = control.ss(control.tf(sign, [5, 6, 1])).sample(PERIOD)
+    inner = control.feedback(plant, control.ss(kp + ki / s + derivative))
+    closed = inner * control.ss(kp * weight + ki / s)
+    expected = control.forced_response(closed, result.time, np.ones(600)).outputs
+    assert_allclose(result["tank.y"], expected, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("weight", [1, 0.3, 0])
+def test_a_loop_rests_at_its_operating_point_and_a_step_gives_no_derivative_kick(weight):
+    keys = {"kp": 2, "ki": 0.5, "kd": 3, "setpoint_weight": weight}
+    plant = LAG | {"u0": 40, "y0": 350}
+    u = run(keys, (5, {"pi.setpoint": 351}), setpoint=350, plant=plant)["pi.u"]
+    assert_allclose(u[:50], 40)
+    assert u[50] - 40 == pytest.approx(2 * weight + 0.5 * PERIOD)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_output_leaves_its_limit_as_soon_as_the_set_point_is_in_reach(sign):
+    keys, back = {"kp": 2, "ki": 0.5, "limits": [-1, 1]}, (60, {"pi.setpoint": 0.5 * sign})
+    ours = run(keys, back, setpoint=3 * sign, duration=120)
+    naive = run(keys | {"type": NaivePi}, back, setpoint=3 * sign, duration=120)
+    assert_array_equal(ours["pi.u"][:600], sign)
+    assert ours["pi.u"][600] * sign < 1
+    assert ours["tank.y"][-1] == pytest.approx(0.5 * sign, abs=1e-4)
+    assert_array_equal(naive["pi.u"], sign)
+
+
+def test_a_rate_limit_winds_nothing_up():
+    keys = {"kp": 2, "ki": 0.5, "rate_limit": 0.05}
+    ours, naive = run(keys, duration=200), run(keys | {"type": NaivePi}, duration=200)
+    assert abs(np.diff(ours["pi.u"])).max() == pytest.approx(0.05 * PERIOD)
+    assert ours["tank.y"].max() - 1 < (naive["tank.y"].max() - 1) / 5
+    assert ours["tank.y"][-1] == pytest.approx(1, abs=1e-6)
+
+
+def test_a_spike_into_a_limit_leaves_the_integral_as_it_was():
+    spike = {"type": "bias", "signal": "tank.y", "offset": -100, "at": 80, "until": 80.1}
+    u = run({"kp": 2, "ki": 0.5, "limits": [0, 3]}, faults=[spike], duration=90)["pi.u"]
+    assert u[800] == 3
+    assert u[801] == pytest.approx(u[799], abs=0.01)
+
+
+@pytest.mark.parametrize("weight", [1, 0.5])
+def test_manual_and_auto_change_over_without_a_bump(weight):
+    events = (2, {"pi.manual": True}), (4, {"pi.u": 0.2}), (20, {"pi.manual": False})
+    result = run({"kp": 2, "ki": 0.5, "kd": 1, "setpoint_weight": weight}, *events, duration=120)
+    u, error = result["pi.u"], 1 - result["tank.y"]
+    assert_array_equal(u[20:40], u[19])
+    assert_array_equal(u[40:200], 0.2)
+    assert error[200] > 0.5
+    assert u[200] - 0.2 == pytest.approx(0.5 * PERIOD * error[200])
+    assert abs(error[-1]) < 1e-6
+
+
+@pytest.mark.parametrize("change", [{"pi.kp": 6}, {"pi.kd": 4}, {"pi.kd": 0}])
+def test_a_new_gain_makes_no_bump(change):
+    keys = {"kp": 2, "ki": 0.5, "kd": 1}
+    kept, changed = run(keys)["pi.u"], run(keys, (2, change))["pi.u"]
+    # The default filter follows the gains, which is all that may show in the first tick.
+    assert changed[20] == pytest.approx(kept[20], abs=0.005)
+    assert abs(changed - kept).max() > 0.1
+
+
+@pytest.mark.parametrize("weight", [1, 0.5])
+def test_a_heading_is_steered_the_short_way_across_north(weight):
+    class Compass:
+        inputs, outputs, heading = ("u",), ("y",), 350.0
+
+        def measure(self):
+            return self.heading % 360
+
+        def advance(self, u):
+            self.heading += PERIOD * u
+
+    keys = {"kp": 1, "ki": 0.1, "kd": 0.2, "setpoint_weight": weight}
+    wrapped = run(keys | {"wrap": 360}, setpoint=10, plant={"type": Compass})
+    straight = run(keys, setpoint=20, plant=LAG | {"denominator": [1, 0]})
+    assert_allclose(wrapped["pi.u"], straight["pi.u"], atol=1e-9)
+
+
+def test_a_missing_reading_holds_the_output_and_ends_with_no_kick():
+    keys = {"kp": 2, "ki": 0.5, "kd": 3}
+    gap = {"type": "dropout", "signal": "tank.y", "at": 2, "until": 4}
+    result = run(keys, faults=[gap], duration=120)
+    u, y = result["pi.u"], result["tank.y"]
+    assert_array_equal(u[20:40], u[19])
+    assert abs(u[40] - u[39]) < 1.2 * 2 * (y[40] - y[19])  # little but the proportional move
+    assert y[-1] == pytest.approx(1, abs=1e-6)
+
+
+def test_with_no_first_reading_the_plant_is_kept_at_rest():
+    gap = {"type": "dropout", "signal": "tank.y", "until": 2}
+    result = run({"kp": 2, "ki": 0.5}, plant=LAG | {"u0": 40}, faults=[gap])
+    assert_array_equal(result["pi.u"][:20], 40)
+    assert result["pi.u"][20] == pytest.approx(42.05)
+
+
+def test_a_derivative_switched_off_and_on_again_remembers_no_old_slope():
+    events = (2, {"pi.kd": 0}), (100, {"pi.kd": 3})
+    u = run({"kp": 2, "ki": 0.5, "kd": 3}, *events, duration=110)["pi.u"]
+    assert_allclose(u[990:], 1, atol=1e-5)
