@@ -43,4 +43,4 @@ def draw_run(result: Result, log: Log) -> Drawings:
 
 
 def _constant(name: str, value: float, unit: str) -> str:
-    return f"{name} has no finite value" if math.isnan(value) else f"{name} = {amount(value, unit)}"
+    return f"{name} has no value" if math.isnan(value) else f"{name} = {amount(value, unit)}"

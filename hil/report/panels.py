@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,13 +53,15 @@ class Layout:
         rest = self._remaining()
         self.constants = [signal for signal in rest if self._is_constant(signal)]
         self.others = [Panel(signal, signal) for signal in rest if signal not in self.constants]
+        if not self.main:
+            self.main, self.others = self.others[:1], self.others[1:]
 
     def origin(self, signal: str) -> str:
         """Follow an input, an alias or a ``.seen`` back to the signal that it comes from."""
         passed: set[str] = set()
         while signal not in passed:
             passed.add(signal)
-            signal = signal.removesuffix(".seen")
+            signal = signal.removesuffix(".seen") if signal.count(".") > 1 else signal
             signal = self._feeds.get(signal, self._result.manifest["aliases"].get(signal, signal))
         return signal
 
@@ -79,29 +80,29 @@ class Layout:
         watched = ", ".join(block["inputs"].values())
         return Panel(f"{name}.statistic", f"{name}: {block['type']} chart of {watched}")
 
-    def _panel(self, signal: str, role: str = "") -> Panel:
+    def _panel(self, signal: str, title: str = "") -> Panel:
         """Return the main panel of a signal, which is added if it has none."""
         for panel in self.main:
             if panel.signal == signal:
                 return panel
-        self.main.append(Panel(signal, f"{role} {signal}" if role else signal))
+        self.main.append(Panel(signal, title or signal))
         return self.main[-1]
 
     def _add_controller(self, name: str, block: dict[str, Any]) -> None:
         setpoints, measurements = self._roles(block)
         for signal in measurements:
-            panel = self._panel(signal, f"{name} measures")
+            panel = self._panel(signal, f"{name}: measurement")
             panel.wraps |= self._rig.get("controllers", {}).get(name, {}).get("wrap") == 360
             unit = self._result.unit(signal)
             if fitting := [s for s in setpoints if self._result.unit(s) in (unit, "") or not unit]:
                 panel.targets.append(fitting[0])
                 setpoints.remove(fitting[0])
         for signal in setpoints:
-            self._panel(signal, f"{name} follows")
+            self._panel(signal, f"{name}: set point")
         for port in block["outputs"]:
             signal = f"{name}.{port}"
             if port == block["outputs"][0] or port in block["limits"]:
-                panel = self._panel(signal, f"{name} commands")
+                panel = self._panel(signal, f"{name}: command")
                 panel.limits = [x for x in block["limits"].get(port, []) if x is not None]
                 panel.manual = f"{name}.manual" if f"{name}.manual" in self._traces else ""
 

@@ -22,6 +22,7 @@ Range = tuple[float, float]
 
 # The width and height in pixels on a desktop, and the most intervals between ticks on each axis.
 _SHAPES = {"wide": (870, 150, 10, 5), "small": (390, 84, 4, 3), "map": (600, 400, 9, 6)}
+_UNLABELLED = re.compile(r"_child\d+")  # what matplotlib calls a line that was given no label
 
 
 class Tick(NamedTuple):
@@ -66,7 +67,8 @@ class Plot:
 
     def __init__(self, title: str, unit: str, x_range: Range, shape: Shape = "wide") -> None:
         width, height, self._x_ticks, self._y_ticks = _SHAPES[shape]
-        self._figure = Figure(figsize=(width / 72, height / 72), frameon=False, layout="none")
+        self._figure = Figure(figsize=(width / 72, height / 72), frameon=False)
+        self._figure.set_layout_engine("none")
         self.axes = self._figure.add_axes((0, 0, 1, 1))
         self.axes.set_axis_off()
         self.axes.set_xlim(x_range)
@@ -99,7 +101,7 @@ class Plot:
         picture.x_ticks = _ticks(self._x_range, self._x_ticks, x_unit)
         picture.y_ticks = _ticks(y_range, self._y_ticks, "", compass)
         keys = {line.get_label(): _key(line) for line in self.axes.lines}
-        picture.legend = [key for key in keys.values() if not key.label.startswith("_child")]
+        picture.legend = [key for key in keys.values() if not _UNLABELLED.fullmatch(key.label)]
         if [key.label for key in picture.legend] == [picture.title]:
             picture.legend = []
         picture.image = _inline(self._figure)

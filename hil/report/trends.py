@@ -19,6 +19,7 @@ from hil.report.plot import Picture, Plot, Range, Shape, padded, time_unit
 from hil.report.survey import Survey
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
+_CROWD = 15  # more marks of one sort than this go on the first panel alone
 _REACH = 3  # a limit further than this many ranges from the signal would flatten it
 
 
@@ -44,7 +45,7 @@ class Trends:
             style.draw_line(plot.axes, time / self._scale, values, name, **look)
             if trace.missing:
                 count = f"{trace.missing:,} of {self._result.ticks:,}"
-                plot.notes.append(f"{name} has no finite value for {count} ticks")
+                plot.notes.append(f"{name} has no value for {count} ticks")
         y_range = self._draw_limits(plot, panel, traces, compass is not None)
         self._shade_manual(plot, panel)
         return plot.finish(self._unit, y_range, compass)
@@ -63,7 +64,7 @@ class Trends:
         span = (self._start / self._scale, self._end / self._scale)
         plot = Plot(panel.title, self._result.unit(panel.signal), span, shape)
         self._shade_faults(plot, panel)
-        self._mark_log(plot, shape)
+        self._mark_log(plot, shape, leading=panel in self._layout.main[:1])
         failures = [check for check, _ in panel.checks if not check.passed]
         for check in failures:
             when = "" if check.time is None else f" at {moment(check.time)}"
@@ -90,18 +91,22 @@ class Trends:
         low, high = plot.extent()
         reach = _REACH * (high - low) or math.inf
         lead = traces[panel.signal]
+        lines: list[tuple[str, dict[str, Any], Trace, dict[str, Any]]]
         lines = [("limits", style.LIMIT, _level(lead, limit), {}) for limit in panel.limits]
         for check, table in panel.checks:
             for look, level in self._levels(check.type, table, traces, lead):
                 label = "check target" if look is style.TARGET else "check bounds"
                 lines.append((label, look, _beside(level, lead) if compass else level, table))
+        far = []
         for label, look, level, table in lines:
             time, values = self._within(level, table)
             if ((values >= low - reach) & (values <= high + reach)).any():
                 plot.axes.plot(time / self._scale, values, label=label, **look)
             elif len(values) and np.isfinite(values[0]):
                 value = amount(float(values[0]), self._result.unit(panel.signal))
-                plot.notes.append(f"Off the scale: {label.removesuffix('s')} {value}")
+                far.append(f"{label.removesuffix('s')} {value}")
+        if far:
+            plot.notes.append(f"Off the scale: {', '.join(far)}")
         return padded(*plot.extent())
 
     def _levels(
@@ -155,7 +160,7 @@ class Trends:
             start, end = trace.first[first], trace.last[last] + period
             plot.shade("manual", "" if index else "manual", start / self._scale, end / self._scale)
 
-    def _mark_log(self, plot: Plot, shape: Shape) -> None:
+    def _mark_log(self, plot: Plot, shape: Shape, leading: bool) -> None:
         groups: list[tuple[float, list[str]]] = []
         for number, entry in enumerate(self._log.numbered, 1):
             if not groups or entry["time"] - groups[-1][0] > 0.005 * (self._end - self._start):
@@ -165,10 +170,10 @@ class Trends:
             plot.mark("event", ", ".join(numbers), time / self._scale)
         if shape == "small":
             return
-        for time in () if groups else self._log.others.values():
-            plot.mark("entry", "◆", time / self._scale)
-        for time in self._log.alarms.values():
-            plot.mark("alarm", "▼", time / self._scale)
+        others = {} if groups else self._log.others
+        for look, sign, times in (("entry", "◆", others), ("alarm", "▼", self._log.alarms)):
+            for time in times.values() if leading or len(times) <= _CROWD else ():
+                plot.mark(look, sign, time / self._scale)
 
 
 def _level(like: Trace, value: float) -> Trace:

@@ -1,0 +1,258 @@
+import base64
+import json
+import math
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+
+import hil
+from hil.errors import InputError, RunAborted
+from hil.report import write_report
+from hil.report.control_chart import draw_control_chart
+from hil.report.drawings import draw_run
+from hil.report.envelope import Envelope
+from hil.report.log import read_log
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+class Script:
+    """A plant whose outputs are functions of the tick."""
+
+    inputs = ()
+
+    def __init__(self, units=None, **functions):
+        self.outputs, self.units = tuple(functions), units or {}
+        self.functions, self.tick = list(functions.values()), 0
+
+    def measure(self):
+        return tuple(float(function(self.tick)) for function in self.functions)
+
+    def advance(self):
+        self.tick += 1
+
+
+class Page(HTMLParser):
+    def __init__(self, result, folder):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(write_report(result, folder / "page.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def rig(plant, ticks=100, **tables):
+    return {"format": 1, "run": {"period": 1, "duration": ticks}, "plants": {"p": plant}, **tables}
+
+
+def drawn(result):
+    return draw_run(result, read_log(result))
+
+
+def svg(address):
+    return ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
+
+
+def heights(picture):
+    """The values along a picture's first line, read back from its image and tick labels."""
+    image = svg(picture.image)
+    path = next(p for p in image.iter() if p.get("clip-path") and p.get("d"))
+    y = np.array(re.findall(r"[-\d.]+", path.get("d")), float)[1::2]
+    percent = 100 - 100 * y / float(image.get("viewBox").split()[3])
+    (a, low), (b, high) = ((t.at, float(t.label.replace("−", "-"))) for t in picture.y_ticks[-2:])
+    return low + (percent - a) * (high - low) / (b - a)
+
+
+@pytest.fixture(scope="module")
+def ship():
+    return hil.run("ship-autopilot")
+
+
+def test_the_page_is_whole_and_in_order(ship, tmp_path):
+    page = Page(ship, tmp_path)
+    parts = [ship.verdict, "Checks", "Trends", "Control charts", "Track", "Event log", "Timing"]
+    places = [page.text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert len(page.addresses) > 5
+    assert all(address.startswith("data:") and len(svg(address)) for address in page.addresses)
+
+
+def test_a_loop_is_grouped_and_no_alias_is_drawn_twice(ship):
+    drawings = drawn(ship)
+    measurement, command = drawings.trends[:2]
+    labels = [key.label for key in measurement.legend]
+    assert labels == ["ship.gyro", "ship.gyro.seen", "autopilot.setpoint"]
+    assert [span.label for span in measurement.spans] == ["gyro dropout"]
+    assert [key.label for key in command.legend] == ["autopilot.u", "limits"]
+    assert not command.spans
+    assert not {"ship.order", "autopilot.feedforward"} & {p.title for p in drawings.others}
+
+
+def test_the_report_goes_to_the_run_folder_or_says_that_there_is_none(tmp_path):
+    with pytest.raises(InputError, match="no folder"):
+        write_report(hil.run(rig(Script(y=math.sin))))
+    result = hil.run(rig(Script(y=math.sin)), out=tmp_path / "run", report=False)
+    assert write_report(result) == tmp_path / "run" / "report.html"
+
+
+def test_importing_does_not_load_matplotlib():
+    code = "import sys, hil.report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_failure_comes_first_and_is_marked_at_its_time(tmp_path):
+    checks = [
+        {"name": name, "type": "bounds", "signal": "p.y", "max": limit}
+        for name, limit in (("loose", 200), ("tight", 59.5))
+    ]
+    result = hil.run(rig(Script(y=float), checks=checks))
+    text = Page(result, tmp_path).text
+    assert text.index("tight") < text.index("loose")
+    assert [(mark.style, mark.x) for mark in drawn(result).trends[0].marks] == [("failure", 60)]
+
+
+def test_a_one_tick_spike_keeps_its_height():
+    result = hil.run(rig(Script(y=lambda k: {7001: 9, 12345: -4}.get(k, 0)), 20_000))
+    values = heights(drawn(result).trends[0])
+    assert (values.min(), values.max()) == pytest.approx((-4, 9), abs=0.05)
+
+
+def test_a_heading_near_north_is_not_smeared():
+    plant = Script({"heading": "°"}, heading=lambda k: 3 * math.sin(k / 50) % 360)
+    picture = drawn(hil.run(rig(plant, 5000))).trends[0]
+    assert [tick.label for tick in picture.y_ticks] == ["358", "0", "2"]
+
+
+def test_a_users_controller_is_paired_whatever_its_ports_are_called():
+    class Mine:
+        inputs, outputs = ("wish", "got"), ("push",)
+
+        def step(self, wish, got):
+            return wish - got
+
+    controller = {"type": Mine, "inputs": {"wish": 1, "got": "p.y"}}
+    events = [{"at": 20, "set": {"c.manual": 1}}, {"at": 50, "set": {"c.manual": 0}}]
+    result = hil.run(rig(Script(y=math.sin), controllers={"c": controller}, events=events))
+    measurement, command = drawn(result).trends
+    assert [key.label for key in measurement.legend] == ["p.y", "c.wish"]
+    assert [(span.label, span.x, span.width) for span in command.spans] == [("manual", 20, 30)]
+
+
+def test_a_fault_that_is_always_on_is_named_but_not_shaded():
+    faults = [{"name": "hiss", "type": "noise", "sigma": 1, "signal": "p.y"}]
+    picture = drawn(hil.run(rig(Script(y=math.sin), faults=faults))).trends[0]
+    assert (picture.spans, picture.notes) == ([], ["Fault from 0 s to the end: hiss"])
+
+
+def test_a_flood_of_alarms_is_capped_and_hides_nothing_else(tmp_path):
+    chart = {"type": "individuals", "center": 0, "sigma": 1, "inputs": {"x": "p.y"}}
+    events = [{"name": "last word", "at": 3990, "set": {"sum.u": 1}}]
+    adder = {"type": "sum", "gains": [1], "inputs": {"u": 0}}
+    plant = Script(y=lambda k: 9 * (k % 2))
+    result = hil.run(rig(plant, 4000, charts={"c": chart}, filters={"sum": adder}, events=events))
+    assert "alarm: 1,900" in Page(result, tmp_path).text
+    assert read_log(result).rows[-1]["source"] == "last word"
+    assert 20 < len(drawn(result).trends[0].marks) < 100
+
+
+@pytest.mark.parametrize("ticks", [1, 2, 2000])
+def test_awkward_values_are_drawn_without_a_warning(ticks, tmp_path):
+    plant = Script(
+        {"angle": "°", "never": "°"},
+        never=lambda k: math.nan,
+        angle=lambda k: [math.nan, 359, 1, 1e308][k % 4],
+        north=lambda k: 1.7e308 * (-1) ** k if k % 3 else 1e299,
+        east=lambda k: 1e-320 * k,
+        fine=lambda k: 1e9 + 1e-7 * (k % 3),
+    )
+    checks = [{"type": "bounds", "signal": f"p.{port}", "max": 1e300} for port in plant.outputs]
+    chart = {"type": "ewma", "baseline": 5, "period": 7, "inputs": {"x": "p.never"}}
+    page = Page(hil.run(rig(plant, ticks, checks=checks, charts={"c": chart})), tmp_path)
+    assert "p.never has no value" in page.text
+    assert len(page.addresses) == 7
+
+
+@pytest.mark.parametrize("tick", [0, 40])
+def test_an_aborted_run_shows_the_users_trace(tick, tmp_path):
+    with pytest.raises(RunAborted) as caught:
+        hil.run(rig(Script(y=lambda k: 1 / (k - tick))))
+    text = Page(caught.value.result, tmp_path).text
+    assert f"Incomplete after {tick} of 100" in text
+    assert "Traceback" in text
+
+
+def test_a_killed_run_is_incomplete(tmp_path):
+    hil.run(rig(Script(y=math.sin)), out=tmp_path / "run", report=False)
+    file = tmp_path / "run" / "run.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"status": "running", "ticks": 0}))
+    assert "Incomplete after 100 of 100" in Page(hil.open_run(tmp_path / "run"), tmp_path).text
+
+
+def test_a_restored_run_shows_the_surviving_timeline():
+    faults = [{"name": "off", "type": "stuck", "signal": "p.y", "at": 10, "until": 30}]
+    with hil.Loop(rig(Script(y=math.sin), faults=faults)) as loop:
+        loop.step(20)
+        snapshot = loop.snapshot()
+        loop.step(50)
+        loop.restore(snapshot)
+        result = loop.run()
+    assert [(span.x, span.width) for span in drawn(result).trends[0].spans] == [(10, 20)]
+
+
+def test_users_text_stays_text(tmp_path):
+    text = '<script>"$\\frac$" & 温度</script>'
+    plant = Script({"_温度": text}, _温度=math.sin)
+    plant.summary = lambda: {text: text, "frames": 1234567}
+    faults = [{"name": text, "type": "stuck", "signal": "p._温度", "at": 10, "until": 30}]
+    checks = [{"name": text, "type": "bounds", "signal": "p._温度", "max": 0}]
+    page = Page(hil.run(rig(plant, description=text, faults=faults, checks=checks)), tmp_path)
+    assert "script" not in page.tags
+    assert page.text.count(text) >= 7
+    assert "1,234,567" in page.text
+
+
+def test_a_paced_run_gives_its_lateness(tmp_path):
+    text = Page(hil.run(rig(Script(y=math.sin), 5), speed=1000), tmp_path).text
+    assert "Late ticks" in text
+    assert "Lateness, 99th percentile" in text
+
+
+def test_a_control_chart_is_drawn_on_any_axes():
+    axes = Figure().add_subplot()
+    draw_control_chart(axes, [1, 2, 3], [0, 5, 1], [0, 1, 0], center=0, upper=3)
+    lines = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    assert list(lines) == ["statistic", "centre", "control limits", "alarm"]
+    assert lines["alarm"].get_xydata().tolist() == [[2, 5]]
+
+
+def test_an_infinite_value_is_a_counted_gap():
+    envelope = Envelope(["y"], 3)
+    envelope.add({"time": np.arange(3.0), "y": np.array([1, math.inf, 2])})
+    trace = envelope.traces()["y"]
+    np.testing.assert_equal((trace.line()[1], trace.missing), ([1, math.nan, 2], 1))
+
+
+@settings(derandomize=True, max_examples=30, deadline=None)
+@given(st.integers(1, 5000), st.lists(st.integers(0, 5000), max_size=6))
+def test_an_envelope_holds_each_stretchs_extremes_however_it_is_fed(rows, cuts):
+    time, y = np.arange(float(rows)), np.random.default_rng(rows).normal(size=rows)
+    envelope = Envelope(["y"], rows)
+    for part in np.split(np.arange(rows), sorted(cuts)):
+        envelope.add({"time": time[part], "y": y[part]})
+    trace = envelope.traces()["y"]
+    stretches = np.split(y, trace.first[1:].astype(int))
+    assert trace.low.tolist() == [stretch.min() for stretch in stretches]
+    assert trace.high.tolist() == [stretch.max() for stretch in stretches]
