@@ -48,6 +48,8 @@ from typing import Any, Protocol
 
 Outputs = float | Sequence[float]
 
+_NEVER = 2**62  # a tick that no run reaches
+
 
 class Plant(Protocol):
     """``measure()`` gives the outputs now; ``advance(*inputs)`` moves on one period."""
@@ -99,7 +101,7 @@ def wrapped(difference: float, turn: float = 360.0) -> float:
 
 def first_tick(time: float, period: float) -> int:
     """Return the first tick at or after ``time``, forgiving the rounding of decimal fractions."""
-    return math.ceil(round(time / period, 6))
+    return math.ceil(round(min(time / period, _NEVER), 6))
 
 
 def require_finite(**values: float) -> None:

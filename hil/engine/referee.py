@@ -26,7 +26,7 @@ class Referee:
             self._reference = signals.reserve(reference)
         self._unit = signals.unit(self._slot)
         self._first = first_tick(check.from_, journal.period)
-        self._end = first_tick(check.until, journal.period) if check.until < math.inf else math.inf
+        self._end = first_tick(check.until, journal.period)
         self._missing: tuple[float, str | float] | None = None
 
     def run(self) -> None:
@@ -51,7 +51,7 @@ class Referee:
                 raise Unmeasurable(f"the run has no tick in its window, from {check.from_:g} s")
             found = check.judge(self._unit)
             passed = found.met and found.margin >= 0
-            if passed and self._journal.tick < self._end < math.inf:
+            if passed and self._journal.tick < self._end and check.until < math.inf:
                 raise Unmeasurable(f"the run ended before its window did, at {check.until:g} s")
         except Unmeasurable as reason:
             return result(False, str(reason), time=self._journal.time)

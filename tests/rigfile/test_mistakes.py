@@ -164,7 +164,7 @@ FULL["charts"] = {
 FULL["events"].append({"when": {"signal": "wave.y", "above": 0}, "ramp": {"pi.kp": 1}, "over": 1})
 WORDS = ["", "x", ".", ":", "a:b", ".:x", "\0", "pid", "sum", "pi.u", "tank.y.seen", "time", "type"]
 WORDS += ["signal", "plant", "inputs", "name", "u", "run", "playback", "delay", "response"]
-NUMBERS = [0, 1, -1, 0.3, 1e-300, 1e30, 10**30, math.inf, -math.inf, math.nan, True]
+NUMBERS = [0, 1, -1, 0.3, 1e-300, 1e30, 1e308, 10**30, math.inf, -math.inf, math.nan, True]
 VALUES = st.recursive(
     st.sampled_from(WORDS + NUMBERS),
     lambda inner: (
