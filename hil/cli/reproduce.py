@@ -1,0 +1,131 @@
+import contextlib
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import _options
+from hil.cli._terminal import aligned, print_json, printable, say
+from hil.cli.run import _remove_if_empty
+
+if TYPE_CHECKING:
+    from hil.studies import Cell, Findings
+
+
+def command(
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="Leave it out to list the studies.")
+    ] = None,
+    runs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Runs a cell. The tolerances suit the study's own number."),
+    ] = None,
+    seed: _options.Seed = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Cores to use. Default: all of them.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Run a subset of the cells.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new or empty folder. Default: a fresh one in runs/."),
+    ] = None,
+    as_json: _options.Json = False,
+) -> None:
+    """Run a published experiment, and compare the figures."""
+    from hil.recording.folder import fresh_folder
+    from hil.studies import reproduce
+
+    if study is None:
+        _list_studies(as_json)
+        return
+    with contextlib.ExitStack() as stack:
+        if out is None:
+            out = fresh_folder(study)
+            stack.callback(_remove_if_empty, out)
+        progress = stack.enter_context(_progress_bar(study))
+        findings = reproduce(
+            study,
+            runs=runs,
+            seed=seed or 0,
+            workers=workers,
+            quick=quick,
+            out=out,
+            progress=progress,
+        )
+    plots = sorted(out.glob("*.png"))
+    if as_json:
+        print_json({"study": study, **findings.as_dict(), "out": out, "plots": plots})
+    else:
+        _print_findings(findings)
+        for plot in plots:
+            say(f"Plot: {plot}")
+    raise typer.Exit(0 if findings.passed else 1)
+
+
+def _list_studies(as_json: bool) -> None:
+    from hil.studies import studies
+
+    if as_json:
+        print_json({"studies": studies()})
+    else:
+        say("\n".join(aligned(studies().items())))
+
+
+@contextlib.contextmanager
+def _progress_bar(study: str) -> Iterator[Callable[[int, int], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(30),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task(printable(study), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _print_findings(findings: "Findings") -> None:
+    reasons = list(dict.fromkeys(c.reason for c in findings.cells if c.reason and not c.agrees))
+    for group, cells in findings.groups().items():
+        heading = ["", "published", "measured", "allowed", ""]
+        _print_table(group, [heading, *(_row(cell, reasons) for cell in cells)])
+    for table in findings.tables:
+        rows = [[_figure(entry) for entry in row] for row in table.rows]
+        _print_table(table.title, [list(table.columns), *rows])
+    numbered = [f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)]
+    for paragraph in (*numbered, *findings.notes, f"Source: {findings.source}"):
+        say(textwrap.fill(paragraph, 100, subsequent_indent="    "))
+    label, colour = ("PASS", "green") if findings.passed else ("FAIL", "red")
+    say(f" {findings.verdict}", label=label, colour=colour)
+
+
+def _print_table(title: str, rows: list[list[str]]) -> None:
+    if title:
+        say(label=printable(title))
+    for line in aligned(rows):
+        say(f"  {line}")
+    say()
+
+
+def _row(cell: "Cell", reasons: list[str]) -> list[str]:
+    allowed = [] if cell.published is None else [f"±{cell.tolerance:.2g}"]
+    bounds = ((">=", cell.at_least), ("<=", cell.at_most))
+    allowed += [f"{sign} {bound:.4g}" for sign, bound in bounds if bound is not None]
+    if cell.agrees:
+        verdict = "agrees" if allowed else ""
+    else:
+        verdict = f"differs [{reasons.index(cell.reason) + 1}]" if cell.reason else "DIFFERS"
+    figures = [_figure(cell.published), _figure(cell.measured)]
+    return [cell.label, *figures, ", ".join(allowed), verdict]
+
+
+def _figure(value: str | float | None) -> str:
+    return "-" if value is None else value if isinstance(value, str) else f"{value:.5g}"
