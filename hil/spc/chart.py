@@ -1,69 +1,200 @@
-"""What the charts of one variable share: a baseline, limits and alarms."""
+"""What all charts share: a baseline, whitening, missing samples and alarms."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.blocks import Emit, require_finite, require_positive
+from hil.blocks import Emit
+from hil.spc.detector import Detector, Floats
+from hil.spc.whitening import Whitener, autocorrelation
 
-_D2 = 2 / math.sqrt(math.pi)  # the mean range of two standard normal samples
+Sample = Sequence[Any]
+"""A subgroup's readings, one value of each variable, or a profile's (x, y) points."""
+
+BEYOND_LIMITS = "beyond limits"
+
+
+class Signal(NamedTuple):
+    """A rule that a sample breaks. A change of ``side`` makes it a new alarm."""
+
+    rule: str
+    message: str
+    side: int = 0
+    cause: str | None = None
+
+
+@dataclass
+class Baseline:
+    """A chart's keys ``baseline``, ``without`` and ``whiten``, and the samples gathered so far."""
+
+    size: int | None = None
+    without: Sequence[int] = ()
+    whiten: bool | int = False
+    samples: list[Sample | None] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.size is not None and self.size < 2:
+            raise ValueError(f"baseline must be at least 2 samples, not {self.size}")
+        if self.size is None and (self.whiten or self.without):
+            raise ValueError(f"{'whiten' if self.whiten else 'without'} needs a baseline")
+        if not 0 <= self.whiten <= 100:
+            raise ValueError(f"whiten must be true, or an order up to 100, not {self.whiten}")
+        for number in self.without:
+            if not 1 <= number <= (self.size or 0):
+                raise ValueError(
+                    f"without names sample {number}, but the baseline is samples 1 to {self.size}"
+                )
+
+    def check(self, given: str, all_given: bool) -> None:
+        """Refuse a chart that cannot know its parameters, or has nothing to learn."""
+        if (not all_given and self.size is None) or (all_given and self.size and not self.whiten):
+            raise ValueError(f"give {given}, or a baseline from which to learn them")
 
 
 class Chart(ABC):
-    """Given no ``center`` or ``sigma``, a chart learns them from its first ``baseline`` samples.
+    """A chart learns from its first ``baseline`` samples, if it has to, and is then frozen.
 
-    Sigma is the mean moving range over d₂. The limits are then frozen. Until then the statistic
-    and the limits are missing. A missing sample is skipped.
+    Until then the statistic and the limits are missing. A missing sample is skipped: its statistic
+    is missing, and the other outputs hold. The first output is ``statistic``.
     """
 
-    inputs = ("x",)
-    outputs = ("statistic", "center", "lower", "upper", "alarm")
-    units_like = dict.fromkeys(("statistic", "center", "lower", "upper"), "x")
+    inputs: Sequence[str]
+    outputs: Sequence[str]
 
-    def __init__(
-        self, center: float | None, sigma: float | None, baseline: int | None, emit: Emit
-    ) -> None:
-        if center is not None:
-            require_finite(center=center)
-        if sigma is not None:
-            require_positive(sigma=sigma)
-        if (center is None or sigma is None) == (baseline is None):
-            raise ValueError("give center and sigma, or a baseline from which to learn them")
-        if baseline is not None and baseline < 2:
-            raise ValueError(f"baseline must be at least 2 samples, not {baseline}")
-        self._center = math.nan if center is None else center
-        self._sigma = math.nan if sigma is None else sigma
-        self._baseline, self._samples = baseline or 0, list[float]()
-        self._limits, self._side, self._emit = (math.nan, math.nan), 0, emit
+    def __init__(self, detector: Detector, limit: float, baseline: Baseline, emit: Emit) -> None:
+        self.detector, self.limit = detector, limit
+        self._baseline, self._emit = baseline, emit
+        self._learning = baseline.size is not None
+        self._learned_from = self._judged = self._alarmed = 0
+        self._state = list(detector.start)
+        self._whitener: Whitener | None = None
+        self._standing: list[tuple[str, int]] = []
+        self._shown = tuple(0.0 if port.endswith("alarm") else math.nan for port in self.outputs)
 
-    def step(self, x: float) -> tuple[float, ...]:
-        statistic = math.nan
-        if math.isfinite(x) and len(self._samples) < self._baseline:
-            self._learn(x)
-        elif math.isfinite(x):
-            statistic, reach = self._update(x)
-            self._limits = (self._center - reach, self._center + reach)
-            side = int(statistic > self._limits[1]) - int(statistic < self._limits[0])
-            if side and side != self._side:
-                words = "above the upper" if side > 0 else "below the lower"
-                self._emit("alarm", f"{statistic:.5g} is {words} limit", rule="beyond limits")
-            self._side = side
-        return statistic, self._center, *self._limits, float(self._side != 0)
+    def step(self, *values: float) -> tuple[float, ...]:
+        return self.take(self.sample(values))
+
+    def sample(self, values: Sequence[float]) -> Sample | None:
+        """Return what can be charted of some readings, or None if too many are missing."""
+        return values if all(map(math.isfinite, values)) else None
+
+    def take(self, sample: Sample | None) -> tuple[float, ...]:
+        """Learn from one sample or judge it, and return the outputs."""
+        if self._learning:
+            self._gather(sample)
+            return self._shown
+        scores = self._whitened(sample)
+        if sample is None or scores is None:
+            return (math.nan, *self._shown[1:])
+        level = self.detector.kernel(scores, self._state, self._settings(sample))
+        self._shown, signals = self._show(sample, scores, level)
+        self._judged += 1
+        if signals or self._standing:
+            self._announce(signals)
+        return self._shown
+
+    def learn(self, samples: Sequence[Sample | None]) -> None:
+        """Learn the parameters that were not given. None is a sample missing or left out."""
+        present = [sample for sample in samples if sample is not None]
+        if len(present) < 2:
+            raise ValueError(f"baseline has {len(present)} usable samples, and needs at least 2")
+        self._estimate(present)
+        self._learning, self._learned_from = False, len(present)
+        if order := self._baseline.whiten:
+            self._whitener = Whitener(self._table(samples), None if order is True else order)
+        elif correlation := autocorrelation(self._series(samples)):
+            effect = "false alarms will be frequent" if correlation > 0 else "shifts may be missed"
+            self._emit(
+                "warning",
+                f"the baseline is autocorrelated ({correlation:.2f} at lag 1), so {effect}. "
+                "Set whiten, or sample less often",
+            )
+
+    def summary(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {"samples": self._judged, "in alarm": self._alarmed}
+        if self._learning:
+            gathered = len(self._baseline.numbers)
+            return figures | {"baseline": f"unfinished: {gathered} of {self._baseline.size}"}
+        if self._learned_from:
+            figures["baseline"] = self._learned_from
+        if self._whitener:
+            figures["whitening order"] = self._whitener.order
+        return figures | {"limit": self.limit} | self._parameters()
 
     @abstractmethod
-    def _update(self, x: float) -> tuple[float, float]:
-        """Return the statistic, and the distance from the center to its limits."""
+    def _estimate(self, samples: Sequence[Sample]) -> None:
+        """Set the parameters that were not given."""
 
-    def _learn(self, x: float) -> None:
-        self._samples.append(x)
-        if len(self._samples) < self._baseline:
+    @abstractmethod
+    def _parameters(self) -> dict[str, Any]:
+        """Return the parameters, for the summary."""
+
+    @abstractmethod
+    def _scores(self, sample: Sample) -> Sequence[float]:
+        """Return numbers that are independent and standard normal in control."""
+
+    @abstractmethod
+    def _show(
+        self, sample: Sample, scores: Sequence[float], level: float
+    ) -> tuple[tuple[float, ...], list[Signal]]:
+        """Return the outputs and the broken rules, once the kernel has given ``level``."""
+
+    def _settings(self, sample: Sample) -> Sequence[float]:
+        return self.detector.settings
+
+    def _series(self, samples: Sequence[Sample | None]) -> Floats:
+        """Return the columns in which to look for autocorrelation."""
+        return self._table(samples)
+
+    def _table(self, samples: Sequence[Sample | None]) -> Floats:
+        gap = [math.nan] * self.detector.dimension
+        rows = (gap if sample is None else self._scores(sample) for sample in samples)
+        return np.array([row if len(row) == len(gap) else gap for row in rows])
+
+    def _whitened(self, sample: Sample | None) -> Sequence[float] | None:
+        scores = None if sample is None else self._scores(sample)
+        if self._whitener is None:
+            return scores
+        whole = scores is not None and len(scores) == self.detector.dimension
+        white = self._whitener.whiten(np.array(scores) if whole else None)
+        return None if white is None else list(white.tolist())
+
+    def _gather(self, sample: Sample | None) -> None:
+        baseline = self._baseline
+        if sample is not None:
+            baseline.numbers.append(len(baseline.samples))
+        # A long outage must not fill the memory, and a hundred gaps cut any model's history.
+        if sample is not None or any(baseline.samples[-100:]):
+            baseline.samples.append(sample)
+        if len(baseline.numbers) != baseline.size:
             return
-        if math.isnan(self._center):
-            self._center = float(np.mean(self._samples))
-        if math.isnan(self._sigma):
-            self._sigma = float(np.abs(np.diff(self._samples)).mean()) / _D2
-        if not self._sigma:
-            self._emit("warning", "the baseline is constant, so any change will raise an alarm")
+        left_out = {baseline.numbers[number - 1] for number in baseline.without}
+        self.learn([None if i in left_out else each for i, each in enumerate(baseline.samples)])
+        for each in baseline.samples if self._whitener else ():
+            self._whitened(each)
+        baseline.samples, baseline.numbers = [], []
+
+    def _announce(self, signals: list[Signal]) -> None:
+        for rule, message, side, cause in signals:
+            if (rule, side) not in self._standing:
+                self._emit("alarm", message, rule=rule, **({"cause": cause} if cause else {}))
+        self._standing = [(signal.rule, signal.side) for signal in signals]
+        self._alarmed += bool(signals)
+
+
+def beyond(statistic: float, side: int = 1) -> Signal:
+    words = "above the upper" if side > 0 else "below the lower"
+    return Signal(BEYOND_LIMITS, f"{statistic:.5g} is {words} limit", side)
+
+
+def require_weight(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value <= 1:
+            raise ValueError(f"{name} must be above 0 and at most 1, not {value:g}")

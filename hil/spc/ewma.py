@@ -3,17 +3,46 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
-from hil.blocks import Emit, ignore, require_positive
-from hil.spc.chart import Chart
+from hil.blocks import Emit, ignore
+from hil.spc.chart import Baseline, Sample, Signal, beyond, require_weight
+from hil.spc.detector import Detector, Vector
+from hil.spc.simulation import choose_limit
+from hil.spc.univariate import Process, Spread, Univariate
 
 
-class Ewma(Chart):
+def mewma(scores: Vector, state: Vector, settings: Vector) -> float:
+    """Average each score with weight ``settings[0]``. The level is their squared length over
+    their variance, which is the last of the state.
+    """
+    weight, square = settings[0], 0.0
+    for i in range(len(scores)):
+        state[i] += weight * (scores[i] - state[i])
+        square += state[i] * state[i]
+    state[-1] = weight * weight + (1 - weight) * (1 - weight) * state[-1]
+    return float(square / state[-1])
+
+
+def ewma(scores: Vector, state: Vector, settings: Vector) -> float:
+    """The level is the distance of the average from 0, in its standard deviations."""
+    return math.sqrt(mewma(scores, state, settings))
+
+
+def first_state(dimension: int, weight: float, fixed_limits: bool) -> tuple[float, ...]:
+    """A variance that starts at its final value stays there, which fixes the limits."""
+    require_weight(weight=weight)
+    return (*[0.0] * dimension, weight / (2 - weight) if fixed_limits else 0.0)
+
+
+class Ewma(Univariate):
     """The EWMA chart, which finds small lasting shifts.
 
         z = λ·x + (1 − λ)·z,    limits = center ± limit·sigma·√(λ/(2 − λ)·(1 − (1 − λ)^2n))
 
-    λ is ``weight``, z starts at the center, and n counts the samples.
+    λ is ``weight``, z starts at the center, and n counts the samples. ``fixed_limits`` takes n as
+    infinite. ``limit`` is 3 unless it or ``arl0`` is given. With ``subgroup``, x is the mean of so
+    many readings.
     """
 
     def __init__(
@@ -22,20 +51,27 @@ class Ewma(Chart):
         center: float | None = None,
         sigma: float | None = None,
         baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
         weight: float = 0.2,
-        limit: float = 3.0,
+        limit: float | None = None,
+        arl0: float | None = None,
+        fixed_limits: bool = False,
+        subgroup: int = 1,
+        spread: Spread = "range",
+        specification: tuple[float, float] | None = None,
         emit: Emit = ignore,
     ) -> None:
-        require_positive(limit=limit)
-        if not 0 < weight <= 1:
-            raise ValueError(f"weight must be above 0 and at most 1, not {weight:g}")
-        super().__init__(center, sigma, baseline, emit)
-        self._weight, self._limit = weight, limit
-        self._deviation = self._variance = 0.0
+        process = Process(center, sigma, subgroup, spread, specification)
+        detector = Detector(ewma, first_state(1, weight, fixed_limits), (weight,))
+        limit = choose_limit(detector, limit, arl0, 3.0)
+        super().__init__(detector, limit, process, Baseline(baseline, without, whiten), emit)
 
-    def _update(self, x: float) -> tuple[float, float]:
-        weight = self._weight
-        self._deviation += weight * (x - self._center - self._deviation)
-        self._variance = weight**2 + (1 - weight) ** 2 * self._variance
-        reach = self._limit * self._sigma * math.sqrt(self._variance)
-        return self._center + self._deviation, reach
+    def _show(
+        self, sample: Sample, scores: Sequence[float], level: float
+    ) -> tuple[tuple[float, ...], list[Signal]]:
+        center, unit = self._process.center, self._unit(self._process.subgroup)
+        average, variance = self._state
+        statistic, reach = center + unit * average, self.limit * unit * math.sqrt(variance)
+        signals = [beyond(statistic, 1 if average > 0 else -1)] if level > self.limit else []
+        return (statistic, center, center - reach, center + reach, float(bool(signals))), signals

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from hil.blocks import Emit, ignore, require_positive
-from hil.spc.chart import Chart
+from collections.abc import Sequence
+
+from hil.blocks import Emit, ignore
+from hil.spc.chart import Baseline
+from hil.spc.shewhart import Shewhart
+from hil.spc.univariate import Process
 
 
-class Individuals(Chart):
-    """Shewhart's individuals chart: an alarm when x is outside center ± limit·sigma."""
+class Individuals(Shewhart):
+    """Shewhart's individuals chart: an alarm when x is outside center ± limit·sigma.
+
+    ``limit`` is 3 unless it or ``arl0`` is given. ``rules`` adds runs rules, such as
+    "western-electric" or "nelson". A baseline gives sigma as the mean moving range over d₂.
+    """
 
     def __init__(
         self,
@@ -15,12 +23,13 @@ class Individuals(Chart):
         center: float | None = None,
         sigma: float | None = None,
         baseline: int | None = None,
-        limit: float = 3.0,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        limit: float | None = None,
+        arl0: float | None = None,
+        rules: str | Sequence[str] = (),
+        specification: tuple[float, float] | None = None,
         emit: Emit = ignore,
     ) -> None:
-        require_positive(limit=limit)
-        super().__init__(center, sigma, baseline, emit)
-        self._limit = limit
-
-    def _update(self, x: float) -> tuple[float, float]:
-        return x, self._limit * self._sigma
+        process = Process(center, sigma, specification=specification)
+        super().__init__(process, Baseline(baseline, without, whiten), limit, arl0, rules, emit)

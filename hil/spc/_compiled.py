@@ -1,0 +1,121 @@
+"""The compiled loop of run-length simulation. Importing this loads numba.
+
+The loop takes the kernel as a function pointer. So each is compiled and cached on its own, and an
+edit to a kernel cannot leave a stale copy inside the loop.
+"""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+from numba import types
+from numba.extending import register_jitable
+
+from hil.spc.detector import Kernel, Vector
+
+_FLOATS = types.float64[::1]
+_KERNEL = types.float64(_FLOATS, _FLOATS, _FLOATS)
+_LOOP = types.boolean(
+    types.FunctionType(_KERNEL),
+    types.NumPyRandomGeneratorType("NumPyRandomGeneratorType"),
+    *(_FLOATS, _FLOATS),
+    *(_FLOATS, types.float64, _FLOATS, types.float64),
+    *(_FLOATS, types.int64, types.boolean, types.int64, types.boolean),
+    *(types.int64[:, ::1], types.boolean[::1], _FLOATS, _FLOATS),
+)
+_MOST_RESTARTS = 10_000
+_registered: set[Callable[..., Any]] = set()
+
+
+@cache
+def compiled(kernel: Kernel) -> Any:
+    """Compile a kernel, and keep it on disk if it comes from a module that can be imported."""
+    kernel = getattr(kernel, "py_func", kernel)
+    _register_callees(kernel)
+    importable = getattr(sys.modules.get(kernel.__module__), "__spec__", None) is not None
+    return _compile(kernel, _KERNEL, keep=importable)
+
+
+def _compile(function: Callable[..., Any], signature: Any, keep: bool) -> Any:
+    try:
+        return numba.njit(signature, cache=keep, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # There is no folder in which the cache could be written.
+        return numba.njit(signature, nogil=True, error_model="numpy")(function)
+
+
+def _register_callees(function: Callable[..., Any]) -> None:
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if inspect.isfunction(callee) and callee not in _registered:
+            _registered.add(callee)
+            register_jitable(error_model="numpy", forceinline=True)(callee)
+            _register_callees(callee)
+
+
+def _simulate(
+    kernel: Kernel,
+    rng: Any,
+    start: Vector,
+    settings: Vector,
+    mean: Vector,
+    scale: float,
+    bend: Vector,
+    reach: float,
+    limits: Vector,
+    after: int,
+    cyclical: bool,
+    longest: int,
+    censor: bool,
+    lengths: Any,
+    stop: Vector,
+    state: Vector,
+    scores: Vector,
+) -> bool:
+    """Fill ``lengths[run, j]`` with the samples that it takes to pass each of the rising limits.
+
+    The shift begins once ``after`` samples are in. ``bend`` tabulates the last score over ±reach.
+    Return False if a run outlasts ``longest`` without ``censor``, or never gets to its shift.
+    """
+    for run in range(len(lengths)):
+        count = restarts = 0
+        for i in range(len(state)):
+            state[i] = start[i]
+        while count < after:
+            for i in range(len(scores)):
+                scores[i] = rng.standard_normal()
+            count += 1
+            if kernel(scores, state, settings) > limits[-1]:
+                for i in range(len(state)):
+                    state[i] = start[i]
+                if not cyclical:
+                    count, restarts = 0, restarts + 1
+                if restarts > _MOST_RESTARTS:
+                    return False
+        count = passed = 0
+        while passed < len(limits) and count < longest:
+            normal = 0.0
+            for i in range(len(scores)):
+                normal = rng.standard_normal()
+                scores[i] = mean[i] + scale * normal
+            if len(bend):
+                at = min(max((normal + reach) / (2 * reach), 0.0), 1 - 1e-12) * (len(bend) - 1)
+                cell = int(at)
+                scores[-1] = bend[cell] + (at - cell) * (bend[cell + 1] - bend[cell])
+            count += 1
+            level = kernel(scores, state, settings)
+            while passed < len(limits) and level > limits[passed]:
+                lengths[run, passed] = count
+                passed += 1
+        if stop[0] or (passed < len(limits) and not censor):
+            return False
+        for j in range(passed, len(limits)):
+            lengths[run, j] = longest
+    return True
+
+
+simulate = _compile(_simulate, _LOOP, keep=True)

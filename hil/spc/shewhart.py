@@ -1,0 +1,121 @@
+"""Shewhart's chart of a mean, with the Western Electric and Nelson runs rules."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+
+from hil.blocks import Emit
+from hil.errors import suggest
+from hil.spc.chart import Baseline, Sample, Signal, beyond
+from hil.spc.detector import Detector, Vector
+from hil.spc.simulation import choose_limit
+from hil.spc.univariate import Process, Univariate
+
+# In the order of their bits in the kernel.
+RULES = {
+    "2-of-3": "2 of 3 samples are beyond 2 sigma on one side",
+    "4-of-5": "4 of 5 samples are beyond 1 sigma on one side",
+    "8-on-one-side": "8 samples in a row are on one side of the center",
+    "9-on-one-side": "9 samples in a row are on one side of the center",
+    "6-trending": "6 samples in a row rise or fall",
+    "14-alternating": "14 samples in a row go up and down by turns",
+    "15-within": "15 samples in a row are within 1 sigma",
+    "8-outside": "8 samples in a row are beyond 1 sigma, on both sides",
+}
+_SETS = {
+    "western-electric": ("2-of-3", "4-of-5", "8-on-one-side"),
+    "nelson": tuple(rule for rule in RULES if rule != "8-on-one-side"),
+}
+# The state: the rules just broken, the last four scores, and the lengths of the present streaks.
+_BROKEN, _LAST, _SIDE, _TREND, _ZIGZAG, _WITHIN, _OUTSIDE, _FAR_SIDE = 0, 1, 5, 6, 7, 8, 9, 10
+_START = (0.0, *[math.nan] * 4, *[0.0] * 6)
+
+
+def shewhart(scores: Vector, state: Vector, settings: Vector) -> float:
+    """The level is |z|. ``settings[0]`` has a bit for each runs rule in force."""
+    z: float = scores[0]
+    if settings[0]:
+        state[_BROKEN] = _broken_rules(z, state) & int(settings[0])
+        if state[_BROKEN]:
+            return math.inf
+    return abs(z)
+
+
+def _broken_rules(z: float, state: Vector) -> int:
+    side, last = _sign(z), state[_LAST]
+    slope, last_slope = _sign(z - last), _sign(last - state[_LAST + 1])
+    beyond_one = 0
+    for lag in range(4):
+        beyond_one += side * state[_LAST + lag] > 1
+    two_of_three = abs(z) > 2 and (side * last > 2 or side * state[_LAST + 1] > 2)
+    for lag in range(3, 0, -1):
+        state[_LAST + lag] = state[_LAST + lag - 1]
+    state[_LAST] = z
+    state[_SIDE] = _streak(state[_SIDE], side)
+    state[_TREND] = _streak(state[_TREND], slope)
+    state[_FAR_SIDE] = _streak(state[_FAR_SIDE], side if abs(z) > 1 else 0.0)
+    state[_ZIGZAG] = state[_ZIGZAG] + 1 if slope * last_slope < 0 else abs(slope)
+    state[_WITHIN] = state[_WITHIN] + 1 if abs(z) < 1 else 0.0
+    state[_OUTSIDE] = state[_OUTSIDE] + 1 if abs(z) > 1 else 0.0
+    return (
+        int(two_of_three)
+        | int(abs(z) > 1 and beyond_one >= 3) << 1
+        | int(abs(state[_SIDE]) >= 8) << 2
+        | int(abs(state[_SIDE]) >= 9) << 3
+        | int(abs(state[_TREND]) >= 5) << 4
+        | int(state[_ZIGZAG] >= 13) << 5
+        | int(state[_WITHIN] >= 15) << 6
+        | int(state[_OUTSIDE] >= 8 and abs(state[_FAR_SIDE]) < 8) << 7
+    )
+
+
+def _sign(value: float) -> float:
+    return 1.0 if value > 0 else -1.0 if value < 0 else 0.0
+
+
+def _streak(length: float, sign: float) -> float:
+    """Return the signed length of a streak after one more of ``sign``."""
+    return length + sign if length * sign > 0 else sign
+
+
+def _bits(rules: str | Sequence[str]) -> int:
+    names = [name.strip() for name in rules.split(",")] if isinstance(rules, str) else rules
+    chosen = {rule for name in names for rule in _SETS.get(name, [name])}
+    for name in sorted(chosen - set(RULES)):
+        raise ValueError(f"rules: there is no rule '{name}'. {suggest(name, [*_SETS, *RULES])}")
+    return sum(1 << bit for bit, rule in enumerate(RULES) if rule in chosen)
+
+
+def _normal_limit(arl0: float) -> float:
+    return -NormalDist().inv_cdf(0.5 / arl0)
+
+
+class Shewhart(Univariate):
+    """An alarm when a sample's mean is outside center ± limit·sigma/√n, or breaks a rule."""
+
+    def __init__(
+        self,
+        process: Process,
+        baseline: Baseline,
+        limit: float | None,
+        arl0: float | None,
+        rules: str | Sequence[str],
+        emit: Emit,
+    ) -> None:
+        bits = _bits(rules)
+        detector = Detector(shewhart, _START, (bits,))
+        limit = choose_limit(detector, limit, arl0, 3.0, None if bits else _normal_limit)
+        super().__init__(detector, limit, process, baseline, emit)
+
+    def _show(
+        self, sample: Sample, scores: Sequence[float], level: float
+    ) -> tuple[tuple[float, ...], list[Signal]]:
+        center, unit, (z,) = self._process.center, self._unit(len(sample)), scores
+        statistic = center + unit * z if self._whitener else sum(sample) / len(sample)
+        signals = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []
+        if bits := int(self._state[_BROKEN]):
+            signals += [Signal(*rule) for bit, rule in enumerate(RULES.items()) if bits >> bit & 1]
+        reach = self.limit * unit
+        return (statistic, center, center - reach, center + reach, float(bool(signals))), signals
