@@ -11,6 +11,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.bridge.ports import list_ports
+    from hil.emulation.serving import serve
     from hil.errors import HilError, InputError, RunAborted
     from hil.loop import Loop, Snapshot
     from hil.recording.exports import export
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from hil.recording.result import CheckResult, Result
     from hil.report import write_report
     from hil.rigfile.catalogue import catalogue
+    from hil.rigfile.probing import probe
     from hil.rigfile.starter import new_rig
     from hil.runner import run
     from hil.tables import read_table
@@ -33,10 +36,13 @@ __all__ = [
     "Snapshot",
     "catalogue",
     "export",
+    "list_ports",
     "new_rig",
     "open_run",
+    "probe",
     "read_table",
     "run",
+    "serve",
     "write_junit",
     "write_report",
 ]
@@ -52,10 +58,13 @@ _HOMES = {
     "Snapshot": "loop",
     "catalogue": "rigfile.catalogue",
     "export": "recording.exports",
+    "list_ports": "bridge.ports",
     "new_rig": "rigfile.starter",
     "open_run": "recording.folder",
+    "probe": "rigfile.probing",
     "read_table": "tables",
     "run": "runner",
+    "serve": "emulation.serving",
     "write_junit": "recording.junit",
     "write_report": "report",
 }

@@ -34,6 +34,8 @@ Optional members:
     called on every way out of a run.
 ``summary()``
     A mapping of figures about the whole run, for ``run.json`` and the report.
+``probe()``
+    Looks at a device without actuating it, for ``hil probe``.
 ``ports``
     Words for ``hil list``, where the keys decide what the ports are.
 ``real_time``
@@ -44,6 +46,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 Outputs = float | Sequence[float]
@@ -83,6 +87,20 @@ class Emit(Protocol):
     """
 
     def __call__(self, kind: str, message: str, **details: Any) -> None: ...
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a block stands, for one that names ``placement`` because it can play several roles.
+
+    ``wired`` holds the keys of its ``inputs`` table, ``speed`` is the run's if it gives one, and
+    ``folder`` is the rig file's.
+    """
+
+    section: str = ""
+    wired: tuple[str, ...] = ()
+    speed: float | None = None
+    folder: Path = Path()
 
 
 def ignore(kind: str, message: str, **details: Any) -> None:

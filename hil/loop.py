@@ -24,7 +24,7 @@ from hil.engine.system import System
 from hil.errors import InputError, RunAborted
 from hil.recording.folder import FolderRecorder
 from hil.recording.manifest import new_manifest
-from hil.recording.recorder import MemoryRecorder
+from hil.recording.recorder import MemoryRecorder, NoRecorder, Recorder
 from hil.recording.result import Entry, Result
 from hil.rigfile.build import build
 from hil.rigfile.document import Document, RigSource, read_document
@@ -49,8 +49,8 @@ class Loop:
     """Steps a rig one tick at a time, for callers who own the clock.
 
     ``rig`` is a path, a shipped rig's name or a dict; ``set`` overrides its keys. With ``out``
-    the run is streamed to that folder, and otherwise kept in memory. ``on_event`` is called with
-    each entry of the event log.
+    the run is streamed to that folder, and otherwise kept in memory, unless ``record`` is false.
+    ``on_event`` is called with each entry of the event log.
 
     Use it in a ``with`` statement, or call `close`, to finish the recording. Devices are made
     safe then, and also after the last tick, on a failure, and if the loop is dropped.
@@ -63,6 +63,7 @@ class Loop:
         seed: int | None = None,
         set: Mapping[str, Any] | None = None,
         out: str | os.PathLike[str] | None = None,
+        record: bool = True,
         on_event: Callable[[Entry], None] = log_warning,
     ) -> None:
         document = read_document(rig)
@@ -74,9 +75,9 @@ class Loop:
 
         document.tables["run"] = dataclasses.asdict(settings)
         manifest = new_manifest(self.name, document.tables, describe(system))
-        recorder = (
-            MemoryRecorder() if out is None else FolderRecorder(Path(out), self._interval > 0)
-        )
+        recorder: Recorder = MemoryRecorder() if record else NoRecorder()
+        if record and out is not None:
+            recorder = FolderRecorder(Path(out), paced=self._interval > 0)
         self._logbook = Logbook(system, recorder, manifest, on_event)
         self._schedule = Schedule(system, self._logbook.rows)
         self._devices = Devices(system.rig.parts, system.journal)

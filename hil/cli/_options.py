@@ -14,4 +14,7 @@ Set = Annotated[
         "--set", metavar="KEY=VALUE", help="Override a key, as in pi.kp=2 or run.duration=60."
     ),
 ]
+Speed = Annotated[
+    float | None, typer.Option(metavar="X", help="Pace the run to the wall clock; 1 is real time.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from hil.cli._terminal import printable, warn
+from hil.cli._terminal import printable, say, warn
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hil.recording.result import Entry
 
 _REDRAW_SECONDS = 0.25
+_MOST_LINK_NOTES = 20  # A bad cable would fill the terminal; the event log has the rest.
 
 
 class Status:
@@ -23,6 +24,7 @@ class Status:
     def __init__(self) -> None:
         self._bar: Progress | None = None
         self._alarms, self._latest = 0, ""
+        self._link_notes = 0
         self._redraw_at = time.monotonic() + 2 * _REDRAW_SECONDS
         self._is_terminal = sys.stderr.isatty()
         if self._is_terminal:
@@ -31,6 +33,10 @@ class Status:
     def hear(self, entry: Entry) -> None:
         if entry["kind"] == "warning":
             warn(f"{entry['source']}: {entry['message']}")
+        elif entry["kind"] == "link":
+            self._link_notes += 1
+            if self._link_notes <= _MOST_LINK_NOTES:
+                say(f"{entry['source']}: {entry['message']}", err=True)
         elif entry["kind"] == "alarm":
             self._alarms += 1
             self._latest = f"{entry['source']} at {entry['time']:g} s: {entry['message']}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 import sys
@@ -22,7 +23,8 @@ def say(
 ) -> None:
     """Print a line, after a coloured ``label`` if there is one."""
     styled = typer.style(label, fg=colour, bold=True) if label else ""
-    typer.echo(styled + printable(text), file=sys.stderr if err else sys.stdout)
+    with contextlib.suppress(OSError):  # A terminal that has closed must not disturb a run.
+        typer.echo(styled + printable(text), file=sys.stderr if err else sys.stdout)
 
 
 def warn(text: object) -> None:

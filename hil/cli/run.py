@@ -24,10 +24,7 @@ def command(
     ] = None,
     seed: _options.Seed = None,
     assignments: _options.Set = None,
-    speed: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="Pace the run to the wall clock; 1 is real time."),
-    ] = None,
+    speed: _options.Speed = None,
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the checks as JUnit XML.")
     ] = None,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from hil.engine.journal import Journal
+from hil.engine.trips import Tripped
 from hil.errors import HilError, RunAborted, own_traceback
 
 
 def block_failure(block: str, journal: Journal, error: BaseException) -> RunAborted:
     """Describe ``error``. Ours speak for themselves; any other keeps the user's traceback."""
-    if isinstance(error, RunAborted) and error.trace:
+    if isinstance(error, Tripped) or (isinstance(error, RunAborted) and error.trace):
         return error
     moment = f"at tick {journal.tick} (t = {journal.time:g} s)"
     if isinstance(error, HilError):

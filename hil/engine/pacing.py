@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-import math
 import time
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from hil.engine.rig import LatePolicy
 from hil.errors import RunAborted
-
-_BIN_RATIO = 1.01
-_SHORTEST = 1e-6
+from hil.histogram import Histogram
 
 
 class Pacer:
     """Releases a tick every ``interval`` wall seconds, on deadlines that do not drift.
 
     A tick is late when it starts a whole interval or more after its deadline. The run then
-    hurries to ``catch-up``, lets its deadlines ``slip``, or is made to ``stop``. Lateness goes
-    into bins 1 % wide, so a run of any length takes the same memory.
+    hurries to ``catch-up``, lets its deadlines ``slip``, or is made to ``stop``.
     """
 
     def __init__(
@@ -34,15 +29,13 @@ class Pacer:
         self._late, self._clock, self._sleep = late, clock, sleep
         self._start: float | None = None
         self._ticks = 0
-        self._bins: Counter[int] = Counter()
-        self._worst = 0.0
+        self._lateness = Histogram()
 
     def wait(self) -> None:
         """Sleep until the next tick is due."""
         lateness = self.sleep_out()
         self._ticks += 1
-        self._bins[math.ceil(math.log(max(lateness, _SHORTEST), _BIN_RATIO))] += 1
-        self._worst = max(self._worst, lateness)
+        self._lateness.add(lateness)
         if lateness < self.interval:
             return
         self.late_ticks += 1
@@ -63,14 +56,5 @@ class Pacer:
         return -left
 
     def summary(self) -> dict[str, Any]:
-        percentiles = {f"p{p}": self._percentile(p) for p in (50, 90, 99)} | {"max": self._worst}
-        lateness = {name: round(1e3 * seconds, 3) for name, seconds in percentiles.items()}
+        lateness = self._lateness.milliseconds()
         return {"late": self._late, "late_ticks": self.late_ticks, "lateness_ms": lateness}
-
-    def _percentile(self, percent: float) -> float:
-        count = 0
-        for index in sorted(self._bins):
-            count += self._bins[index]
-            if 100 * count >= percent * self._ticks:
-                return min(_BIN_RATIO**index, self._worst)
-        return 0.0

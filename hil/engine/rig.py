@@ -12,6 +12,7 @@ from hil.engine.checks import Check
 from hil.engine.events import Event
 from hil.engine.faults import Fault
 from hil.engine.journal import Journal
+from hil.engine.trips import Trip
 from hil.errors import Place
 
 SECTIONS = ("sources", "plants", "filters", "controllers", "charts")
@@ -115,6 +116,7 @@ class Rig:
     parts: Sequence[Part]
     events: Sequence[Event] = ()
     faults: Sequence[Fault] = ()
+    trips: Sequence[Trip] = ()
     checks: Sequence[Check] = ()
 
     @property

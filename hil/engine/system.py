@@ -14,6 +14,7 @@ from hil.engine.referee import Referee
 from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
 from hil.engine.station import Command, Station
+from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring, in_dependency_order
 from hil.errors import Place, RigError, suggest
 
@@ -50,6 +51,7 @@ class System:
             Stage("checks", [referee.run for referee in self.referees]),
         ]
         self.after_recording = [
+            Stage("trips", list(self._trip_calls())),
             *map(self._advancing, plants),
             Stage("wires", [line.take for line in lines]),
         ]
@@ -159,6 +161,11 @@ class System:
                 yield Trigger(event, event.when, self.panel, self.signals.values, slot).run
         if any(event.ramp for event in self.rig.events):
             yield self.panel.move_ramps
+
+    def _trip_calls(self) -> Iterator[Callable[[], None]]:
+        for index, trip in enumerate(self.rig.trips):
+            slot = self.signals.find(trip.signal, ("trips", index, "signal"))
+            yield TripRelay(trip, self.signals.values, slot, self.journal).run
 
     def _agenda(self) -> Iterator[tuple[int, Callable[[], None]]]:
         period = self.journal.period

@@ -62,6 +62,13 @@ class MemoryRecorder:
         return Result(manifest, _MemoryTimeline(tuple(self._batches)), out=None)
 
 
+class NoRecorder(MemoryRecorder):
+    """Keeps nothing, for a loop that has no end."""
+
+    def append(self, batch: Batch) -> None:
+        pass
+
+
 class _MemoryTimeline:
     def __init__(self, batches: Sequence[Batch]) -> None:
         self._batches = batches

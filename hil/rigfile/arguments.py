@@ -19,7 +19,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from hil.errors import Place, RigError, own_traceback, suggest
 
-GIVEN = ("period", "rng", "emit")
+GIVEN = ("period", "rng", "emit", "placement")
 REQUIRED = inspect.Parameter.empty
 
 # pydantic's kinds of complaint, and the words that a rig file has for what was wanted.

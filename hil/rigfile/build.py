@@ -13,12 +13,23 @@ from hil.engine.journal import Journal
 from hil.engine.rig import SECTIONS, Part, Rig, Settings
 from hil.engine.streams import stream
 from hil.engine.system import System
+from hil.engine.trips import Trip
 from hil.errors import Place, RigError, suggest
 from hil.rigfile.arguments import as_table, construct, refuse_unknown
 from hil.rigfile.document import Document
 from hil.rigfile.parts import PartBuilder
 
-_TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, "events", "faults", "checks")
+_TOP_KEYS = (
+    "format",
+    "name",
+    "description",
+    "run",
+    *SECTIONS,
+    "events",
+    "faults",
+    "trips",
+    "checks",
+)
 
 _Kind = TypeVar("_Kind")
 
@@ -49,6 +60,7 @@ def build(document: Document) -> System:
                 parts=parts,
                 events=events,
                 faults=faults,
+                trips=[construct(Trip, table, at) for at, table in _entries(tables, "trips")],
                 checks=checks,
             )
         )

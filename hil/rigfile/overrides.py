@@ -10,7 +10,7 @@ from hil.engine.rig import SECTIONS
 from hil.errors import InputError, Place, suggest
 from hil.rigfile.document import Document, copied
 
-_LISTS = ("events", "faults", "checks")
+_LISTS = ("events", "faults", "trips", "checks")
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.blocks import Placement
 from hil.engine.journal import Emitter, Journal
 from hil.engine.rig import Limits, Part, Settings, Wire
 from hil.engine.streams import stream
@@ -43,18 +44,22 @@ class PartBuilder:
         reserved = COMMON_KEYS + (CONTROLLER_KEYS if section == "controllers" else ())
         ours = {key: table.pop(key) for key in reserved if key in table}
         stride = self._stride(ours.get("period"), (*place, "period"))
+        wiring = as_table(ours.get("inputs", {}), (*place, "inputs"))
         given = {
             "period": stride * self._settings.period,
             "rng": stream(self._settings.seed, name),
             "emit": Emitter(self._journal, name),
+            "placement": Placement(
+                section, tuple(wiring), self._settings.speed, self._document.folder
+            ),
         }
-        wiring = as_table(ours.get("inputs", {}), (*place, "inputs"))
         block, constants = self._block(ours, table, given, place, reserved)
         if constants:
             # Written back, so that the rig which a run records can itself be run.
             entry["inputs"] = wiring = wiring | {port: entry.pop(port) for port in constants}
             self._document.overridden |= {(*place, "inputs", port) for port in constants}
 
+        inherited = {p: f for p, f in self._inherited(table, place).items() if p in block.inputs}
         ports = [*block.inputs, *block.outputs]
         units = checked(ours.get("units", {}), dict[str, str], (*place, "units"))
         refuse_unknown(units, ports, (*place, "units"), "port")
@@ -63,7 +68,7 @@ class PartBuilder:
             section=section,
             type=ours["type"] if isinstance(ours["type"], str) else type(block).__name__,
             block=block,
-            inputs=_feeds(block, section, wiring, (*place, "inputs")),
+            inputs=_feeds(block, section, inherited | wiring, (*place, "inputs")),
             stride=stride,
             u0=_resting(block, section, place),
             units={**getattr(block, "units", {}), **units},
@@ -129,8 +134,14 @@ class PartBuilder:
         return block, list(spare)
 
     def _with_model(self, value: Any, place: Place) -> Any:
-        """Replace ``{ plant = "tank" }`` with that plant's linear model."""
-        if not (isinstance(value, dict) and list(value) == ["plant"]):
+        """Replace ``{ plant = "tank" }`` with that plant's linear model, of which ``inputs`` and
+        ``outputs`` may choose ports, and ``{ filter = "level" }`` with that filter.
+        """
+        if _names_filter(value):
+            return self._filter(value, place).block
+        if not (isinstance(value, dict) and "plant" in value):
+            return value
+        if len(value) > 1 and place[-1] != "model":
             return value
         name = str(value["plant"])
         plants = {n: part.block for n, part in self.parts.items() if part.section == "plants"}
@@ -138,7 +149,27 @@ class PartBuilder:
             raise RigError(place, f"there is no plant '{name}'. {suggest(name, plants)}")
         if not hasattr(plants[name], "linearise"):
             raise RigError(place, f"{name} has no linearise(). Give the model as matrices.")
-        return construct(plants[name].linearise, {}, place)
+        model = construct(plants[name].linearise, {}, place)
+        choice = {key: ports for key, ports in value.items() if key != "plant"}
+        return construct(model.select, choice, place) if choice else model
+
+    def _filter(self, reference: Mapping[str, Any], place: Place) -> Part:
+        name = str(reference["filter"])
+        filters = {n: part for n, part in self.parts.items() if part.section == "filters"}
+        if name not in filters:
+            raise RigError(place, f"there is no filter '{name}'. {suggest(name, filters)}")
+        return filters[name]
+
+    def _inherited(self, table: Mapping[str, Any], place: Place) -> dict[str, Wire | float]:
+        """A block that names a filter is fed what that filter is fed, unless wired otherwise."""
+        feeds: dict[str, Wire | float] = {}
+        for value in filter(_names_filter, table.values()):
+            feeds |= self._filter(value, place).inputs
+        return feeds
+
+
+def _names_filter(value: Any) -> bool:
+    return isinstance(value, dict) and list(value) == ["filter"]
 
 
 def _is_control_system(kind: Any) -> bool:
@@ -167,7 +198,7 @@ def _check_section(block: Any, place: Place) -> None:
     section, name = place
     if hasattr(block, "advance") and not hasattr(block, "step") and section != "plants":
         problem = f"is a plant. Head its table [plants.{name}]."
-    elif hasattr(block, "take_over") and section != "controllers":
+    elif hasattr(block, "take_over") and not hasattr(block, "advance") and section != "controllers":
         problem = f"is a controller. Head its table [controllers.{name}]."
     elif hasattr(block, "step") and not hasattr(block, "advance") and section == "plants":
         problem = (
@@ -228,7 +259,9 @@ def _feeds(
     feeds: dict[str, Wire | float] = {}
     for port in block.inputs:
         feed = wiring.get(port)
-        if isinstance(feed, str):
+        if isinstance(feed, Wire):
+            feeds[port] = feed
+        elif isinstance(feed, str):
             feeds[port] = Wire(signal=feed)
         elif isinstance(feed, Mapping):
             feeds[port] = construct(Wire, feed, (*place, port))

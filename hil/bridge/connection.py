@@ -1,0 +1,213 @@
+"""Keeps one device identified and answering, or says why it is not."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from hil.bridge import emulator
+from hil.bridge.driver import Driver
+from hil.bridge.link import Link
+from hil.bridge.ports import lasting_name, open_port
+from hil.bridge.traffic import TrafficLog, is_text
+from hil.bridge.troubles import Disarmed, NoReply, PortFailure, WrongDevice
+from hil.errors import RunAborted
+from hil.histogram import Histogram
+
+_Answer = TypeVar("_Answer")
+
+_PATIENT_SECONDS = 0.3
+_SAFE_ATTEMPTS = 5
+
+
+class Connection:
+    """``identity`` is empty until the device has been identified; nothing is actuated before.
+
+    ``is_armed`` is cleared whenever the device may have forgotten the run.
+    """
+
+    def __init__(self, driver: Driver, timeout: float) -> None:
+        self.identity, self.is_armed = "", False
+        self.counts: Counter[str] = Counter()
+        self.round_trips = Histogram()
+        self._driver, self._setup, self._timeout = driver, driver.setup, timeout
+        self._port = self._setup.port
+        self._bauds = (self._setup.baud,) if self._setup.baud else driver.bauds
+        self._link: Link | None = None
+        self._log: TrafficLog | None = None
+        self._resources = contextlib.ExitStack()
+        self._failing_since: dict[str, float] = {}
+        self._lost_at: float | None = None
+
+    @property
+    def is_up(self) -> bool:
+        return self._lost_at is None
+
+    def open(self) -> None:
+        """Open the port and identify the device. Many boards reset on opening, so keep asking."""
+        if self._setup.log:
+            self._log = TrafficLog(self._setup.log)
+            self._resources.callback(self._log.close)
+        if self._port.startswith(emulator.PREFIX):
+            served = emulator.Emulator(self._port, self._setup.placement)
+            self._resources.callback(served.close)
+            self._port = served.port
+        link = self._open_link()
+        self._port = lasting_name(self._port)
+        deadline = time.monotonic() + self._setup.connect_timeout
+        # Each rate is tried twice, as the first request may join the tail of a garbled one.
+        for baud in itertools.cycle([baud for baud in self._bauds for _ in range(2)]):
+            if baud != link.baud:
+                link.set_baud(baud)
+            try:
+                self._identify(link, max(self._timeout, _PATIENT_SECONDS))
+                break
+            except NoReply:
+                if time.monotonic() >= deadline:
+                    raise WrongDevice(self._diagnosis(link)) from None
+        self._bauds = (link.baud,)
+        self.counts.clear()
+
+    def insist(self, request: Callable[[], _Answer], attempts: int = _SAFE_ATTEMPTS) -> _Answer:
+        """Make a request outside the run's clock, where there is time to try again."""
+        link = self._driver.link
+        while True:
+            link.allow(max(self._timeout, _PATIENT_SECONDS))
+            try:
+                return request()
+            except NoReply:
+                if (attempts := attempts - 1) <= 0:
+                    raise
+                link.abandon()
+
+    def attempt(self, purpose: str, request: Callable[[], _Answer]) -> _Answer | None:
+        """Make a request within a tick. Return None if it failed and the run can go on."""
+        if self._lost_at is not None:
+            self._reconnect(self._lost_at)
+            return None
+        link, start = self._driver.link, time.monotonic()
+        link.allow(self._timeout)
+        try:
+            answer = request()
+        except NoReply as trouble:
+            self._no_reply(purpose, start, trouble)
+        except Disarmed as trouble:
+            self._start_over(trouble)
+        except PortFailure as trouble:
+            self._drop_link()
+            self._lose(str(trouble))
+        else:
+            self._failing_since.pop(purpose, None)
+            self.round_trips.add(time.monotonic() - start)
+            return answer
+        return None
+
+    def make_safe(self, values: Sequence[float]) -> bool:
+        """Send the safe values, on a new link if the old one is gone, but never to a stranger."""
+        if self._link is not None and self.is_up:
+            with contextlib.suppress(PortFailure):
+                return self.insist(lambda: self._driver.make_safe(values))
+            self._drop_link()
+        link = self._link or self._open_link()
+        self.insist(lambda: self._identify(link, link.time_left), 2 * _SAFE_ATTEMPTS)
+        return self.insist(lambda: self._driver.make_safe(values))
+
+    def close(self) -> None:
+        self._drop_link()
+        self._resources.close()
+
+    def _open_link(self) -> Link:
+        setup = self._setup
+        port = open_port(self._port, self._bauds[0], setup.parity, setup.stop_bits)
+        self._link = Link(port, echo=setup.echo, log=self._log, counts=self.counts)
+        self._driver.attach(self._link)
+        return self._link
+
+    def _drop_link(self) -> None:
+        if self._link:
+            self._link.close()
+        self._link = None
+
+    def _identify(self, link: Link, seconds: float) -> None:
+        link.allow(seconds)
+        identity = self._driver.identify()
+        expected = self.identity or self._setup.identity or ""
+        if expected not in identity:
+            raise WrongDevice(f"the device says that it is '{identity}', not '{expected}'.")
+        self.identity = identity
+
+    def _no_reply(self, purpose: str, start: float, trouble: NoReply) -> None:
+        is_quiet_stream = self._driver.streams and purpose != "write"
+        if not is_quiet_stream:
+            self._driver.link.abandon()
+            self.counts["requests unanswered"] += 1
+            if purpose not in self._failing_since:
+                self._setup.emit("link", f"{purpose}: {trouble}")
+        since = self._failing_since.setdefault(purpose, start)
+        # Measured between attempts, so that one stall of the host is not taken for a lost link.
+        if start - since >= self._setup.link_timeout:
+            self._lose(f"{trouble} for {self._setup.link_timeout:g} s")
+
+    def _start_over(self, trouble: Disarmed) -> None:
+        if self._setup.lockstep:
+            raise RunAborted(f"{trouble}, and with it the controller's state")
+        self.counts["restarts"] += 1
+        self._setup.emit("warning", f"{trouble}; starting it again from its safe values")
+        self.is_armed, self._lost_at = False, time.monotonic()
+
+    def _lose(self, cause: str) -> None:
+        self._setup.emit("link", f"link lost: {cause}")
+        if not self._setup.reconnect or self._setup.lockstep:
+            raise RunAborted(f"the link on {self._setup.port} was lost: {cause}")
+        self.counts["links lost"] += 1
+        self.is_armed, self._lost_at = False, time.monotonic()
+        if self._link:  # It may be only its replies that are lost.
+            self._link.allow(self._timeout)
+            with contextlib.suppress(NoReply, PortFailure):
+                self._driver.make_safe([write.raw_safe for write in self._driver.writes.values()])
+        self._drop_link()
+
+    def _reconnect(self, lost_at: float) -> None:
+        """Make one bounded attempt, so that the rest of the rig keeps its clock."""
+        patience = max(self._setup.reconnect, self._setup.link_timeout)
+        try:
+            self._identify(self._link or self._open_link(), self._timeout)
+        except (NoReply, PortFailure) as trouble:
+            if isinstance(trouble, PortFailure):
+                self._drop_link()
+            if time.monotonic() - lost_at >= patience:
+                raise RunAborted(
+                    f"the link was not back within {patience:g} s: {trouble}"
+                ) from None
+            return
+        self._lost_at = None
+        self._failing_since.clear()
+        self._setup.emit("link", f"connected again to {self.identity}")
+
+    def _diagnosis(self, link: Link) -> str:
+        """Tell a wrong port from a wrong baud rate and from wrong firmware, by what came back."""
+        heard, port, protocol = link.heard, self._setup.port, self._setup.protocol
+        bauds = " or ".join(map(str, self._bauds))
+        if not heard:
+            return (
+                f"nothing answered on {port} at {bauds} baud within {self._setup.connect_timeout:g}"
+                " s. Check that it is the right port (`hil ports`) and that the device has power."
+            )
+        if link.last_sent and link.last_sent[:4] in heard[:4] and not self._setup.echo:
+            return (
+                f"{port} sends our requests back, and no reply follows. For an adapter that echoes "
+                "set echo = true; otherwise the port is looped back."
+            )
+        if is_text(heard):
+            return (
+                f"the device on {port} does not speak {protocol}. It sent {heard[:80]!r}. "
+                "Check its firmware and the rig's protocol."
+            )
+        return (
+            f"the device on {port} sent what looks like noise at {bauds} baud: "
+            f"{heard[:24].hex(' ')}. Check baud and parity."
+        )

@@ -1,0 +1,83 @@
+"""Finds and opens ports, and explains why one does not open."""
+
+from __future__ import annotations
+
+import errno
+import socket
+from typing import Any
+
+import serial
+from serial.tools import list_ports as system_ports
+
+from hil.bridge.troubles import PortFailure
+
+POLL_SECONDS = 0.002
+_WRITE_SECONDS = 0.1  # Never 0, with which pyserial spins for ever on a full buffer.
+
+
+def list_ports() -> list[dict[str, str]]:
+    """Return the serial ports of this machine: ``port``, ``description``, ``serial_number``."""
+    return [
+        {"port": p.device, "description": p.description, "serial_number": p.serial_number or ""}
+        for p in sorted(system_ports.comports())
+    ]
+
+
+def lasting_name(name: str) -> str:
+    """Return ``usb:SERIAL`` for a port that has one, since a replugged device may be renamed."""
+    ports = [] if "://" in name else list_ports()
+    numbers = [port["serial_number"] for port in ports]
+    for port in ports:
+        if port["port"] == name and numbers.count(port["serial_number"]) == 1:
+            return f"usb:{port['serial_number']}" if port["serial_number"] else name
+    return name
+
+
+def open_port(name: str, baud: int, parity: str = "none", stop_bits: int = 1) -> Any:
+    """Open a path, a pyserial URL or ``usb:SERIAL`` for our use alone."""
+    device = _by_serial_number(name[4:]) if name.startswith("usb:") else name
+    try:
+        port = serial.serial_for_url(
+            device.replace("tcp://", "socket://", 1),
+            baudrate=baud,
+            parity=parity[0].upper(),
+            stopbits=stop_bits,
+            timeout=POLL_SECONDS,
+            write_timeout=None if name.startswith("rfc2217:") else _WRITE_SECONDS,
+            exclusive=True,
+        )
+    except Exception as error:  # pyserial lets termios.error and ValueError through as well.
+        raise PortFailure(_why_not(name, error)) from None
+    if connection := getattr(port, "_socket", None):
+        # pyserial leaves Nagle's algorithm on, which holds short requests back.
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return port
+
+
+def _by_serial_number(number: str) -> str:
+    found = [port["port"] for port in list_ports() if port["serial_number"] == number]
+    if len(found) != 1:
+        raise PortFailure(f"{len(found) or 'no'} ports have the serial number {number}. {_here()}")
+    return found[0]
+
+
+def _why_not(name: str, error: Exception) -> str:
+    # On Windows pyserial keeps only the text of the cause.
+    code, text = getattr(error, "errno", None), str(error)
+    if code == errno.ENOENT or "FileNotFoundError" in text:
+        return f"there is no port {name}. {_here()}"
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return f"{name} is busy. Close the program that has it open, such as a serial monitor."
+    if code in (errno.EACCES, errno.EPERM):
+        return (
+            f"you have no permission to open {name}. On Linux, join its group (usually with "
+            "`sudo usermod -aG dialout $USER`) and log in again."
+        )
+    if "Could not configure" in text or code == errno.EISDIR:
+        return f"{name} is not a serial port. {_here()}"
+    return f"{name} does not open: {text}. Check the address and the port settings."
+
+
+def _here() -> str:
+    ports = ", ".join(port["port"] for port in list_ports())
+    return f"This machine has {ports}." if ports else "None is listed: is the device plugged in?"

@@ -1,0 +1,134 @@
+"""The stock firmware of the Temperature Control Lab, versions 1.01 and 2.0.1."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from hil.bridge.channels import Channel, Read, Write
+from hil.bridge.driver import Driver, Readings
+from hil.bridge.lines import LineFramer
+from hil.bridge.link import Link
+from hil.bridge.setup import Setup
+from hil.bridge.troubles import Disarmed, NoReply
+from hil.errors import RunAborted, suggest
+
+_GREETING = "TCLab Firmware"
+_HOTTEST = 100.0  # °C. Firmware 1.01 cuts its heaters here, and 2.0.1 never does.
+_ROUNDING = 0.006
+
+_AnyChannel = TypeVar("_AnyChannel", bound=Channel)
+
+
+class TclabDriver(Driver):
+    """Replies have no checksum or number, so a shifted one would look just like the right one.
+
+    Each exchange therefore ends by asking for the version, and counts only if that comes exactly
+    in its turn. The same question finds the way back after any trouble.
+    """
+
+    bauds = (115_200, 9600)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if setup.is_controller:
+            raise ValueError('protocol "tclab" is a plant. Move the block under plants')
+        # An open sensor reads −50 °C.
+        self.reads = _completed(self.reads, Read(unit="°C", min=-40.0), ("T1", "T2"))
+        heater = Write(unit="%", min=0.0, max=100.0, safe=0.0)
+        self.writes = _completed(self.writes, heater, ("Q1", "Q2"))
+        self._is_old = False
+
+    def attach(self, link: Link) -> None:
+        super().attach(link)
+        self._framer, self._lines = LineFramer(80), deque[bytes]()
+        self._in_step = False
+        self._confirmed: dict[str, float] = {}
+
+    def bytes_a_tick(self) -> int:
+        return 150
+
+    def identify(self) -> str:
+        self._in_step = False
+        version = self._find_step()
+        self._is_old = "Version 1." in version
+        return version
+
+    def read(self) -> Readings:
+        # 1.01 cannot read its heaters back, so its resets go unnoticed until the next write.
+        heaters = [] if self._is_old else list(self._confirmed)
+        sensors = [read.channel for read in self.reads.values()]
+        numbers = self._exchange([*sensors, *(f"R{name[1]}" for name in heaters)])
+        for name, temperature in zip(sensors, numbers, strict=False):
+            if temperature >= _HOTTEST:
+                raise RunAborted(f"{name} is {temperature:g} °C, too hot for a TCLab")
+        for name, level in zip(heaters, numbers[len(sensors) :], strict=True):
+            if abs(level - self._confirmed[name]) > _ROUNDING:
+                self._confirmed = {}
+                raise Disarmed(f"{name} has changed by itself to {level:g}, as after a reset")
+        return dict(zip(self.reads, numbers, strict=False))
+
+    def write(self, values: Sequence[float]) -> None:
+        names = [write.channel for write in self.writes.values()]
+        levels = {name: min(max(0.0, x), 100.0) for name, x in zip(names, values, strict=True)}
+        self._confirmed = {}
+        for _ in range(2):  # A garbled command may have set a heater wrongly, so mend it at once.
+            echoes = self._exchange([f"{name} {level:.3f}" for name, level in levels.items()])
+            if all(abs(e - x) <= _ROUNDING for e, x in zip(echoes, levels.values(), strict=True)):
+                self._confirmed = levels
+                return
+            self.link.counts["rejected frames"] += 1
+        raise NoReply(f"the heaters were set to {echoes} instead of {list(levels.values())}")
+
+    def _exchange(self, requests: Sequence[str]) -> list[float]:
+        unasked = self._framer.feed(self.link.drain())
+        if unasked or self._lines or self._framer.mid_line or not self._in_step:
+            self._in_step = False
+            self.link.counts["late replies"] += len(unasked)
+            self._find_step()
+        self._in_step = False
+        number = rf"-?\d{{1,3}}\.\d{{{2 if self._is_old else 3}}}"
+        replies = [self._ask(request, number) for request in requests]
+        self._ask("VER", f"{_GREETING}.*")
+        self._in_step = True
+        return [float(reply) for reply in replies]
+
+    def _ask(self, request: str, form: str) -> str:
+        self.link.send(f"{request}\n".encode())
+        reply = self._next_line()
+        if not re.fullmatch(form, reply):
+            self.link.counts["rejected frames"] += 1
+            raise NoReply(f"{request} was answered with {reply!r}")
+        return reply
+
+    def _find_step(self) -> str:
+        """The board answers in order, so all that it owed has come once its version has."""
+        self._lines.clear()
+        self.link.send(b"VER\n")
+        while _GREETING not in (line := self._next_line()):
+            self.link.counts["late replies"] += 1
+        return line[line.index(_GREETING) :]
+
+    def _next_line(self) -> str:
+        while not self._lines:
+            self._lines += self._framer.feed(self.link.receive())
+        return self._lines.popleft().decode("ascii", "replace").strip()
+
+
+def _completed(
+    channels: Mapping[str, _AnyChannel], usual: _AnyChannel, names: Sequence[str]
+) -> dict[str, _AnyChannel]:
+    """Add the board's channels that the rig leaves out, and the usual values of unset keys."""
+    blank, completed = vars(type(usual)()), {}
+    for port, channel in channels.items():
+        if channel.channel not in names:
+            raise ValueError(f"a TCLab has no '{channel.channel}'. {suggest(port, names)}")
+        keys = {key: value for key, value in vars(channel).items() if value != blank[key]}
+        is_calibrated = "scale" in keys or "offset" in keys  # Then our limits are in other units.
+        completed[port] = channel if is_calibrated else replace(usual, **keys)
+    given = {channel.channel for channel in completed.values()}
+    completed |= {name: replace(usual, channel=name) for name in names if name not in given}
+    return dict(sorted(completed.items(), key=lambda item: item[1].channel))

@@ -1,0 +1,77 @@
+"""What the server needs of a protocol."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hil.bridge.channels import Read, Write
+from hil.bridge.driver import named
+from hil.bridge.setup import ProtocolName
+
+
+@dataclass(kw_only=True)
+class Service:
+    """The keys of a ``server`` block. ``reads`` and ``writes`` are as the client sees them."""
+
+    protocol: ProtocolName
+    port: str = ""
+    reads: Mapping[str, Read] = field(default_factory=dict)
+    writes: Mapping[str, Write] = field(default_factory=dict)
+    baud: int | None = None
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
+    identity: str | None = None
+    device_id: int = 1
+    framing: Literal["rtu", "tcp"] | None = None
+    talker: str | None = None
+
+
+@dataclass
+class Bench:
+    """The raw values that a server and its responders share, by port.
+
+    A reading of NaN is missing. A command is NaN until it is first written, unless it has a safe
+    value. ``reads`` and ``writes`` have their channel names filled in.
+    """
+
+    reads: dict[str, Read]
+    writes: dict[str, Write]
+    readings: dict[str, float] = field(init=False)
+    commands: dict[str, float] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.readings = dict.fromkeys(self.reads, math.nan)
+        self.commands = {port: write.raw_safe for port, write in self.writes.items()}
+
+
+class Responder(ABC):
+    """One client's conversation. The server's lock is held during each call.
+
+    The constructor raises `ValueError` for channels that the protocol cannot carry.
+    """
+
+    baud = 115_200
+    """The rate of a real port, if the rig gives none."""
+
+    def __init__(self, service: Service, bench: Bench) -> None:
+        self.service, self.bench = service, bench
+
+    @classmethod
+    def bench_for(cls, service: Service) -> Bench:
+        """Return the channels, with any that the protocol always has."""
+        return Bench(named(service.reads), named(service.writes))
+
+    @abstractmethod
+    def receive(self, data: bytes) -> bytes:
+        """Take bytes, cut anywhere and perhaps damaged, and return the replies that they earn."""
+
+    def tick(self, time: float) -> bytes:
+        """Return what the device says unasked, once new readings are in. ``time`` is simulated."""
+        return b""
+
+    def hang_up(self) -> None:  # noqa: B027 (most devices cannot tell)
+        """Learn that a TCP client has gone."""

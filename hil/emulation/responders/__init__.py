@@ -1,0 +1,1 @@
+"""One module a protocol: how an emulated device answers in it."""

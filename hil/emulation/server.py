@@ -1,0 +1,98 @@
+"""The ``server`` block."""
+
+from __future__ import annotations
+
+import importlib
+import threading
+from dataclasses import dataclass
+
+from hil.blocks import Emit, ignore
+from hil.bridge.troubles import PortFailure
+from hil.emulation.endpoints import Endpoint, open_endpoint
+from hil.emulation.responder import Responder, Service
+from hil.errors import InputError
+
+__all__ = ["Server"]
+
+
+@dataclass(kw_only=True)
+class Server(Service):
+    """Serves a simulated rig on a port, in the place of its controller.
+
+    ``reads`` are what the client may read, and so this block's inputs; ``writes`` are its outputs.
+    ``port`` is a serial port or ``tcp://HOST:PORT``; the default is a new pseudo-terminal.
+    Requests are answered at once from the latest tick, and commands act from the next.
+    """
+
+    period: float
+    emit: Emit = ignore
+
+    ports = "what its client reads → what its client writes"
+    real_time = True
+
+    def __post_init__(self) -> None:
+        module = importlib.import_module(f"hil.emulation.responders.{self.protocol}")
+        self._kind: type[Responder] = getattr(module, f"{self.protocol.title()}Responder")
+        self._bench = bench = self._kind.bench_for(self)
+        self._kind(self, bench)  # It refuses a bad channel now, and not when a client comes.
+        self.inputs, self.outputs = tuple(bench.reads), tuple(bench.writes)
+        self.units = {port: channel.unit for port, channel in (bench.reads | bench.writes).items()}
+        self._responders: dict[int, Responder] = {}
+        self._endpoint: Endpoint | None = None
+        self._lock, self._stopping = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._answer, name="hil-server", daemon=True)
+        self._failure: Exception | None = None
+        self._tick = 0
+
+    def open(self) -> None:
+        try:
+            baud = self.baud or self._kind.baud
+            self._endpoint = open_endpoint(self.port, baud, self.parity, self.stop_bits)
+        except PortFailure as trouble:
+            raise InputError(str(trouble)) from None
+        self.emit(
+            "link", f"serving {self.protocol} on {self._endpoint.name}", port=self._endpoint.name
+        )
+
+    def step(self, *values: float) -> list[float]:
+        assert self._endpoint
+        if self._failure:
+            raise self._failure
+        bench = self._bench
+        with self._lock:
+            for (port, read), value in zip(bench.reads.items(), values, strict=True):
+                bench.readings[port] = read.raw(read.clamp(value))
+            for client in self._endpoint.clients():
+                if news := self._responder(client).tick(self._tick * self.period):
+                    self._endpoint.send(client, news)
+            commands = [w.clamp(w.value(bench.commands[port])) for port, w in bench.writes.items()]
+        if not self._tick:
+            self._thread.start()  # Only now is there something true to answer with.
+        self._tick += 1
+        return commands
+
+    def close(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        if self._endpoint:
+            self._endpoint.close()
+
+    def _responder(self, client: int) -> Responder:
+        if client not in self._responders:
+            self._responders[client] = self._kind(self, self._bench)
+        return self._responders[client]
+
+    def _answer(self) -> None:
+        assert self._endpoint
+        try:
+            while not self._stopping.is_set():
+                received = self._endpoint.receive(0.05)
+                with self._lock:
+                    for client, data in received:
+                        if reply := self._responder(client).receive(data):
+                            self._endpoint.send(client, reply)
+                    for gone in self._responders.keys() - self._endpoint.clients():
+                        self._responders.pop(gone).hang_up()
+        except Exception as error:
+            self._failure = error

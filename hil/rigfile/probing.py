@@ -1,0 +1,31 @@
+"""Looks at a rig's devices without running it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hil.errors import InputError
+from hil.rigfile.build import build
+from hil.rigfile.document import RigSource, read_document
+from hil.rigfile.overrides import apply_overrides
+
+
+def probe(rig: RigSource, *, set: Mapping[str, Any] | None = None) -> dict[str, dict[str, Any]]:
+    """Identify each device and read it once. Nothing is actuated.
+
+    Each block's name maps to its ``identity``, its ``reads`` with raw and scaled values, and its
+    ``writes`` with their safe values; or to the ``error`` that kept it from answering.
+    """
+    document = read_document(rig)
+    apply_overrides(document, set or {})
+    devices = [part for part in build(document).rig.parts if hasattr(part.block, "probe")]
+    if not devices:
+        raise InputError(f'{document.label} has no block of type "serial" to probe.')
+    findings = {}
+    for part in devices:
+        try:
+            findings[part.name] = part.block.probe()
+        except InputError as error:
+            findings[part.name] = {"error": str(error)}
+    return findings
