@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hil.blocks import numbered, require_not_negative, require_positive
+from hil.errors import suggest
 
 __all__ = ["DelayedModel", "LinearModel", "Tap", "matrices", "one_each", "realise", "sample"]
 
@@ -60,6 +61,23 @@ class LinearModel:
         """Sample a continuous model as `sample` does, and put its dead time in the state."""
         model = sample(a, b, c, d, period=period, delay=delay)
         return model.expand(u0=u0, y0=y0, inputs=inputs, outputs=outputs)
+
+    def select(
+        self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
+    ) -> LinearModel:
+        """Keep the named ports, in the order given. The other inputs stay at ``u0``."""
+        columns = _places("inputs", self.inputs if inputs is None else inputs, self.inputs)
+        rows = _places("outputs", self.outputs if outputs is None else outputs, self.outputs)
+        return replace(
+            self,
+            b=self.b[:, columns],
+            c=self.c[rows],
+            d=self.d[rows][:, columns],
+            u0=self.u0[columns],
+            y0=self.y0[rows],
+            inputs=tuple(self.inputs[column] for column in columns),
+            outputs=tuple(self.outputs[row] for row in rows),
+        )
 
 
 class Tap(NamedTuple):
@@ -235,6 +253,15 @@ def one_each(name: str, values: ArrayLike, count: int, noun: str) -> Array:
     if array.shape not in {(), (count,)}:
         raise ValueError(f"{name} must be {wanted}, not {array.tolist()}")
     return np.full(count, array)
+
+
+def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
+    for name in chosen:
+        if name not in names:
+            raise ValueError(f"{key}: the model has no '{name}'. {suggest(name, names)}")
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"{key} names a port twice")
+    return [names.index(name) for name in chosen]
 
 
 def _hold(a: Array, b: Array, seconds: float) -> tuple[Array, Array]:

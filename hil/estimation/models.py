@@ -1,0 +1,124 @@
+"""Turns whatever a user calls a model into a `LinearModel`, and checks covariances."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.linear import Array, DelayedModel, LinearModel, matrices, one_each
+from hil.systems import check_system, is_linear, port_names, state_matrices
+
+__all__ = ["as_model", "square_root", "symmetric"]
+
+
+def as_model(
+    model: Any = None,
+    a: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    c: ArrayLike | None = None,
+    *,
+    u0: ArrayLike | None = None,
+    y0: ArrayLike | None = None,
+    period: float | None = None,
+) -> LinearModel:
+    """Return the discrete model that ``model``, or else ``a``, ``b`` and ``c``, stands for.
+
+    ``model`` is a `LinearModel`, a linear python-control system, or anything with
+    ``linearise()``. ``u0`` and ``y0`` replace its operating point. In a rig, direct feedthrough
+    acts on the previous tick's input, so that input joins the state and ``d`` is always zero.
+    """
+    if model is not None and any(matrix is not None for matrix in (a, b, c)):
+        raise ValueError("model takes the place of a, b and c. Give one or the other")
+    linear = _from_matrices(a, b, c, period or 1.0) if model is None else _convert(model, period)
+    if period is not None and not math.isclose(linear.period, period):
+        raise ValueError(
+            f"model is sampled every {linear.period:g} s, but the block runs every {period:g} s. "
+            "Give the block and its plant the same period"
+        )
+    if not linear.outputs:
+        raise ValueError("model must have at least one output")
+    if u0 is not None:
+        linear = replace(linear, u0=one_each("u0", u0, len(linear.inputs), "input"))
+    if y0 is not None:
+        linear = replace(linear, y0=one_each("y0", y0, len(linear.outputs), "output"))
+    return _without_feedthrough(linear) if linear.d.any() else linear
+
+
+def symmetric(name: str, values: ArrayLike, size: int, noun: str, definite: bool = False) -> Array:
+    """Return a covariance or a weight, given as one number, a diagonal or the whole matrix."""
+    wanted = f"one number, a list of {size} (one for each {noun}), or a {size} × {size} matrix"
+    try:
+        matrix = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be {wanted}") from None
+    if matrix.shape not in {(), (size,), (size, size)} or not np.isfinite(matrix).all():
+        raise ValueError(f"{name} must be {wanted}, all finite")
+    if matrix.ndim < 2:
+        matrix = np.diag(np.full(size, matrix))
+    # Judged as correlations, so that the units of the entries do not matter.
+    scale = np.sqrt(np.where(np.diag(matrix) != 0, np.abs(np.diag(matrix)), 1.0))
+    unit = matrix / np.outer(scale, scale)
+    if not np.allclose(unit, unit.T, rtol=0, atol=1e-8):
+        raise ValueError(f"{name} must be symmetric")
+    if np.linalg.eigvalsh(unit).min(initial=1.0) < (1e-12 if definite else -1e-8):
+        kind = "definite: above 0" if definite else "semidefinite: 0 or more"
+        raise ValueError(f"{name} must be positive {kind} in every direction")
+    return (matrix + matrix.T) / 2
+
+
+def square_root(covariance: Array) -> Array:
+    """Return F with F Fᵀ = covariance, which may be singular."""
+    try:
+        return np.asarray(np.linalg.cholesky(covariance), float)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return np.asarray(vectors * np.sqrt(values.clip(0)))
+
+
+def _from_matrices(
+    a: ArrayLike | None, b: ArrayLike | None, c: ArrayLike | None, period: float
+) -> LinearModel:
+    if a is None or c is None:
+        raise ValueError('it needs the matrices a and c, or a model such as { plant = "tank" }')
+    if b is not None:
+        return DelayedModel.from_discrete(a, b, c, period=period).expand()
+    no_input = np.zeros((len(a) if isinstance(a, list | tuple | np.ndarray) else 1, 1))
+    return DelayedModel.from_discrete(a, no_input, c, period=period).expand().select(inputs=())
+
+
+def _convert(model: Any, period: float | None) -> LinearModel:
+    if hasattr(model, "linearise"):
+        model = model.linearise()
+    if isinstance(model, LinearModel):
+        return model
+    if not hasattr(model, "input_labels"):
+        raise ValueError(
+            'model must be { plant = "name" }, a python-control system or a LinearModel. '
+            "Matrices go in the keys a, b and c"
+        )
+    if not is_linear(model):
+        raise ValueError("model must be linear. Call its linearize() at the operating point first")
+    if period is None and not model.dt:
+        raise ValueError("model is in continuous time, so give the period at which to sample it")
+    period = period or float(model.dt)
+    check_system(model, period)
+    (inputs, outputs), parts = port_names(model), matrices(*state_matrices(model))
+    if model.dt:
+        sampled = DelayedModel.from_discrete(*parts, period=period)
+        return sampled.expand(inputs=inputs, outputs=outputs)
+    return LinearModel.from_continuous(*parts, period=period, inputs=inputs, outputs=outputs)
+
+
+def _without_feedthrough(model: LinearModel) -> LinearModel:
+    count = len(model.inputs)
+    return replace(
+        model,
+        a=np.pad(model.a, (0, count)),
+        b=np.vstack([model.b, np.eye(count)]),
+        c=np.hstack([model.c, model.d]),
+        d=np.zeros_like(model.d),
+    )
