@@ -27,14 +27,20 @@ samples and alarm events.
 """
 
 from hil.spc.detector import Detector, Scores, Shift
+from hil.spc.reviewing import Review, review
+from hil.spc.samples import Samples, read_samples
 from hil.spc.simulation import RunLengths, choose_limit, find_limit, run_lengths
 
 __all__ = [
     "Detector",
+    "Review",
     "RunLengths",
+    "Samples",
     "Scores",
     "Shift",
     "choose_limit",
     "find_limit",
+    "read_samples",
+    "review",
     "run_lengths",
 ]

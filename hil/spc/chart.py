@@ -71,7 +71,7 @@ class Chart(ABC):
     def __init__(self, detector: Detector, limit: float, baseline: Baseline, emit: Emit) -> None:
         self.detector, self.limit = detector, limit
         self._baseline, self._emit = baseline, emit
-        self._learning = baseline.size is not None
+        self._learning, self._in_baseline = baseline.size is not None, False
         self._learned_from = self._judged = self._alarmed = 0
         self._state = list(detector.start)
         self._whitener: Whitener | None = None
@@ -85,8 +85,12 @@ class Chart(ABC):
         """Return what can be charted of some readings, or None if too many are missing."""
         return values if all(map(math.isfinite, values)) else None
 
-    def take(self, sample: Sample | None) -> tuple[float, ...]:
-        """Learn from one sample or judge it, and return the outputs."""
+    def take(self, sample: Sample | None, in_baseline: bool = False) -> tuple[float, ...]:
+        """Learn from one sample or judge it, and return the outputs.
+
+        ``in_baseline`` says that the chart has already learned from this very sample.
+        """
+        self._in_baseline = in_baseline
         if self._learning:
             self._gather(sample)
             return self._shown

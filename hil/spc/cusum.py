@@ -32,6 +32,7 @@ class Cusum(Univariate):
     larger, negative if that is ``low``. With ``subgroup``, x is the mean of so many readings.
     """
 
+    title = "CUSUM"
     outputs = (*Univariate.outputs, "high", "low")
     units_like = Univariate.units_like | {"high": "x", "low": "x"}
 

@@ -45,6 +45,8 @@ class Ewma(Univariate):
     many readings.
     """
 
+    title = "EWMA"
+
     def __init__(
         self,
         *,

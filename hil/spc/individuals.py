@@ -17,6 +17,8 @@ class Individuals(Shewhart):
     "western-electric" or "nelson". A baseline gives sigma as the mean moving range over d₂.
     """
 
+    title = "Individuals"
+
     def __init__(
         self,
         *,

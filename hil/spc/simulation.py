@@ -75,22 +75,22 @@ def run_lengths(
         raise InputError(f"after must be from 0 to {_LONGEST:,} samples, not {after:,}.")
     if seed < 0:
         raise InputError(f"seed must be 0 or more, not {seed}.")
-    shift = shift or Shift()
-    scores = chart.shifted(shift) if hasattr(chart, "shifted") else moved(chart.detector, shift)
+    shift, dimension = shift or Shift(), chart.detector.dimension
+    scores = chart.shifted(shift) if hasattr(chart, "shifted") else moved(dimension, shift)
     experiment = _Experiment(
         chart.detector, scores, np.array([chart.limit], float), after, cyclical
     )
     return RunLengths(experiment.run(runs, seed, workers, progress)[:, 0])
 
 
-def moved(detector: Detector, shift: Shift) -> Scores:
+def moved(dimension: int, shift: Shift) -> Scores:
     """Return the scores of a chart that knows of no line: the mean moves the first of them."""
-    if shift.slope or (shift.intercept and detector.dimension > 1):
+    if shift.slope or (shift.intercept and dimension > 1):
         raise InputError(
             "This chart watches no profile, so it has no intercept or slope. Shift its mean, or "
             "name a profile chart, such as profile, profile-mewma or profile-t2."
         )
-    return Scores((shift.mean + shift.intercept, *[0.0] * (detector.dimension - 1)), shift.sigma)
+    return Scores((shift.mean + shift.intercept, *[0.0] * (dimension - 1)), shift.sigma)
 
 
 def choose_limit(
@@ -148,7 +148,7 @@ def find_limit(detector: Detector, arl0: float, *, runs: int | None = None) -> f
 
 
 def _in_control(detector: Detector, limits: Floats, runs: int, seed: int, longest: int) -> Floats:
-    experiment = _Experiment(detector, moved(detector, Shift()), limits, cut_at=longest)
+    experiment = _Experiment(detector, moved(detector.dimension, Shift()), limits, cut_at=longest)
     return np.asarray(experiment.run(runs, seed).mean(axis=0))
 
 

@@ -82,7 +82,7 @@ class Univariate(Chart):
         return {"center": 0.0, "sigma": 1.0}
 
     def shifted(self, shift: Shift) -> Scores:
-        mean = moved(self.detector, shift).mean[0]
+        mean = moved(1, shift).mean[0]
         return Scores((mean * math.sqrt(self._process.subgroup),), shift.sigma)
 
     def step(self, x: float) -> tuple[float, ...]:  # type: ignore[override]
@@ -97,10 +97,10 @@ class Univariate(Chart):
     def sample(self, values: Sequence[float]) -> Sample | None:
         return [value for value in values if math.isfinite(value)] or None
 
-    def take(self, sample: Sample | None) -> tuple[float, ...]:
+    def take(self, sample: Sample | None, in_baseline: bool = False) -> tuple[float, ...]:
         if sample and self._process.capability:
             self._process.capability.add(sample)
-        return super().take(sample)
+        return super().take(sample, in_baseline)
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
         process, readings = self._process, np.array(list(itertools.chain(*samples)))

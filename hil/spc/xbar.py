@@ -18,6 +18,8 @@ class Xbar(Shewhart):
     or ``arl0`` is given.
     """
 
+    title = "X-bar"
+
     def __init__(
         self,
         *,

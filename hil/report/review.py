@@ -1,0 +1,182 @@
+"""The picture of a control chart of samples that were already taken."""
+
+from __future__ import annotations
+
+import math
+import os
+import textwrap
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hil.errors import InputError
+from hil.recording.files import saving
+from hil.report.control_chart import draw_control_chart
+from hil.report.page import amount, write_page
+from hil.report.plot import Picture, Plot
+from hil.report.style import GREY, INK, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hil.spc import Review
+    from hil.spc.detector import Floats
+
+__all__ = ["write_review"]
+
+_LINES = {"upper": "UCL", "center": "CL", "lower": "LCL"}
+_MOST_LABELS, _MOST_ROWS = 12, 200
+
+
+@dataclass
+class _Panel:
+    """``labels`` has a few words for each sample at which an alarm began."""
+
+    title: str
+    unit: str
+    statistic: Floats
+    alarm: Floats
+    lines: dict[str, Floats]
+    labels: dict[int, str]
+
+    def draw(self, axes: Axes) -> None:
+        numbers = np.arange(1, len(self.statistic) + 1)
+        draw_control_chart(axes, numbers, self.statistic, self.alarm, **self.lines)
+
+
+def write_review(
+    review: Review, to: str | os.PathLike[str], *, source: str = "", overwrite: bool = False
+) -> Path:
+    """Draw a `hil.spc.Review` as PNG, SVG or HTML. ``source`` names the data in the heading."""
+    path = Path(to)
+    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "html"):
+        raise InputError(f"{path}: a chart is drawn as .png, .svg or .html. Use one of these.")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} exists. Name another file, or add --overwrite.")
+    name = review.samples.name
+    heading = f"{review.title} chart" + (f" of {name}" if name else "")
+    if kind == "html":
+        plots = [_plot(panel, review) for panel in _panels(review)]
+        facts = {"heading": heading, "source": source, "plots": plots, "most": _MOST_ROWS}
+        return write_page(path, "review.html", review=review, **facts)
+    # A user's names are not mathematics, and a letter that the font lacks is not worth a warning.
+    with (
+        matplotlib.rc_context({"text.parse_math": False, "font.size": 9}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        with saving(path) as draft:
+            _figure(review, heading, source).savefig(draft, format=kind, dpi=130)
+    return path
+
+
+def _panels(review: Review) -> list[_Panel]:
+    lines = {line: review[line] for line in _LINES if line in review.outputs}
+    unit = review.samples.unit if "center" in lines else ""
+    labels: dict[int, str] = {}
+    for alarm in review.alarms:
+        rule = alarm.get("rule", "beyond limits")
+        words = alarm.get("cause") or ("" if rule == "beyond limits" else rule)
+        labels.setdefault(alarm["sample"], f"{alarm['sample']} {words}".strip())
+    title = review.title + (", whitened" if "whitening order" in review.summary else "")
+    panels = [_Panel(title, unit, review["statistic"], review["alarm"], lines, labels)]
+    if math.isfinite(limit := getattr(review.chart, "t2_limit", math.inf)):
+        t2 = np.where(np.isnan(review["statistic"]), np.nan, review["t2"])
+        panels.append(
+            _Panel("T²", "", t2, 1.0 * (t2 > limit), {"upper": np.full_like(t2, limit)}, {})
+        )
+    return panels + (_panels(review.spread) if review.spread else [])
+
+
+def _plot(panel: _Panel, review: Review) -> Picture:
+    plot = Plot(panel.title, panel.unit, (0.5, len(panel.statistic) + 0.5))
+    panel.draw(plot.axes)
+    if review.baseline:
+        plot.shade("manual", "baseline", 0.5, review.baseline + 0.5)
+    plot.notes.extend(words for words, _ in _line_labels(panel).values())
+    return plot.finish()
+
+
+def _line_labels(panel: _Panel) -> dict[str, tuple[str, float]]:
+    """Return the words and height of each line at its end, with digits that tell them apart."""
+    known = {name: line[np.isfinite(line)] for name, line in panel.lines.items()}
+    ends = {name: float(line[-1]) for name, line in known.items() if len(line)}
+    values = list(ends.values())
+    width = max(values) - min(values) if values else 0
+    digits = 4 + min(int(math.log10(max(max(map(abs, values)) / width, 1))), 9) if width else 5
+    return {
+        name: (f"{_LINES[name]} {end:.{digits}g}".replace("-", "−"), end)
+        for name, end in ends.items()
+    }
+
+
+def _figure(review: Review, heading: str, source: str) -> Figure:
+    panels = _panels(review)
+    figure = Figure(figsize=(10, 4.2 + 2 * (len(panels) - 1)), layout="constrained")
+    heights = [1.7, *[1] * (len(panels) - 1)]
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, panel in zip(grid, panels, strict=True):
+        panel.draw(axes)
+        _annotate(axes, panel, review)
+    grid[-1].set_xlabel("Sample")
+    grid[-1].set_xlim(0.5, len(review["statistic"]) + 0.5)
+    grid[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    figure.suptitle(
+        textwrap.shorten(heading, 90), x=0.01, ha="left", size=13, weight="bold", color=INK
+    )
+    grid[0].set_title(_caption(review, source), loc="left", size=9, color=INK)
+    handles, names = grid[0].get_legend_handles_labels()
+    figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False)
+    return figure
+
+
+def _caption(review: Review, source: str) -> str:
+    figures = review.summary
+    shown = ("intercept", "slope", "sigma", "Cp", "Cpk", "Pp", "Ppk")
+    parts = [source, f"{len(review.signals):,} of {len(review['statistic']):,} samples in alarm"]
+    parts += [
+        f"{name} {amount(float(f'{figures[name]:.4g}'))}" for name in shown if name in figures
+    ]
+    return textwrap.fill("  ·  ".join(filter(None, parts)), 135)
+
+
+def _annotate(axes: Axes, panel: _Panel, review: Review) -> None:
+    axes.set_ylabel(f"{panel.title} ({panel.unit})" if panel.unit else panel.title)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.margins(y=0.12)
+    if review.baseline:
+        axes.axvspan(0.5, review.baseline + 0.5, color=GREY, alpha=0.12, lw=0, label="baseline")
+    if left_out := [number - 1 for number in review.without]:
+        where = (np.add(left_out, 1), panel.statistic[left_out])
+        axes.plot(*where, "x", color=INK, markersize=10, zorder=6, label="left out of the baseline")
+    bottom, top = axes.get_ylim()
+    ceiling = math.inf
+    for name, (words, height) in _line_labels(panel).items():
+        height = min(height, ceiling)  # Below the label before, where the lines are close.
+        ceiling = height - 0.075 * (top - bottom)
+        colour = INK if name == "center" else RED
+        axes.text(1.008, height, words, transform=axes.get_yaxis_transform(), va="center", c=colour)
+    free_from = 0.0
+    for number, words in panel.labels.items() if len(panel.labels) <= _MOST_LABELS else ():
+        if number >= free_from:
+            free_from = number + 0.009 * (len(words) + 1) * len(panel.statistic)
+            value = panel.statistic[number - 1]
+            below = "center" in panel.lines and value < panel.lines["center"][number - 1]
+            look = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
+            axes.annotate(
+                words,
+                (number, value),
+                (-5, -13 if below else 7),
+                textcoords="offset points",
+                ha="right" if number > 0.1 * len(panel.statistic) else "left",
+                color=RED,
+                bbox=look,
+                zorder=7,
+            )

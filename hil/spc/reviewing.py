@@ -1,0 +1,210 @@
+"""Charts samples that have already been taken."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.spc.chart import Chart, Sample
+from hil.spc.detector import Floats
+from hil.spc.individuals import Individuals
+from hil.spc.multivariate import Multivariate
+from hil.spc.profiles import ProfileChart
+from hil.spc.ranges import MovingRange, Range, Stdev
+from hil.spc.samples import Samples
+from hil.spc.univariate import Univariate
+from hil.spc.xbar import Xbar
+
+
+@dataclass
+class Review:
+    """What a chart made of some samples, which count from 1.
+
+    ``review["statistic"]`` gives an output for every sample. ``alarms`` has the ``sample``,
+    ``rule`` and ``message`` of each new alarm. ``spread`` is the chart of spread that goes with an
+    individuals or x-bar chart.
+    """
+
+    chart: Any
+    samples: Samples
+    baseline: int = 0
+    without: Sequence[int] = ()
+    outputs: dict[str, Floats] = field(default_factory=dict)
+    alarms: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    spread: Review | None = None
+
+    def __getitem__(self, output: str) -> Floats:
+        return self.outputs[output]
+
+    @property
+    def title(self) -> str:
+        return str(getattr(self.chart, "title", type(self.chart).__name__))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The parameters in force and, given a specification, the capability."""
+        return dict(self.chart.summary()) if hasattr(self.chart, "summary") else {}
+
+    @property
+    def signals(self) -> list[int]:
+        """The numbers of the samples in alarm."""
+        alarmed = (self["alarm"] > 0) & ~np.isnan(self["statistic"])
+        return list((np.flatnonzero(alarmed) + 1).tolist())
+
+    def last(self, output: str) -> float:
+        """Return the last value of an output, such as a limit, or NaN if it has none."""
+        values = self.outputs.get(output, np.empty(0))
+        known = values[np.isfinite(values)]
+        return float(known[-1]) if len(known) else math.nan
+
+
+def review(
+    kind: type[Any],
+    samples: Samples | Sequence[Any] | Floats,
+    /,
+    *,
+    baseline: int | None = None,
+    without: Sequence[int] = (),
+    **keys: Any,
+) -> Review:
+    """Chart ``samples`` with a chart of class ``kind``, built with ``keys``.
+
+    A sample is a number, or the readings of a subgroup, of several variables or of a profile. What
+    the keys leave open is learned from the first ``baseline`` samples, by default all, less those
+    in ``without``. Then every sample is judged, from the first.
+    """
+    if not isinstance(samples, Samples):
+        samples = Samples([np.asarray(row, float).ravel().tolist() for row in samples])
+    if not (count := len(samples.readings)):
+        raise InputError("There are no samples to chart.")
+    if baseline is not None and baseline > count:
+        raise InputError(f"baseline is {baseline} samples, but there are only {count}.")
+    if baseline is None and issubclass(kind, Chart) and (without or _must_learn(kind, keys)):
+        baseline = count
+    found = Review(None, samples, baseline or 0, without, warnings=list(samples.warnings))
+    try:
+        _judge(found, kind, _shape(kind, samples, keys) | keys)
+    except ValueError as error:
+        message = str(error).rstrip(".")
+        raise InputError(message if message.endswith("?") else f"{message}.") from None
+    found.spread = _spread(found, keys)
+    return found
+
+
+def _must_learn(kind: type[Any], keys: dict[str, Any]) -> bool:
+    needed = kind.standard(keys) if hasattr(kind, "standard") else ()
+    return bool(keys.get("whiten")) or any(keys.get(key) is None for key in needed)
+
+
+def _shape(kind: type[Any], samples: Samples, keys: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys that follow from the shape of the samples, or refuse that shape."""
+    sizes = [len(readings) for readings in samples.readings]
+    size = max(statistics.multimode(sizes))
+    if issubclass(kind, ProfileChart):
+        return _profile_shape(samples, keys)
+    if samples.x:
+        raise ValueError("x is for profile charts, such as profile")
+    if issubclass(kind, Multivariate):
+        if samples.grouped or min(sizes) < max(sizes):
+            raise ValueError("This chart takes a reading of each variable as a sample, ungrouped")
+        return {"variables": size}
+    if not issubclass(kind, Univariate):
+        return {}
+    if "subgroup" in keys:
+        raise ValueError("subgroup follows from the samples. Group the rows with subgroup or size")
+    default = inspect.signature(kind).parameters.get("subgroup")
+    if default is None and max(sizes) > 1:
+        raise ValueError("This chart takes one reading as a sample. For subgroups use xbar")
+    if default and default.default > 1 and max(sizes) < 2:
+        raise ValueError(
+            "This chart needs subgroups of 2 or more readings. Name the subgroup column, give "
+            "their size, or give a column for each reading"
+        )
+    return {"subgroup": max(size, min(default.default, 2))} if default else {}
+
+
+def _profile_shape(samples: Samples, keys: dict[str, Any]) -> dict[str, Any]:
+    if samples.x and max(map(len, samples.x)) < 3:
+        raise ValueError(
+            "A profile needs 3 or more points. Name the subgroup column that says which rows make "
+            "a profile, or give a column for each point"
+        )
+    if not samples.x and {len(keys.get("x", ()))} != set(map(len, samples.readings)):
+        raise ValueError("x must give the position of each reading of a profile")
+    return {}
+
+
+def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
+    rows: list[Any] = []
+
+    def emit(kind: str, message: str, **details: Any) -> None:
+        if kind == "alarm":
+            found.alarms.append({"sample": len(rows) + 1, **details, "message": message})
+        elif kind == "warning":
+            found.warnings.append(message)
+
+    offered = {"emit": emit, "period": 1.0}
+    accepted = inspect.signature(kind).parameters
+    given = {key: value for key, value in offered.items() if key in accepted}
+    for key, value in {
+        "baseline": found.baseline or None,
+        "without": found.without or None,
+    }.items():
+        if value is not None and key not in accepted:
+            raise ValueError(f"This chart takes no {key}")
+        given |= {} if value is None else {key: value}
+    found.chart = chart = kind(**keys, **given)
+    if isinstance(chart, Chart):
+        samples = _usable(chart, found)
+        if found.baseline:
+            kept = enumerate(samples[: found.baseline], 1)
+            chart.learn([None if number in found.without else each for number, each in kept])
+        for number, sample in enumerate(samples, 1):
+            rows.append(
+                chart.take(sample, number <= found.baseline and number not in found.without)
+            )
+    else:
+        for readings in found.samples.readings:
+            if len(readings) != len(chart.inputs):
+                raise ValueError(f"This chart needs a column for each of {', '.join(chart.inputs)}")
+            rows.append(chart.step(*readings))
+    found.outputs = dict(zip(chart.outputs, np.array(rows, float).T, strict=True))
+
+
+def _usable(chart: Chart, found: Review) -> list[Sample | None]:
+    readings, x = found.samples.readings, found.samples.x
+    if isinstance(chart, ProfileChart) and x:
+        samples = list(map(chart.sample, readings, x))
+    else:
+        samples = list(map(chart.sample, readings))
+    if not any(samples):
+        raise ValueError("Every sample is missing, or has too few readings for this chart")
+    if skipped := [number for number, sample in enumerate(samples, 1) if sample is None]:
+        others = f", and {len(skipped) - 1:,} more," if skipped[1:] else ""
+        found.warnings.append(f"sample {skipped[0]}{others} had too little to chart: skipped")
+    return samples
+
+
+def _spread(found: Review, keys: dict[str, Any]) -> Review | None:
+    if isinstance(found.chart, Individuals):
+        kind: type[Chart] = MovingRange
+    elif isinstance(found.chart, Xbar):
+        kind = Stdev if keys.get("spread") == "stdev" else Range
+    else:
+        return None
+    shared = {key: keys[key] for key in ("sigma", "whiten") if key in keys}
+    if found.baseline and _must_learn(kind, shared):
+        shared |= {"baseline": found.baseline, "without": found.without}
+    try:
+        return review(kind, replace(found.samples, warnings=[]), **shared)
+    except InputError as error:  # The chart of means may stand where this one cannot.
+        found.warnings.append(f"there is no chart of spread: {str(error).rstrip('.')}")
+        return None
