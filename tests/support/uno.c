@@ -104,7 +104,8 @@ static void run_slice(void)
         deaf_slices--;
         return;
     }
-    for (avr_cycle_count_t end = chip->cycle + CLOCK_HZ / 1000 / SLICES_PER_MS; chip->cycle < end;) {
+    avr_cycle_count_t end = chip->cycle + CLOCK_HZ / 1000 / SLICES_PER_MS;
+    while (chip->cycle < end) {
         int state = avr_run(chip);
         if (state == cpu_Done || state == cpu_Crashed)
             fail("the firmware has stopped");
