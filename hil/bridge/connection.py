@@ -59,12 +59,14 @@ class Connection:
         link = self._open_link()
         self._port = lasting_name(self._port)
         deadline = time.monotonic() + self._setup.connect_timeout
+        # However long a reply may take, a board that is booting must be asked several times.
+        patience = max(min(self._timeout, self._setup.connect_timeout / 5), _PATIENT_SECONDS)
         # Each rate is tried twice, as the first request may join the tail of a garbled one.
         for baud in itertools.cycle([baud for baud in self._bauds for _ in range(2)]):
             if baud != link.baud:
                 link.set_baud(baud)
             try:
-                self._identify(link, max(self._timeout, _PATIENT_SECONDS))
+                self._identify(link, patience)
                 break
             except NoReply:
                 if time.monotonic() >= deadline:

@@ -1,0 +1,100 @@
+import socket
+import time
+
+import pytest
+import serial
+import tclab
+
+import hil
+from support.boards import step_until
+from support.program import hil_json, hil_program
+from support.wires import Peer, eventually, needs_ptys, served
+
+pytestmark = needs_ptys
+
+TANK = """
+format = 1
+run = { period = 0.01, duration = 1 }
+plants.tank = { type = "state-space", a = [[0]], b = [[2]], c = [[1]], inputs.u = "client.pump" }
+[controllers.client]
+type = "server"
+protocol = "hil"
+reads.level = { scale = 0.5 }
+writes.pump = { safe = 1 }
+inputs = { level = "tank.y" }
+"""
+
+
+def client(port, **keys):
+    table = {"type": "serial", "protocol": "hil", "port": port, "timeout": 1, "inputs": {"pump": 5}}
+    table |= {"reads": {"level": {"scale": 0.5}}, "writes": {"pump": {"safe": 3}}} | keys
+    return {"run": {"period": 0.01, "duration": 1000}, "plants": {"tank": table}}
+
+
+@pytest.fixture
+def tank(tmp_path):
+    (tmp_path / "tank.toml").write_text(TANK)
+    return tmp_path / "tank.toml"
+
+
+@pytest.mark.parametrize("firmware", ["2.0.1", "1.01"])
+def test_the_official_tclab_client_drives_the_emulator(firmware, monkeypatch):
+    with served("tclab-emulator", "--speed", 50, "--set", f'client.identity="{firmware}"') as port:
+        # The client looks only for USB ports.
+        monkeypatch.setattr(tclab.tclab, "find_arduino", lambda _: (port, "Arduino Uno"))
+        with tclab.TCLab() as lab:
+            assert firmware in lab.version
+            assert pytest.approx(21, abs=0.5) == lab.T1
+            assert lab.Q1(150) == 100
+            eventually(lambda: lab.T1 > 30)
+            assert lab.T2 < 25
+            if firmware == "2.0.1":
+                lab.P1 = 255
+                assert (lab.P1, lab.Q1(), lab.LED(50), lab.scan()[2:]) == (255, 100, 50, (100, 0))
+
+
+def test_the_emulator_has_the_boards_habits():
+    with served("tclab-emulator") as port, serial.Serial(port, timeout=20) as board:
+        board.write(b"q1 12,5\r\nQ2 abc\nwhat\nR1\nT1B\n")
+        lines = [board.readline() for _ in range(4)]
+        assert lines == [b"12.000\r\n", b"0.000\r\n", b"WHAT\r\n", b"0.000\r\n"]
+        assert len(board.read(4)) == 4
+
+
+@pytest.mark.parametrize("options", [(), ("--port", "tcp")])
+def test_a_served_rig_is_a_device_like_any_other(tank, options):
+    with served(tank, *options) as port:
+        with hil.Loop(client(port)) as loop:
+            step_until(loop, lambda: loop["tank.level"] == 10)
+        eventually(lambda: hil.probe(client(port))["tank"]["reads"][0]["value"] == 6)
+    assert port.startswith("socket://127.0.0.1:" if options else "/dev/")
+
+
+def test_the_emulated_watchdog_acts_when_the_host_freezes(tank):
+    with served(tank) as port, hil.Loop(client(port, watchdog=0.3)) as loop:
+        step_until(loop, lambda: loop["tank.level"] == 10)
+        time.sleep(1)
+        loop.step()
+        assert loop["tank.level"] == 6
+
+
+def test_it_serves_on_a_named_port(tmp_path):
+    with Peer(tmp_path) as peer, served("tclab-emulator", "--port", peer.port) as port:
+        assert port == peer.port
+        peer.send(b"VER\n")
+        eventually(lambda: b"TCLab Firmware" in peer.received)
+
+
+def test_what_cannot_be_served_is_refused():
+    assert "nothing to serve" in hil_program("serve", "column", status=2).stderr
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
+        assert (
+            "cannot listen"
+            in hil_program("serve", "tclab-emulator", "--port", port, status=2).stderr
+        )
+
+
+def test_ports_are_listed():
+    listed = [port["port"] for port in hil_json("ports")["ports"]]
+    assert sorted(listed) == sorted(port.device for port in serial.tools.list_ports.comports())
