@@ -34,9 +34,15 @@ def find_chart(name: str) -> Any:
         charts = [key for key, entry in block_types().items() if entry.module.startswith("hil.spc")]
         raise InputError(f"There is no chart '{name}'. {suggest(name, sorted(charts))}")
     kind = find_type(name, Path(), ())
-    if not isinstance(kind, type) or not hasattr(kind, "step"):
+    if not isinstance(kind, type) or not _may_alarm(kind):
         raise InputError(f"'{name}' is not a chart. Try individuals, xbar, ewma, t2 or profile.")
     return kind
+
+
+def _may_alarm(kind: Any) -> bool:
+    """Some blocks name their outputs only once they are built."""
+    outputs = getattr(kind, "outputs", None)
+    return hasattr(kind, "step") and (not isinstance(outputs, tuple | list) or "alarm" in outputs)
 
 
 def chart_keys(

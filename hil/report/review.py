@@ -83,13 +83,13 @@ def _panels(review: Review) -> list[_Panel]:
     for alarm in review.alarms:
         rule = alarm.get("rule", "beyond limits")
         words = alarm.get("cause") or ("" if rule == "beyond limits" else rule)
-        labels.setdefault(alarm["sample"], f"{alarm['sample']} {words}".strip())
+        labels.setdefault(alarm["sample"], f"{alarm['sample']}: {words}".rstrip(": "))
     title = review.title + (", whitened" if "whitening order" in review.summary else "")
     panels = [_Panel(title, unit, review["statistic"], review["alarm"], lines, labels)]
     if math.isfinite(limit := getattr(review.chart, "t2_limit", math.inf)):
         t2 = np.where(np.isnan(review["statistic"]), np.nan, review["t2"])
         panels.append(
-            _Panel("T²", "", t2, 1.0 * (t2 > limit), {"upper": np.full_like(t2, limit)}, {})
+            _Panel("T²", "", t2, (t2 > limit).astype(float), {"upper": np.full_like(t2, limit)}, {})
         )
     return panels + (_panels(review.spread) if review.spread else [])
 
@@ -169,7 +169,7 @@ def _annotate(axes: Axes, panel: _Panel, review: Review) -> None:
             free_from = number + 0.009 * (len(words) + 1) * len(panel.statistic)
             value = panel.statistic[number - 1]
             below = "center" in panel.lines and value < panel.lines["center"][number - 1]
-            look = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
+            look = {"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.9}
             axes.annotate(
                 words,
                 (number, value),

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import inspect
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numba
 from numba import types
+from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
+from hil.errors import InputError
 from hil.spc.detector import Kernel, Vector
 
 _FLOATS = types.float64[::1]
@@ -30,12 +33,22 @@ _LOOP = types.boolean(
 )
 _MOST_RESTARTS = 10_000
 _registered: set[Callable[..., Any]] = set()
+_one_at_a_time = threading.Lock()
+
+
+def compiled(kernel: Kernel) -> Any:
+    """Compile a kernel, and keep it on disk if it comes from a module that can be imported."""
+    with _one_at_a_time:
+        try:
+            return _compile_kernel(getattr(kernel, "py_func", kernel))
+        except NumbaError as error:
+            raise InputError(
+                f"numba cannot compile the kernel {kernel.__name__}: {error}"
+            ) from None
 
 
 @cache
-def compiled(kernel: Kernel) -> Any:
-    """Compile a kernel, and keep it on disk if it comes from a module that can be imported."""
-    kernel = getattr(kernel, "py_func", kernel)
+def _compile_kernel(kernel: Kernel) -> Any:
     _register_callees(kernel)
     importable = getattr(sys.modules.get(kernel.__module__), "__spec__", None) is not None
     return _compile(kernel, _KERNEL, keep=importable)

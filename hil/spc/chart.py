@@ -12,7 +12,7 @@ import numpy as np
 
 from hil.blocks import Emit
 from hil.spc.detector import Detector, Floats
-from hil.spc.whitening import Whitener, autocorrelation
+from hil.spc.whitening import Whitener, autocorrelation, rows_needed
 
 Sample = Sequence[Any]
 """A subgroup's readings, one value of each variable, or a profile's (x, y) points."""
@@ -21,7 +21,7 @@ BEYOND_LIMITS = "beyond limits"
 
 
 class Signal(NamedTuple):
-    """A rule that a sample breaks. A change of ``side`` makes it a new alarm."""
+    """A rule that a sample breaks. A change of ``side`` or ``cause`` makes it a new alarm."""
 
     rule: str
     message: str
@@ -40,8 +40,6 @@ class Baseline:
     numbers: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.size is not None and self.size < 2:
-            raise ValueError(f"baseline must be at least 2 samples, not {self.size}")
         if self.size is None and (self.whiten or self.without):
             raise ValueError(f"{'whiten' if self.whiten else 'without'} needs a baseline")
         if not 0 <= self.whiten <= 100:
@@ -51,6 +49,10 @@ class Baseline:
                 raise ValueError(
                     f"without names sample {number}, but the baseline is samples 1 to {self.size}"
                 )
+        least = rows_needed(1, self.whiten) + self.whiten if self.whiten else 2
+        if self.size is not None and (kept := self.size - len(set(self.without))) < least:
+            purpose = "is too short to whiten: it " if self.whiten else ""
+            raise ValueError(f"baseline {purpose}must keep at least {least} samples, not {kept}")
 
     def check(self, given: str, all_given: bool) -> None:
         """Refuse a chart that cannot know its parameters, or has nothing to learn."""
@@ -75,7 +77,7 @@ class Chart(ABC):
         self._learned_from = self._judged = self._alarmed = 0
         self._state = list(detector.start)
         self._whitener: Whitener | None = None
-        self._standing: list[tuple[str, int]] = []
+        self._standing: list[tuple[str, int, str | None]] = []
         self._shown = tuple(0.0 if port.endswith("alarm") else math.nan for port in self.outputs)
 
     def step(self, *values: float) -> tuple[float, ...]:
@@ -110,7 +112,6 @@ class Chart(ABC):
         if len(present) < 2:
             raise ValueError(f"baseline has {len(present)} usable samples, and needs at least 2")
         self._estimate(present)
-        self._learning, self._learned_from = False, len(present)
         if order := self._baseline.whiten:
             self._whitener = Whitener(self._table(samples), None if order is True else order)
         elif correlation := autocorrelation(self._series(samples)):
@@ -120,6 +121,7 @@ class Chart(ABC):
                 f"the baseline is autocorrelated ({correlation:.2f} at lag 1), so {effect}. "
                 "Set whiten, or sample less often",
             )
+        self._learning, self._learned_from = False, len(present)
 
     def summary(self) -> dict[str, Any]:
         figures: dict[str, Any] = {"samples": self._judged, "in alarm": self._alarmed}
@@ -134,7 +136,7 @@ class Chart(ABC):
 
     @abstractmethod
     def _estimate(self, samples: Sequence[Sample]) -> None:
-        """Set the parameters that were not given."""
+        """Set the parameters that were not given. After a failure it is called again."""
 
     @abstractmethod
     def _parameters(self) -> dict[str, Any]:
@@ -180,16 +182,20 @@ class Chart(ABC):
         if len(baseline.numbers) != baseline.size:
             return
         left_out = {baseline.numbers[number - 1] for number in baseline.without}
-        self.learn([None if i in left_out else each for i, each in enumerate(baseline.samples)])
-        for each in baseline.samples if self._whitener else ():
+        samples, baseline.samples, baseline.numbers = baseline.samples, [], []
+        try:
+            self.learn([None if i in left_out else each for i, each in enumerate(samples)])
+        except ValueError as error:  # A chart only watches, so it must not end the run.
+            self._emit("warning", f"{error}. Meanwhile the baseline starts again")
+            return
+        for each in samples if self._whitener else ():
             self._whitened(each)
-        baseline.samples, baseline.numbers = [], []
 
     def _announce(self, signals: list[Signal]) -> None:
         for rule, message, side, cause in signals:
-            if (rule, side) not in self._standing:
+            if (rule, side, cause) not in self._standing:
                 self._emit("alarm", message, rule=rule, **({"cause": cause} if cause else {}))
-        self._standing = [(signal.rule, signal.side) for signal in signals]
+        self._standing = [(signal.rule, signal.side, signal.cause) for signal in signals]
         self._alarmed += bool(signals)
 
 

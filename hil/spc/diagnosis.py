@@ -12,49 +12,73 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hil.spc.detector import Floats
 from hil.spc.line import Fit
 
 CAUSES = ("intercept", "slope", "spread")
 
 _MEMORY = 60
-_CLOSE = 1.0  # in log likelihood: a runner-up this near is named too
-# A turn about x = 0 and a tilt about the middle are two tries for the slope, so each pays log 2.
-_TWO_TRIES = np.log(2)
+# In log likelihood: the price of a second free parameter, and how near a runner-up gets a mention.
+_PENALTY, _CLOSE = 2.0, 1.0
 
 
 class Diagnosis(NamedTuple):
+    """``gain`` is the log likelihood ratio against no change."""
+
+    gain: float
     cause: str
     words: str
+    sure: bool = True
 
 
 class Diagnoser:
     def __init__(self) -> None:
-        self._rows: deque[tuple[float, ...]] = deque(maxlen=_MEMORY)
+        self._fits: deque[Fit] = deque(maxlen=_MEMORY)
 
     def add(self, errors: Fit) -> None:
         """Remember the fit to a profile's errors, which are in sigmas."""
-        size, mean_x, spread_x, mean, slope, residual = errors
-        level, tilt = size * mean, spread_x * slope
-        turn = (level * mean_x + tilt, size * mean_x * mean_x + spread_x)
-        self._rows.appendleft(
-            (level, size, *turn, tilt, spread_x, level * mean + tilt * slope + residual)
-        )
+        self._fits.appendleft(errors)
 
     def diagnose(self, sigma: float) -> Diagnosis:
-        sums = np.cumsum(np.clip(self._rows, -1e100, 1e100), axis=0).T
-        # Of each explanation, for each start: the size of the change, and its log likelihood ratio.
-        sizes = sums[0:6:2] / sums[1:6:2]
-        variance = np.maximum(sums[6] / sums[1], 1e-12)
-        gains = np.vstack([sizes * sums[0:6:2], sums[1] * (variance - 1 - np.log(variance))]) / 2
-        gains[1:3] -= _TWO_TRIES
-        slope = 1 if gains[1].max() >= gains[2].max() else 2
-        gains, sizes = gains[[0, slope, 3]], np.vstack([sizes[[0, slope]], variance])
-        best, second = np.argsort(-gains.max(axis=1))[:2]
-        cause, size = CAUSES[best], sizes[best, gains[best].argmax()]
-        if cause == "spread":
-            words = f"{'rose' if size > 1 else 'fell'} to about {np.sqrt(size):.2g} times sigma"
-        else:
-            words = f"{'rose' if size > 0 else 'fell'} by about {abs(size) * sigma:.2g}"
-        if gains[best].max() - gains[second].max() < _CLOSE:
-            words += f", or else the {CAUSES[second]} moved"
-        return Diagnosis(cause, f"the {cause} {words}")
+        size, mean_x, spread_x, mean, slope, residual = np.clip(self._fits, -1e50, 1e50).T
+        lift, lift_gain = _regress(size * mean, size)
+        tilt, tilt_gain = _regress(spread_x * slope, spread_x)
+        turn, turn_gain = _regress(
+            size * mean * mean_x + spread_x * slope, size * mean_x**2 + spread_x
+        )
+        variance = _regress(size * mean**2 + spread_x * slope**2 + residual, size)[0] + 1e-12
+        spread_gain = np.cumsum(size) * (variance - 1 - np.log(variance)) / 2
+        start = spread_gain.argmax()
+        times = f"{_verb(variance[start] - 1)} to about {np.sqrt(variance[start]):.2g} times sigma"
+        both = _move("slope", tilt * sigma, lift_gain + tilt_gain - _PENALTY)
+        best, second, _ = sorted(
+            [
+                _move("intercept", lift * sigma, lift_gain),
+                max(
+                    _move("slope", turn * sigma, turn_gain),
+                    both._replace(words=f"{both.words}, and the intercept moved too"),
+                ),
+                Diagnosis(spread_gain[start], "spread", f"the spread {times}"),
+            ],
+            reverse=True,
+        )
+        if best.gain - second.gain < _CLOSE:
+            return best._replace(
+                words=f"{best.words}, or else the {second.cause} moved", sure=False
+            )
+        return best
+
+
+def _regress(moments: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return a change's estimate and gain, if it began 1, 2, 3 … profiles ago."""
+    moment, weight = np.cumsum(moments), np.cumsum(weights)
+    return moment / weight, moment * (moment / weight) / 2
+
+
+def _move(cause: str, sizes: Floats, gains: Floats) -> Diagnosis:
+    size = sizes[gains.argmax()]
+    return Diagnosis(gains.max(), cause, f"the {cause} {_verb(size)} by about {abs(size):.2g}")
+
+
+def _verb(change: float) -> str:
+    return "rose" if change > 0 else "fell"

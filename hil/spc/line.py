@@ -66,23 +66,20 @@ class Line:
         self.intercept, self.slope, self.sigma = (
             math.nan if value is None else value for value in (intercept, slope, sigma)
         )
-
-    @property
-    def known(self) -> bool:
-        return math.isfinite(self.intercept + self.slope + self.sigma)
+        self._given = (intercept, slope, sigma)
+        self.known = None not in self._given
 
     def learn(self, profiles: Sequence[Sample]) -> None:
         """Fit the line to all points. Sigma is pooled from each profile's own residuals."""
+        intercept, slope, sigma = self._given
         points = [point for profile in profiles for point in profile]
         pooled = fit(points)
-        if math.isnan(self.slope) and math.isnan(self.intercept):
-            self.slope = pooled.slope
-        elif math.isnan(self.slope):
-            moment = sum(x * (y - self.intercept) for x, y in points)
-            self.slope = moment / sum(x * x for x, _ in points)
-        if math.isnan(self.intercept):
+        if slope is None and intercept is not None:
+            slope = sum(x * (y - intercept) for x, y in points) / sum(x * x for x, _ in points)
+        self.slope = pooled.slope if slope is None else slope
+        if intercept is None:
             self.intercept = pooled.mean_y - self.slope * pooled.mean_x
-        if math.isnan(self.sigma):
+        if sigma is None:
             residual = sum(fit(profile).residual for profile in profiles)
             self.sigma = math.sqrt(residual / (len(points) - 2 * len(profiles)))
             if self.sigma <= 1e-14 * max(abs(y) for _, y in points):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit, ignore, numbered
+from hil.errors import InputError
 from hil.spc.chart import Baseline, Chart, Sample, Signal, beyond
 from hil.spc.detector import Detector, Floats
 from hil.spc.ewma import first_state, mewma
@@ -22,7 +23,7 @@ _MOST_VARIABLES = 1000
 def _count(variables: int | None, center: Sequence[float] | None) -> int:
     count = variables if variables is not None else 2 if center is None else len(center)
     if not 1 <= count <= _MOST_VARIABLES:
-        raise ValueError(f"variables must be from 1 to {_MOST_VARIABLES}, not {count}")
+        raise InputError(f"variables must be from 1 to {_MOST_VARIABLES}, not {count}.")
     return count
 
 
@@ -92,7 +93,7 @@ class Multivariate(Chart):
         if self._given:
             return
         self._require_samples(len(samples))
-        table = np.array(samples)
+        table = np.array(samples, float)
         self._center = table.mean(axis=0)
         # Less its first row, a constant column is exactly zero.
         self._covariance = np.atleast_2d(np.cov(table - table[0], rowvar=False))

@@ -55,6 +55,7 @@ class ProfileChart(Chart):
         self.inputs = numbered("y", len(line.x))
         self.t2_limit = math.inf
         self._line, self._diagnoser = line, Diagnoser()
+        self._named: dict[str, Signal] = {}
 
     @staticmethod
     def standard(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,18 +85,15 @@ class ProfileChart(Chart):
         statistic, t2 = self._state[kernels.LEVEL], kernels.square(scores, 0)
         self._diagnoser.add(self._line.errors(sample))
         if not level > self.limit:
+            self._named.clear()
             return (statistic, self.limit, 0.0, t2, 0.0, 0.0, 0.0), []
-        cause, words = self._diagnoser.diagnose(self._line.sigma)
-        broken = {BEYOND_LIMITS: statistic > self.limit, "t2": t2 > self.t2_limit}
-        signals = [Signal(rule, words, cause=cause) for rule, on in broken.items() if on]
+        _, cause, words, sure = self._diagnoser.diagnose(self._line.sigma)
+        rule = BEYOND_LIMITS if statistic > self.limit else "t2"
+        # While an alarm stands, the only news is a clear cause that has not yet been named.
+        if not self._named or (sure and cause not in self._named):
+            self._named[cause] = Signal(rule, words, cause=cause)
         causes = (float(cause == each) for each in CAUSES)
-        return (statistic, self.limit, 1.0, t2, *causes), signals
-
-    def _announce(self, signals: list[Signal]) -> None:
-        # Both rules of a chart tell of the same change, so only the first to break is news.
-        if self._standing:
-            self._standing = [(signal.rule, signal.side) for signal in signals]
-        super()._announce(signals[:1])
+        return (statistic, self.limit, 1.0, t2, *causes), list(self._named.values())
 
 
 def _detector(kernel: Kernel, *settings: float, warm: bool = False) -> Detector:

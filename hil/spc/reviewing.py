@@ -162,6 +162,8 @@ def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
             raise ValueError(f"This chart takes no {key}")
         given |= {} if value is None else {key: value}
     found.chart = chart = kind(**keys, **given)
+    if not {"statistic", "alarm"} <= set(chart.outputs):
+        raise ValueError(f"{kind.__name__} is not a chart: it has no statistic and alarm")
     if isinstance(chart, Chart):
         samples = _usable(chart, found)
         if found.baseline:
@@ -200,7 +202,7 @@ def _spread(found: Review, keys: dict[str, Any]) -> Review | None:
         kind = Stdev if keys.get("spread") == "stdev" else Range
     else:
         return None
-    shared = {key: keys[key] for key in ("sigma", "whiten") if key in keys}
+    shared: dict[str, Any] = {key: keys[key] for key in ("sigma", "whiten") if key in keys}
     if found.baseline and _must_learn(kind, shared):
         shared |= {"baseline": found.baseline, "without": found.without}
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -77,9 +76,10 @@ def _gathered(rows: list[list[float]], groups: list[Sequence[int]]) -> list[list
 
 
 def _labelled(table: Table, key: Key, samples: Samples) -> list[Sequence[int]]:
-    labels = list(itertools.accumulate(table.labels(key), lambda above, label: label or above))
     groups: dict[str, list[int]] = {}
-    for row, label in enumerate(labels):
+    label = ""
+    for row, written in enumerate(table.labels(key)):
+        label = written or label
         groups.setdefault(label, []).append(row)
     if apart := [label for label, rows in groups.items() if rows[-1] - rows[0] >= len(rows)]:
         samples.warnings.append(

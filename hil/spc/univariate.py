@@ -39,6 +39,7 @@ class Process:
         require_subgroup(subgroup, 1)
         self.center = math.nan if center is None else center
         self.sigma = math.nan if sigma is None else sigma
+        self.learns_center, self.learns_sigma = center is None, sigma is None
         self.subgroup, self.spread = subgroup, spread
         self.capability = Capability(specification) if specification else None
 
@@ -72,7 +73,7 @@ class Univariate(Chart):
     def __init__(
         self, detector: Detector, limit: float, process: Process, baseline: Baseline, emit: Emit
     ) -> None:
-        baseline.check("center and sigma", math.isfinite(process.center + process.sigma))
+        baseline.check("center and sigma", not (process.learns_center or process.learns_sigma))
         super().__init__(detector, limit, baseline, emit)
         self._process, self._readings = process, list[float]()
         self._mean = process.center
@@ -105,9 +106,9 @@ class Univariate(Chart):
     def _estimate(self, samples: Sequence[Sample]) -> None:
         process, readings = self._process, np.array(list(itertools.chain(*samples)))
         self._mean = float(readings.mean())
-        if math.isnan(process.center):
+        if process.learns_center:
             process.center = self._mean
-        if math.isnan(process.sigma):
+        if process.learns_sigma:
             # Successive readings that are correlated lie closer together than sigma.
             overall = self._baseline.whiten
             process.sigma = float(readings.std(ddof=1)) if overall else process.within(samples)

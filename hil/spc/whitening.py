@@ -44,7 +44,7 @@ class Whitener:
         self._width = width = baseline.shape[1]
         self.order = _best_order(baseline) if order is None else order
         rows = _lagged(baseline, self.order)
-        if len(rows) < (needed := _rows_needed(width, self.order)):
+        if len(rows) < (needed := rows_needed(width, self.order)):
             raise ValueError(
                 f"baseline is too short to whiten: order {self.order} needs {needed} samples "
                 f"with {self.order} before each, and there are {len(rows)}"
@@ -80,10 +80,10 @@ class Whitener:
             mean, doubt = mean + gain.T @ white, doubt - gain.T @ gain
         self._unbroken = 0 if scores is None else self._unbroken + 1
         self._past, self._doubt = mean[:size], doubt[:size, :size]
-        return white
+        return None if white is None else np.asarray(white, float)
 
 
-def _rows_needed(width: int, order: int) -> int:
+def rows_needed(width: int, order: int) -> int:
     return _ROWS_PER_COEFFICIENT * width * max(order, 1)
 
 
@@ -103,10 +103,10 @@ def _fit(rows: Floats, width: int, order: int) -> tuple[Floats, Floats]:
 
 def _best_order(series: Floats) -> int:
     width, highest = series.shape[1], _HIGHEST_ORDER
-    while highest > 1 and len(_lagged(series, highest)) < 2 * _rows_needed(width, highest):
+    while highest > 1 and len(_lagged(series, highest)) < 2 * rows_needed(width, highest):
         highest -= 1
     rows = _lagged(series, highest)
-    if (count := len(rows)) < _rows_needed(width, highest):
+    if (count := len(rows)) < rows_needed(width, highest):
         return highest
 
     def criterion(order: int) -> float:

@@ -21,7 +21,7 @@ def test_a_run_goes_to_a_fresh_folder_and_says_where(tmp_path):
     (folder,) = (tmp_path / "runs").iterdir()
     files = {"run.json", "signals.arrow", "events.jsonl", "report.html"}
     assert {file.name for file in folder.iterdir()} == files
-    assert "Passed 5 checks" in printed
+    assert "Passed 7 checks" in printed
     assert f"{folder.name}{os.sep}report.html" in printed
 
 

@@ -2,6 +2,7 @@ import pytest
 
 import hil
 
+DEAF = {"shift.limit": 50, "shift.t2_limit": 500}
 DETUNED = [
     ("ship-autopilot", {"autopilot.kd": 2}, "turns without overshoot"),
     ("ship-autopilot", {"autopilot.derivative_filter": 0.5}, "spares the steering gear"),
@@ -11,6 +12,11 @@ DETUNED = [
     ("column", {"bottom.ki": -1e-5}, "bottom recovers from the feed upset"),
     ("profile-line", {"level.ki": 0}, "wear in the intercept is trimmed out"),
     ("profile-line", {"slope.ki": 0.01}, "wear in the slope is trimmed out"),
+    ("profile-line", {"shift.sigma": 0.1}, "the chart is quiet before the slip"),
+    ("profile-line", DEAF, "the chart names the intercept within 3 profiles"),
+    ("profile-line", DEAF, "the chart names the slope within 3 profiles"),
+    ("profile-line", DEAF, "the chart names the spread within 10 profiles"),
+    ("reactor", {"cooling.limit": 50}, "the chart sees the warm feed"),
 ]
 
 
