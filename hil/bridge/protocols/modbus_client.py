@@ -1,0 +1,218 @@
+"""Asks a Modbus device one thing at a time, and knows which request each reply answers."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from hil.bridge.link import Link
+from hil.bridge.protocols.modbus_codec import (
+    BIT_TABLES,
+    MOST_READ,
+    Framing,
+    Request,
+    exception_to,
+)
+from hil.bridge.troubles import NoReply
+
+_SETTLING_SECONDS = 0.05  # of silence after a timeout, so as not to talk over a slow device
+_MOST_NUMBERED = 16  # unanswered TCP requests that are remembered, only to count late replies
+
+
+class Echoed(NoReply):
+    """The request came back, as it does through some RS-485 adapters."""
+
+
+@dataclass
+class _Owed:
+    """What the reply to a request will look like: the start and length of its two forms."""
+
+    answer: tuple[bytes, int]
+    exception: tuple[bytes, int]
+    times: int = field(default=1, compare=False)
+
+
+class Client:
+    """An RTU reply does not say what it answers, and no wait is long enough to rule out a late one.
+
+    A device does answer in order, at most once. So each request is kept as *owed* until its reply,
+    or the reply to a later request, has come; a reply is credited to the oldest request that it
+    fits; and nothing is asked while a reply that looks the same is owed. What clears the way is
+    a *marker*: a harmless read, whose reply is unlike those of the rig's own ``reads``.
+
+    On TCP each request is numbered, so no two replies look the same and no marker is needed.
+    """
+
+    link: Link
+
+    def __init__(self, framing: Framing, reads: Sequence[Request]) -> None:
+        self._framing, self._reads, self._markers = framing, reads, _markers(reads)
+        self._owed: list[_Owed] = []  # It outlasts a link: reopening a port cancels no reply.
+        self._buffer, self._number = b"", 0
+        self._busy_until, self._is_settling = 0.0, False
+        self._last_was_exception = False
+
+    def ask(self, request: Request) -> list[int]:
+        """Return the cells read. A write returns none, once it is confirmed."""
+        self.clear_way(request)
+        return self.ask_now(request)
+
+    def clear_way(self, request: Request) -> None:
+        """Wait until the line is silent and nothing owed could pass for the reply."""
+        self._await_silence()
+        while self._expected(request) in self._owed:
+            self._send_marker(self._marker())
+        exception = self._expected(request).exception
+        if self._last_was_exception and any(owed.exception == exception for owed in self._owed):
+            # A function's exceptions all look alike, so only another's can end a run of them.
+            self._send_marker(Request("holding" if request.table == "input" else "input", 0, 1))
+
+    def ask_now(self, request: Request) -> list[int]:
+        """Send even if the way is not clear. A reply that is in doubt still does not count."""
+        sent = self._send(request)
+        reply = self._await_own_reply(sent)
+        if sent.startswith(reply):
+            # An echo would look the same, as it always does for functions 5 and 6.
+            witness = self._reads[0] if request.cells else self._markers[0]
+            self.clear_way(witness)
+            self._await_own_reply(self._send(witness))
+        return request.cells_in(self._framing.unwrap(reply))
+
+    def _send_marker(self, marker: Request) -> None:
+        self._last_was_exception = False
+        self._await_reply(self._send(marker))
+        self._await_silence()
+
+    def _marker(self) -> Request:
+        """Repeat a marker that went unanswered, or else take one that is not owed."""
+        repeated = [m for m in self._markers if self._expected(m) == self._owed[-1]]
+        fresh = [m for m in self._markers if self._expected(m) not in self._owed]
+        return [*repeated, *fresh, *self._markers][0]
+
+    def _expected(self, request: Request) -> _Owed:
+        framing = self._framing
+        answer = framing.wrap(request.reply([0] * request.count), self._number)
+        exception = framing.wrap(exception_to(request.encode(), 0), self._number)
+        known = 5 if request.cells else 2  # A read's reply has only its function and length.
+        return _Owed(
+            (answer[: framing.header + known], len(answer)),
+            (exception[: framing.header + 1], len(exception)),
+        )
+
+    def _send(self, request: Request) -> bytes:
+        frame, expected = (
+            self._framing.wrap(request.encode(), self._number),
+            self._expected(request),
+        )
+        self._number = (self._number + 1) % 2**16
+        if self._owed[-1:] == [expected]:
+            self._owed[-1].times += 1
+        else:
+            self._owed.append(expected)
+        if self._framing.is_tcp:
+            del self._owed[:-_MOST_NUMBERED]
+        else:
+            self._busy_until = time.monotonic() + 11 * len(frame) / self.link.baud
+            self._is_settling = True
+        self.link.counts["rejected frames"] += bool(self._buffer)
+        self._buffer = b""
+        self.link.send(frame)
+        return frame
+
+    def _await_silence(self) -> None:
+        link = self.link
+        self._hear(link.drain())
+        while True:
+            while self._next_reply():
+                link.counts["late replies"] += 1
+            silence = self._framing.gap(link.baud) + _SETTLING_SECONDS * self._is_settling
+            wait = self._busy_until + silence - time.monotonic()
+            if wait <= 0:
+                return
+            # The usual gap is kept even past the deadline, in case it was the host that stalled.
+            if not link.time_left and self._is_settling:
+                raise NoReply("waiting for a late reply")
+            is_overdue = not link.time_left
+            data = link.poll(min(wait, link.time_left) if self._is_settling else wait)
+            self._hear(data)
+            if data and is_overdue:
+                raise NoReply("the line is never silent")
+
+    def _await_own_reply(self, sent: bytes) -> bytes:
+        while True:
+            reply = self._await_reply(sent)
+            if not self._owed:
+                return reply
+            self.link.counts["late replies"] += 1
+
+    def _await_reply(self, sent: bytes) -> bytes:
+        """Return the next reply to any request. The frame ``sent`` is watched for, as an echo."""
+        head, size = self._owed[-1].answer
+        is_like_its_reply = sent.startswith(head) and len(sent) == size
+        heard = b""
+        while not (reply := self._next_reply()):
+            data = self.link.receive()
+            self._hear(data)
+            heard = heard[-len(sent) :] + data
+            if sent in heard and not is_like_its_reply:
+                self._buffer = heard.partition(sent)[2]
+                raise Echoed("our request came back. For an adapter that echoes, set echo = true")
+        return reply
+
+    def _hear(self, data: bytes) -> None:
+        if data:
+            self._buffer += data
+            self._busy_until = time.monotonic()
+
+    def _next_reply(self) -> bytes | None:
+        """Take the first whole reply that is owed out of the buffer, and drop what is before it."""
+        buffer = self._buffer
+        for start in range(len(buffer)):
+            for index, owed in enumerate(self._owed):
+                for head, size in (owed.answer, owed.exception):
+                    frame = buffer[start : start + size]
+                    if not head.startswith(frame[: len(head)]):
+                        continue
+                    if len(frame) < size:
+                        self._discard(start)
+                        return None
+                    if self._framing.is_intact(frame):
+                        self._discard(start)
+                        self._buffer = self._buffer[size:]
+                        self._credit(index)
+                        self._last_was_exception = (head, size) == owed.exception
+                        return frame
+        self._discard(len(buffer))
+        return None
+
+    def _discard(self, count: int) -> None:
+        self.link.counts["rejected frames"] += count > 0
+        self._buffer = self._buffer[count:]
+
+    def _credit(self, index: int) -> None:
+        """The requests before this one will never be answered now."""
+        self._owed[index].times -= 1
+        del self._owed[: index + (not self._owed[index].times)]
+        self._is_settling = False
+
+
+def _markers(reads: Sequence[Request]) -> list[Request]:
+    """Return two reads whose replies have lengths of their own, within the map if there are any.
+
+    One that reaches past the map serves too, since an exception is also a reply.
+    """
+
+    def look(read: Request) -> tuple[str, int]:
+        return read.table, len(read.reply([0] * read.count))
+
+    taken, candidates = set(map(look, reads)), []
+    for read in reads:
+        step = 8 if read.table in BIT_TABLES else 1
+        for count in range(1, min(step * (len(reads) + 3), MOST_READ[read.table]), step):
+            candidates.append((count > read.count, Request(read.table, read.address, count)))
+    markers: dict[tuple[str, int], Request] = {}
+    for _, marker in sorted(candidates, key=lambda candidate: candidate[0]):
+        if look(marker) not in taken:
+            markers.setdefault(look(marker), marker)
+    return list(markers.values())[:2]
