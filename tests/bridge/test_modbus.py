@@ -192,7 +192,8 @@ class Tardy:
         self.sent += 1
         address, count = struct.unpack(">HH", request[2:6])
         data = struct.pack(">H", address + 100 * self.sent) * count
-        reply = b"\x01\x03" + bytes([len(data)]) + data if count < 3 else b"\x01\x83\x02"
+        is_mapped = request[1] == 3 and count < 3
+        reply = bytes([1, 3, len(data), *data] if is_mapped else [1, request[1] | 0x80, 2])
         is_lost, released = next(self.fates, (False, 99))
         self.held += [] if is_lost else [frame(reply)]
         self.ready, self.held = self.ready + self.held[:released], self.held[released:]
@@ -259,7 +260,7 @@ def test_frames_are_three_and_a_half_characters_apart(tmp_path):
 
 def test_a_device_with_only_function_6_is_written_but_an_echo_confirms_nothing(tmp_path):
     def answer(request):
-        return {3: frame("01 03 02 0000"), 6: request, 16: frame("01 90 01")}[request[1]]
+        return {3: frame("01 03 04 0000 0000"), 6: request, 16: frame("01 90 01")}[request[1]]
 
     writes = {"a": holding(0), "b": holding(1)}
     with Peer(tmp_path, answer) as peer, connected(peer.port, writes=writes) as client:
