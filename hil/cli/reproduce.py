@@ -93,7 +93,7 @@ def _progress_bar(study: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def _print_findings(findings: "Findings") -> None:
-    reasons = list(dict.fromkeys(c.reason for c in findings.cells if c.reason and not c.agrees))
+    reasons = list(dict.fromkeys(c.reason for c in findings.cells if c.reason))
     for group, cells in findings.groups().items():
         heading = ["", "published", "measured", "allowed", ""]
         _print_table(group, [heading, *(_row(cell, reasons) for cell in cells)])
@@ -119,10 +119,9 @@ def _row(cell: "Cell", reasons: list[str]) -> list[str]:
     allowed = [] if cell.published is None else [f"±{cell.tolerance:.2g}"]
     bounds = ((">=", cell.at_least), ("<=", cell.at_most))
     allowed += [f"{sign} {bound:.4g}" for sign, bound in bounds if bound is not None]
-    if cell.agrees:
-        verdict = "agrees" if allowed else ""
-    else:
-        verdict = f"differs [{reasons.index(cell.reason) + 1}]" if cell.reason else "DIFFERS"
+    verdict = "DIFFERS" if not cell.agrees else "agrees" if allowed else ""
+    if cell.reason:
+        verdict = f"{verdict.lower()} [{reasons.index(cell.reason) + 1}]"
     figures = [_figure(cell.published), _figure(cell.measured)]
     return [cell.label, *figures, ", ".join(allowed), verdict]
 

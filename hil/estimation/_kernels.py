@@ -44,13 +44,18 @@ _RANK_TOLERANCE = 1e-8
 
 
 def compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    """Compile a kernel that allocates nothing. Not counting references then halves its time."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # There is no folder in which the cache could be written.
+        return cast(_Function, numba.njit(**options)(function))
 
 
 def _inner(function: _Function) -> _Function:
     """Compile a function that only other kernels call, which needs no wrapper for Python."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
-    return cast(_Function, numba.njit(**options)(function))
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
 @_inner

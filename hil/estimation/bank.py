@@ -60,6 +60,10 @@ class Bank:
     def covariances(self) -> Array:
         return self._own[:, Own.P, : self._order, : self._order].copy()
 
+    def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
+        """Return the kernel's leading arguments, for another kernel that calls it."""
+        return self._settings, self._shared, self._scores, self._vectors, self._own
+
     def repeated(self, runs: int) -> Bank:
         """Return a bank with ``runs`` copies of this one's first filter, as it stands."""
         bank = copy.deepcopy(self)
@@ -78,16 +82,7 @@ class Bank:
     def step(self, values: tuple[float, ...]) -> list[float]:
         """Filter one sample of one run with the least overhead."""
         self._given[0, 0] = values
-        advance(
-            self._settings,
-            self._shared,
-            self._scores,
-            self._vectors,
-            self._own,
-            self._given,
-            self._signals,
-            _NO_EVIDENCE,
-        )
+        advance(*self.arrays(), self._given, self._signals, _NO_EVIDENCE)
         signals: list[float] = self._signals.tolist()[0][0]
         return signals
 
@@ -108,6 +103,5 @@ class Bank:
         if inputs is not None:
             given[..., self._channels :] = inputs
         signals = np.empty((*given.shape[:2], self._signal_count))
-        memory = (self._vectors, self._own)
-        advance(self._settings, self._shared, self._scores, *memory, given, signals, evidence)
+        advance(*self.arrays(), given, signals, evidence)
         return signals

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.blocks import Emit, ignore, require_positive
+from hil.errors import suggest
 from hil.estimation._kernels import LOWEST_SHAPE, NORMAL_SHAPE, Kind, Setting
 from hil.estimation.bank import Bank
 from hil.estimation.models import as_model, symmetric
@@ -25,6 +26,7 @@ __all__ = [
     "MglfM",
     "MglfS",
     "Mixture",
+    "make_filter",
 ]
 
 _PORTS = "y1 …, with b last tick's u1 … → x1 …, filtered1 …, innovation1 …, distance"
@@ -293,3 +295,25 @@ FILTERS: Mapping[str, type[Filter]] = {
     "mixture": Mixture,
     "generalized-gaussian": GeneralizedGaussian,
 }
+
+
+def make_filter(choice: str | Mapping[str, Any], **keys: Any) -> Filter:
+    """Build the filter that a name stands for, or a table of its ``type`` and its keys.
+
+    If ``keys`` gives the model and its noise, the table may only tune the filter.
+    """
+    options = dict(choice) if isinstance(choice, Mapping) else {"type": choice}
+    name = str(options.pop("type", ""))
+    if name not in FILTERS:
+        raise ValueError(f"filter: there is no type '{name}'. {suggest(name, FILTERS)}")
+    every = [key.name for key in fields(FILTERS[name]) if key.name != "emit"]
+    tuning = every[len(fields(Filter)) - 1 :]
+    own = tuning if keys else every
+    for key, value in options.items():
+        if key not in own:
+            raise ValueError(f"filter: {name} has no key '{key}'. {suggest(key, own)}")
+        if key in tuning and not isinstance(value, int | float):
+            raise ValueError(f"filter: {key} must be a number")
+    if missing := [key for key in ("q", "r") if key not in keys | options]:
+        raise ValueError(f"filter: it needs {' and '.join(missing)}")
+    return FILTERS[name](**keys, **options)

@@ -32,7 +32,8 @@ class Mgl:
 
     @classmethod
     def with_covariance(cls, shape: float, covariance: ArrayLike, mean: ArrayLike = 0.0) -> Mgl:
-        unscaled = cls(shape, covariance, mean)
+        size = len(np.atleast_1d(np.array(covariance, dtype=object)))
+        unscaled = cls(shape, symmetric("covariance", covariance, size, "dimension", True), mean)
         return cls(shape, unscaled.scale / unscaled._factor, mean)
 
     @property

@@ -15,8 +15,8 @@ from hil.linear import Array
 
 __all__ = ["ScalarFilter", "estimate_level"]
 
-Method = Literal["kalman", "alma", "biweight", "likelihood", "west"]
-_KALMAN, _ALMA, _BIWEIGHT, _LIKELIHOOD, _WEST = range(5)
+Method = Literal["kalman", "alma", "biweight", "likelihood", "likelihood-as-printed", "west"]
+_KALMAN, _ALMA, _BIWEIGHT, _LIKELIHOOD, _AS_PRINTED, _WEST = range(6)
 _Fit = tuple[float, float, float]  # mean, variance and the last weight
 _Tuning = tuple[float, float, float, float, float]  # s², d, k, a and the iterations
 
@@ -32,8 +32,10 @@ class ScalarFilter:
         likelihood  alma, or the likelier of two modes where the posterior has two
         west        West's score-function filter, which diverges: for comparison only
 
-    ``iterations`` fuses the same reading again, as the published tables do. The ``variance`` is
-    about half the true one, so do not build limits from it. In a loop, use ``alma`` instead.
+    Two things serve only to match the published tables: ``iterations``, which fuses the same
+    reading again, and ``likelihood-as-printed``, which keeps the paper's slips in the test for two
+    modes. The ``variance`` is about half the true one, so do not build limits from it. In a loop,
+    use the ``alma`` block instead.
     """
 
     inputs = ("y",)
@@ -108,10 +110,11 @@ def _reweigh(fit: _Fit, y: float, is_biweight: bool, tuning: _Tuning, trusting: 
 
 
 @compiled
-def has_two_modes(z: float, rho: float, dof: float) -> bool:
+def has_two_modes(z: float, rho: float, dof: float, as_printed: bool) -> bool:
     """Whether the posterior has two modes, with z = e²/s² and rho = P/s²."""
     pull = (dof + 1) * rho
-    return dof * z * z + z * (2 * dof**2 - 5 * dof * pull - pull**2 / 4) + (dof + pull) ** 3 < 0
+    lead, square = (1.0, pull * rho) if as_printed else (dof, pull * pull)
+    return lead * z * z + z * (2 * dof**2 - 5 * dof * pull - square / 4) + (dof + pull) ** 3 < 0
 
 
 @compiled
@@ -131,7 +134,8 @@ def _update(method: int, prior: _Fit, y: float, tuning: _Tuning) -> _Fit:
         variance /= 1 + variance * max(0.0, (dof + 1) * (dof * scale - error**2) / spread**2)
         return mean + variance * (dof + 1) * error / spread, variance, (dof + 1) * scale / spread
     fit = _reweigh(prior, y, method == _BIWEIGHT, tuning, False)
-    if method == _LIKELIHOOD and has_two_modes(error**2 / scale, variance / scale, dof):
+    z, rho = error**2 / scale, variance / scale
+    if method >= _LIKELIHOOD and has_two_modes(z, rho, dof, method == _AS_PRINTED):
         other = _reweigh(prior, y, False, tuning, True)
         if _misfit(other[0], prior, y, scale, dof) < _misfit(fit[0], prior, y, scale, dof):
             return other

@@ -22,6 +22,7 @@ class Drawings:
     trends: list[Picture]
     others: list[Picture]
     constants: list[str]
+    adjustments: list[Picture]
     charts: list[Picture]
     tracks: list[Picture]
 
@@ -37,6 +38,7 @@ def draw_run(result: Result, log: Log) -> Drawings:
         trends=[trends.trend(panel) for panel in layout.main],
         others=[trends.trend(panel, "small") for panel in layout.others],
         constants=[_constant(name, value, result.unit(name)) for name, value in values.items()],
+        adjustments=[trends.adjustments(panel) for panel in layout.deviations.values()],
         charts=[trends.chart(name, panel) for name, panel in layout.charts.items()],
         tracks=[track for track in tracks if track],
     )

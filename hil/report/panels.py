@@ -10,6 +10,7 @@ from hil.recording.result import CheckResult, Result
 from hil.report.survey import Survey
 
 _SETPOINT = re.compile(r"(set_?point|sp|ref(erence)?|target|desired|demand|r)(\d*$|_)|.*_(sp|ref)$")
+_COMMAND = re.compile(r"u\d+")
 _MEASURED = ("plants", "devices", "filters")
 
 
@@ -45,6 +46,12 @@ class Layout:
             for name in self.charts
             for port in survey.charts[name]
         }
+        self.deviations = {
+            signal: Panel(signal, f"{signal}: distance from the set point")
+            for signal in survey.deviations
+        }
+        for signal, panel in self.deviations.items():
+            self._charted |= {signal: panel, f"{signal.partition('.')[0]}.adjusted": panel}
         self.main: list[Panel] = []
         for name, block in self._blocks.items():
             if block["section"] == "controllers":
@@ -77,6 +84,8 @@ class Layout:
 
     def _chart(self, name: str) -> Panel:
         block = self._blocks[name]
+        if block["section"] == "controllers":
+            return Panel(f"{name}.statistic", f"{name}: the chart that calls for adjustments")
         watched = ", ".join(block["inputs"].values())
         return Panel(f"{name}.statistic", f"{name}: {block['type']} chart of {watched}")
 
@@ -101,7 +110,7 @@ class Layout:
             self._panel(signal, f"{name}: set point")
         for port in block["outputs"]:
             signal = f"{name}.{port}"
-            if port == block["outputs"][0] or port in block["limits"]:
+            if port == block["outputs"][0] or port in block["limits"] or _COMMAND.fullmatch(port):
                 panel = self._panel(signal, f"{name}: command")
                 panel.limits = [x for x in block["limits"].get(port, []) if x is not None]
                 panel.manual = f"{name}.manual" if f"{name}.manual" in self._traces else ""

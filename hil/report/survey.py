@@ -19,7 +19,8 @@ _FIXES = 3000
 @dataclass
 class Survey:
     """``unwrapped`` has the angles without their jumps of 360°, and ``crossing`` names those
-    that had any. ``charts`` has each chart's outputs at its own samples. ``tracks`` has rows of
+    that had any. ``charts`` has each chart's outputs at its own samples, and ``deviations`` the
+    same for each ``deviation`` of a block that says when it ``adjusted``. ``tracks`` has rows of
     time, east and north.
     """
 
@@ -27,6 +28,7 @@ class Survey:
     unwrapped: dict[str, Trace]
     crossing: set[str]
     charts: dict[str, dict[str, Trace]]
+    deviations: dict[str, dict[str, Trace]]
     tracks: dict[str, Floats]
 
 
@@ -37,7 +39,13 @@ def survey(result: Result) -> Survey:
     charts = {
         name: _Samples(result, name)
         for name, block in blocks.items()
-        if block["section"] == "charts" and "statistic" in block["outputs"]
+        if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]
+    }
+    deviations = {
+        f"{name}.{port}": _Samples(result, name, port)
+        for name, block in blocks.items()
+        for port in block["outputs"]
+        if "adjusted" in block["outputs"] and port.startswith("deviation")
     }
     fixes: dict[str, list[Floats]] = {
         name: [] for name, block in blocks.items() if {"north", "east"} <= set(block["outputs"])
@@ -50,7 +58,7 @@ def survey(result: Result) -> Survey:
             continue
         everything.add(batch)
         unwrapped.add(batch | {name: angle.follow(batch[name]) for name, angle in angles.items()})
-        for chart in charts.values():
+        for chart in (*charts.values(), *deviations.values()):
             chart.add(batch)
         rows = np.arange(done, done + count)
         chosen = (rows % step == 0) | (rows == ticks - 1)
@@ -64,6 +72,7 @@ def survey(result: Result) -> Survey:
         {n: trace for n, trace in unwrapped.traces().items() if _on_compass(traces[n])},
         {name for name, angle in angles.items() if angle.crossed},
         {name: chart.envelope.traces() for name, chart in charts.items()},
+        {name: deviation.envelope.traces() for name, deviation in deviations.items()},
         {name: np.hstack(track) for name, track in fixes.items()},
     )
 
@@ -95,10 +104,13 @@ class _Unwrapper:
 class _Samples:
     """A chart's outputs on the ticks at which it stepped. ``alarmed`` is the statistic in alarm."""
 
-    def __init__(self, result: Result, name: str) -> None:
+    def __init__(self, result: Result, name: str, statistic: str = "statistic") -> None:
         block = result.manifest["blocks"][name]
-        ports = ("statistic", "center", "lower", "upper", "alarm")
-        self._columns = {port: f"{name}.{port}" for port in ports if port in block["outputs"]}
+        ports = {role: role for role in ("statistic", "center", "lower", "upper", "alarm")}
+        ports |= {"statistic": statistic} | (
+            {"alarm": "adjusted"} if "adjusted" in block["outputs"] else {}
+        )
+        self._columns = {r: f"{name}.{port}" for r, port in ports.items() if port in block["outputs"]}
         self._period, self._stride = result.manifest["period"], block["stride"]
         self.envelope = Envelope([*self._columns, "alarmed"], result.ticks // self._stride + 1)
 

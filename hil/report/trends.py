@@ -60,6 +60,20 @@ class Trends:
             plot.notes.append("The chart produced no statistic")
         return plot.finish(self._unit)
 
+    def adjustments(self, panel: Panel) -> Picture:
+        """Draw a deviation from target, with a dot wherever the controller adjusted."""
+        plot, traces = self._plot(panel, "wide"), self._survey.deviations[panel.signal]
+        time, deviation = traces["statistic"].line()
+        time, adjusted = time / self._scale, _in_alarm(deviation, traces["alarmed"]) > 0
+        style.draw_line(plot.axes, time, deviation, "deviation", **style.SIGNAL | {"linewidth": 1})
+        plot.axes.plot(time, np.zeros_like(time), label="target", **style.TARGET)
+        style.draw_dots(plot.axes, time[adjusted], deviation[adjusted], style.ORANGE, 6, "adjusted")
+        name = panel.signal.partition(".")[0]
+        summary = self._result.manifest.get("summaries", {}).get(name, {})
+        if {"adjustments", "samples"} <= summary.keys():
+            plot.notes.append(f"{summary['adjustments']:,} adjustments in {summary['samples']:,} samples")
+        return plot.finish(self._unit)
+
     def _plot(self, panel: Panel, shape: Shape) -> Plot:
         span = (self._start / self._scale, self._end / self._scale)
         plot = Plot(panel.title, self._result.unit(panel.signal), span, shape)

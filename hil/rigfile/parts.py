@@ -21,7 +21,7 @@ from hil.rigfile.arguments import as_table, checked, construct, keys_of, refuse_
 from hil.rigfile.document import Document
 from hil.rigfile.plugins import block_types, find_type
 
-COMMON_KEYS = ("type", "inputs", "period", "units")
+COMMON_KEYS = ("type", "inputs", "period", "units", "same_noise_as")
 CONTROLLER_KEYS = ("limits", "rate_limit", "manual")
 
 
@@ -47,7 +47,7 @@ class PartBuilder:
         wiring = as_table(ours.get("inputs", {}), (*place, "inputs"))
         given = {
             "period": stride * self._settings.period,
-            "rng": stream(self._settings.seed, name),
+            "rng": stream(self._settings.seed, self._noise_owner(ours, name, place)),
             "emit": Emitter(self._journal, name),
             "placement": Placement(
                 section, tuple(wiring), self._settings.speed, self._document.folder
@@ -72,7 +72,7 @@ class PartBuilder:
             stride=stride,
             u0=_resting(block, section, place),
             units={**getattr(block, "units", {}), **units},
-            limits=_limits(ours, block.outputs, place) if section == "controllers" else {},
+            limits=_limits(ours, _commands(block), place) if section == "controllers" else {},
             manual=checked(ours.get("manual", False), bool, (*place, "manual")),
         )
 
@@ -81,6 +81,15 @@ class PartBuilder:
             raise RigError(place, "name a block with letters, digits, _ and -, and not 'run'.")
         if name in self.parts:
             raise RigError(place, f"{self.parts[name].section} has a '{name}' too. Rename one.")
+
+    def _noise_owner(self, ours: Mapping[str, Any], name: str, place: Place) -> str:
+        """A twin draws the numbers of an earlier block, so that two designs meet the same noise."""
+        if "same_noise_as" not in ours:
+            return name
+        if (owner := str(ours["same_noise_as"])) not in self.parts:
+            problem = f"there is no earlier block '{owner}'. {suggest(owner, self.parts)}"
+            raise RigError((*place, "same_noise_as"), problem)
+        return owner
 
     def _stride(self, period: Any, place: Place) -> int:
         if period is None:
@@ -280,11 +289,18 @@ def _feeds(
 def _resting(block: Any, section: str, place: Place) -> list[float] | None:
     if getattr(block, "u0", None) is None or section not in ("plants", "controllers"):
         return None
-    ports = block.inputs if section == "plants" else block.outputs
+    ports = block.inputs if section == "plants" else _commands(block)
     try:
-        return [float(u0) for u0 in np.broadcast_to(np.ravel(block.u0), len(ports))]
+        resting = [float(u0) for u0 in np.broadcast_to(np.ravel(block.u0), len(ports))]
     except (TypeError, ValueError):
         raise RigError(place, f"u0 must be one number, or {len(ports)} of them.") from None
+    return resting if section == "plants" else resting + [0.0] * (len(block.outputs) - len(ports))
+
+
+def _commands(controller: Any) -> Sequence[str]:
+    """A controller's ``commands`` are its leading outputs. The rest only inform."""
+    commands: Sequence[str] = getattr(controller, "commands", controller.outputs)
+    return commands
 
 
 def _limits(table: Mapping[str, Any], outputs: Sequence[str], place: Place) -> dict[str, Limits]:

@@ -17,7 +17,8 @@ class Cell:
 
     A figure that nobody has published has ``published = None``, and is judged by ``at_least``
     and ``at_most`` if it has them. ``reason`` says why a cell is known not to reproduce: it may
-    then disagree without failing the study. Cells of one ``group`` share a plot.
+    then disagree without failing the study. One that is not ``comparable``, because it measures
+    something else than was published, never agrees. Cells of one ``group`` share a plot.
     """
 
     label: str
@@ -28,11 +29,13 @@ class Cell:
     group: str = ""
     at_least: float | None = None
     at_most: float | None = None
+    comparable: bool = True
 
     @property
     def agrees(self) -> bool:
         return bool(
-            math.isfinite(self.measured)
+            self.comparable
+            and math.isfinite(self.measured)
             and (self.published is None or abs(self.measured - self.published) <= self.tolerance)
             and (self.at_least is None or self.measured >= self.at_least)
             and (self.at_most is None or self.measured <= self.at_most)
