@@ -1,0 +1,119 @@
+"""The running state of an AR autopilot: what the ship has done, and what to order next."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.identification.model import Model
+from hil.linear import Array
+from hil_controllers._ar_law import ArLaw
+
+
+class Helm:
+    """Keeps the history that an `ArLaw` acts on. Each sample, `observe` and then ask `wanted`.
+
+    Row k of the history holds y(n − k), r(n − k − 1) and u(n − k). The law has no other memory
+    of the ship, so its gains can change at any sample without a bump.
+
+    Wind is met by integrating the residual into a trim of the rudder, and a steady level for
+    each motion but the heading. The history is kept relative to these.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        weights: Sequence[float],
+        *,
+        rudder_weight: float,
+        movement_weight: float,
+        servo_lag: float,
+        trim_time: float,
+        residual_order: int,
+    ) -> None:
+        a, b = _coefficients(model)
+        period, size, order = model.period, len(weights), len(a)
+        self.order, self._size = order, size
+        self._pole = math.exp(-period / servo_lag) if servo_lag else 0.0
+        movement_weight /= period**2
+        self._law = ArLaw(a, b, np.array(weights), rudder_weight, movement_weight, self._pole)
+        steady = np.hstack([b.sum(axis=0), (a.sum(axis=0) - np.eye(size))[:, 1:]])
+        self._to_levels = -np.linalg.pinv(steady) * period / trim_time
+        self._levels = np.zeros(size)  # the trim, and then the other motions'
+        self._movement = 0.0
+
+        self._history = np.zeros((max(order, residual_order) + 1, 2 * size + 1))
+        self._gains = np.zeros_like(self._history)
+        self._gains[: order + 1, :size] = self._law.on_outputs
+        self._gains[:order, size] = self._law.on_orders
+        self._gains[0, size] += 1  # The law gives a move from the last order.
+        predictor = np.zeros((size, *self._history.shape))
+        predictor[:, 1 : order + 1, :size] = a.transpose(1, 0, 2)
+        predictor[:, :order, size] = b[:, :, 0].T
+        self._predictor = predictor.reshape(size, -1)
+        self._c = np.zeros((0, size, size))
+
+    @property
+    def trim(self) -> float:
+        return float(self._levels[0])
+
+    def settle(self, rudder: float, motions: Sequence[float]) -> None:
+        """Take the ship to have been on course until now, with this rudder and these motions."""
+        self._levels = np.nan_to_num(np.array([rudder, *motions]), posinf=0, neginf=0)
+
+    def shift(self, degrees: float) -> None:
+        """Move the course to starboard. The ship has not turned, so the whole past moves too."""
+        self._history[:, 0] -= degrees
+
+    def observe(self, order: float, readings: Sequence[float], rejoin: bool = False) -> Array:
+        """Take the last order, and the course error and other motions now. Return the residual.
+
+        A missing reading is replaced by its forecast. ``rejoin`` says that the heading has been
+        missing for long, so that its surprise is old news and not a sudden turn.
+        """
+        history, size = self._history, self._size
+        order -= self.trim
+        self._movement += (1 - self._pole) * (order - history.item(0, size) - self._movement)
+        history[1:] = history[:-1]
+        history[0, size] = order
+        expected = self._predictor.dot(history.ravel())
+        outputs = np.array(readings)
+        if size > 1:
+            outputs[1:] -= self._levels[1:]
+        if rejoin or not math.isfinite(sum(readings)):
+            past = history[1 : len(self._c) + 1, size + 1 :]
+            forecast = expected + np.einsum("lij,lj->i", self._c, past)
+            outputs = np.where(np.isfinite(outputs), outputs, forecast)
+            if rejoin:
+                self.shift(forecast[0] - outputs[0])
+                expected = self._predictor.dot(history.ravel())
+        history[0, :size] = outputs
+        history[0, size + 1 :] = residual = outputs - expected
+        return np.asarray(residual)
+
+    def integrate(self, residual: Array) -> None:
+        self._levels += self._to_levels.dot(residual)
+
+    def wanted(self) -> float:
+        """Return the order that the law asks for."""
+        law = float(np.vdot(self._gains, self._history))
+        return self.trim + law + self._law.on_movement * self._movement
+
+    def redesign(self, c: Array) -> None:
+        """Steer for a residual with these AR coefficients, unless the design is not finite."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            gains = self._law.on_residuals(c)
+        if np.isfinite(gains).all():
+            self._gains[:, self._size + 1 :] = 0
+            self._gains[: len(c), self._size + 1 :] = gains
+            self._c = c
+
+
+def _coefficients(model: Model) -> tuple[Array, Array]:
+    """Return a and b of y(n) = Σ a_j·y(n − j) + Σ b_j·r(n − j), padded to one length."""
+    a, b = model.polynomials()
+    order = max(len(a) - 1, len(b) + model.delay)
+    a = np.pad(-a[1:], ((0, order + 1 - len(a)), (0, 0), (0, 0)))
+    return a, np.pad(b, ((model.delay, order - len(b) - model.delay), (0, 0), (0, 0)))

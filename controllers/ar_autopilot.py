@@ -1,0 +1,235 @@
+"""The AR autopilot of Akaike, Ohtsu and Kitagawa: LQ control of a ship's ARX model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.blocks import Emit, Placement, first_tick, ignore, require_not_negative, require_positive
+from hil.errors import InputError, RunAborted
+from hil.identification.model import Model, load_model
+from hil.identification.steering import fit_ship
+from hil.linear import Array
+from hil_controllers._ar_helm import Helm
+from hil_controllers._steering import UNITS, Course, Gear
+from hil_controllers.sea_trial import SeaTrial
+
+__all__ = ["ArAutopilot"]
+
+_FADE = 10.0  # s over which the law is brought in after a hand-over
+_TRIAL_ORDER, _LEAST_TRIAL_SAMPLES = 45, 600
+_MOST_STATES = 400
+
+
+class ArAutopilot:
+    """Steers by the LQ gain of a ship's ARX model, which stays as the sea trial found it.
+
+    It minimises the mean of
+
+        error² + Σ motion_weights·motion² + rudder_weight·δ² + movement_weight·(dδ/dt)²
+
+    in degrees and seconds. δ is the order, or the rudder that follows it with a lag of
+    ``servo_lag``. Each key of ``motion_weights``, such as ``roll``, adds an input of that name.
+
+    ``model`` is a file from ``hil shipfit``. Without one, the autopilot first steers a sea trial
+    for ``trial`` seconds, with ±``trial_amplitude`` degrees of random rudder.
+
+    A new set course is approached at ``turn_rate`` (°/s), the short way round. Orders keep within
+    ``rudder_limit`` (°) and ``rudder_rate`` (°/s). Steady wind is trimmed out with the time
+    constant ``trim_time``. While the gyro is missing, the model's forecast stands in for it.
+    """
+
+    outputs = ("u",)
+    units = UNITS
+    _residual_order = 0
+
+    def __init__(
+        self,
+        *,
+        model: str | Path | Model | None = None,
+        trial: float = 1800.0,
+        trial_amplitude: float = 5.0,
+        rudder_weight: float = 0.1,
+        movement_weight: float = 1.0,
+        motion_weights: Mapping[str, float] | None = None,
+        servo_lag: float = 0.0,
+        trim_time: float = 300.0,
+        turn_rate: float = 0.5,
+        rudder_limit: float = 30.0,
+        rudder_rate: float = 5.0,
+        period: float,
+        rng: np.random.Generator | None = None,
+        emit: Emit = ignore,
+        placement: Placement | None = None,
+    ) -> None:
+        import scipy.linalg  # noqa: F401 (now, so that no tick waits for it)
+
+        self._motion_weights = dict(motion_weights or {})
+        require_not_negative(rudder_weight=rudder_weight, servo_lag=servo_lag)
+        for weight in self._motion_weights.values():
+            require_not_negative(motion_weights=weight)
+        require_positive(movement_weight=movement_weight)
+        self._gear = Gear(rudder_limit, rudder_rate, period)
+        self._course = Course(turn_rate, period, emit)
+        if not trim_time >= 10 * period:
+            raise ValueError(f"trim_time must be at least ten periods, or inf, not {trim_time:g}")
+        self._period, self._emit = period, emit
+        self._new_helm = partial(
+            Helm,
+            rudder_weight=rudder_weight,
+            movement_weight=movement_weight,
+            servo_lag=servo_lag,
+            trim_time=trim_time,
+            residual_order=self._residual_order,
+        )
+        self._given = self._reference = 0.0
+        self._share = 1.0  # of the law's move that is made
+        self._unsettled = 0  # samples until the history holds nothing but readings
+        self._record: list[tuple[float, ...]] = []
+        self._trial: SeaTrial | None = None
+        self.model = None if model is None else _ship_model(model, placement, period)
+        if self.model is None:
+            require_positive(trial=trial, trial_amplitude=trial_amplitude)
+            self._trial_samples = _trial_samples(trial, period)
+            self._trial = SeaTrial(
+                amplitude=trial_amplitude,
+                rudder_limit=rudder_limit,
+                rudder_rate=rudder_rate,
+                period=period,
+                rng=rng,
+            )
+        else:
+            self._motion_weights = _in_model_order(self._motion_weights, self.model)
+            self._adopt(self.model)
+        self.inputs = ("setpoint", "measurement", *self._motion_weights)
+
+    def track(self, applied: float) -> None:
+        self._gear.order = applied
+
+    def take_over(self, applied: float) -> None:
+        self._gear.order, self._share = applied, 0.0
+        self._course.start_again()
+
+    def step(self, setpoint: float, measurement: float, *motions: float) -> float:
+        course = self._course
+        had_started, was_lost = course.has_started, course.is_lost
+        course.follow(setpoint, measurement)
+        if not course.has_started:
+            return self._gear.order
+        heading = math.nan if course.missing else course.heading
+        if self._trial:
+            return self._steer_trial(self._trial, setpoint, measurement, (heading, *motions))
+        if not had_started:
+            self._helm.settle(self._gear.order, motions)
+        self._observe(heading, motions, rejoin=had_started and was_lost and not course.missing)
+        order, share = self._gear.order, self._share
+        self._share = min(share + self._period / _FADE, 1.0)
+        self._given = self._gear.give(order + share * (self._helm.wanted() - order))
+        return self._given
+
+    def summary(self) -> dict[str, Any]:
+        if self.model is None:
+            return {"trial": "not finished"}
+        return {"ship model's order": len(self.model.b), "trim (°)": self._helm.trim}
+
+    def _adopt(self, model: Model) -> None:
+        self.model = model
+        self._helm = self._new_helm(model, [1.0, *self._motion_weights.values()])
+        self._unsettled = self._helm.order
+
+    def _observe(self, heading: float, motions: Sequence[float], rejoin: bool) -> None:
+        course, gear = self._course, self._gear
+        if moved := course.reference - self._reference:
+            self._helm.shift(moved)
+            self._reference = course.reference
+        readings = (heading - course.reference, *motions)
+        residual = self._helm.observe(gear.order, readings, rejoin)
+        if rejoin:
+            self._unsettled, self._share = self._helm.order, 0.0
+        # In a turn, under full rudder or in other hands, the residual is more the model's own
+        # error than the sea's doing.
+        is_cruising = not course.is_turning and gear.order == self._given
+        is_seen = math.isfinite(sum(readings)) and not self._unsettled
+        is_telling = is_seen and is_cruising and abs(gear.order) < gear.limit
+        self._unsettled = max(self._unsettled - 1, 0)
+        if is_telling:
+            self._helm.integrate(residual)
+        self._learn(residual, is_telling)
+
+    def _learn(self, residual: Array, is_telling: bool) -> None:
+        """Hear each residual, and whether it tells of the sea. This autopilot learns nothing."""
+
+    def _steer_trial(
+        self, trial: SeaTrial, setpoint: float, measurement: float, readings: tuple[float, ...]
+    ) -> float:
+        """Each row of the record holds the readings and the order that led to them."""
+        self._record.append((self._gear.order, *readings))
+        trial.track(self._gear.order)
+        self._given = self._gear.give(trial.step(setpoint, measurement))
+        if len(self._record) >= self._trial_samples:
+            self._end_trial(np.array(self._record))
+        return self._given
+
+    def _end_trial(self, record: Array) -> None:
+        rudder, heading, motions = record[1:, 0], record[:-1, 1], record[:-1, 2:]
+        named = dict(zip(self._motion_weights, motions.T, strict=True))
+        try:
+            model = fit_ship(rudder, heading, named, period=self._period, max_order=_TRIAL_ORDER)
+            self._adopt(model)
+        except ValueError as error:
+            raise RunAborted(f"its sea trial is refused. {str(error).rstrip('.')}") from None
+        self._helm.settle(model.u0[0], model.y0[1:].tolist())
+        self._reference = self._course.reference
+        record[:, 1] -= self._reference
+        for order, *readings in record[-2 * _TRIAL_ORDER :].tolist():
+            self._helm.observe(order, readings)
+        self._trial, self._record, self._unsettled = None, [], 0
+        order = model.notes["order"]
+        self._emit("trial", f"the sea trial is over: the ship's model has order {order}")
+
+
+def _trial_samples(trial: float, period: float) -> int:
+    if (samples := first_tick(trial, period)) < _LEAST_TRIAL_SAMPLES:
+        raise ValueError(
+            f"trial must last at least {_LEAST_TRIAL_SAMPLES * period:g} s, which is "
+            f"{_LEAST_TRIAL_SAMPLES} samples, not {trial:g}"
+        )
+    return samples
+
+
+def _ship_model(source: object, placement: Placement | None, period: float) -> Model:
+    if isinstance(source, str | Path):
+        try:
+            source = load_model((placement or Placement()).folder / Path(source).expanduser())
+        except InputError as error:
+            raise ValueError(f"model: {error}") from None
+    if not isinstance(source, Model):
+        raise ValueError("model must name a file that `hil shipfit` wrote")
+    if len(source.inputs) != 1 or not source.integrated[0] or source.delay < 0:
+        raise ValueError(
+            "model is not a ship's, whose one input is the rudder and whose first output is an "
+            "integrated heading. Make one with `hil shipfit`"
+        )
+    if (states := (len(source.b) + source.delay) * len(source.outputs)) > _MOST_STATES:
+        raise ValueError(f"model needs {states} states, and at most {_MOST_STATES} can be steered")
+    if not math.isclose(source.period, period, rel_tol=1e-3):
+        raise ValueError(
+            f"model is sampled every {source.period:g} s, and this block every {period:g} s. "
+            f"Give the block period = {source.period:g}, or fit again with --period {period:g}"
+        )
+    return source
+
+
+def _in_model_order(weights: dict[str, float], model: Model) -> dict[str, float]:
+    """A motion that the model holds must be read, even if it has no weight."""
+    if strangers := [name for name in weights if name not in model.outputs[1:]]:
+        raise ValueError(
+            f"motion_weights names '{strangers[0]}', but the model's outputs are "
+            f"{', '.join(model.outputs)}. Fit it again with --motion"
+        )
+    return {name: weights.get(name, 0.0) for name in model.outputs[1:]}

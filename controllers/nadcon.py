@@ -1,0 +1,138 @@
+"""NADCON, the noise-adaptive autopilot of Ohtsu and Kitagawa."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.blocks import Emit, Placement, first_tick, ignore, require_not_negative, require_positive
+from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows
+from hil.identification.changes.regimes import Regimes
+from hil.identification.model import Model
+from hil.linear import Array
+from hil_controllers._ar_law import companion
+from hil_controllers.ar_autopilot import ArAutopilot
+
+__all__ = ["Nadcon"]
+
+_LEAST_BATCH, _MOST_BATCHES = 5, 100
+_GROWTH = 1.05  # A regime is fitted again once it has grown by this much.
+_CALMED = 0.99  # the radius to which the poles of an unstable fit are drawn in
+
+
+class Nadcon(ArAutopilot):
+    """An AR autopilot that keeps its model of the ship, and renews its model of the sea.
+
+    What the ship's model fails to foresee is the sea's doing. Every ``batch`` seconds that
+    residual joins the data of an AR model of up to ``max_order``, and the gain is designed again
+    without a bump. If a new model from some time in the last ``look_back`` seconds lowers the
+    AIC by more than ``margin``, the older data are dropped and a ``regime`` event is logged.
+
+    The other keys are those of ``ar-autopilot``.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: str | Path | Model | None = None,
+        trial: float = 1800.0,
+        trial_amplitude: float = 5.0,
+        batch: float = 10.0,
+        look_back: float = 120.0,
+        max_order: int = 30,
+        margin: float = 30.0,
+        rudder_weight: float = 0.1,
+        movement_weight: float = 1.0,
+        motion_weights: Mapping[str, float] | None = None,
+        servo_lag: float = 1.0,
+        trim_time: float = 600.0,
+        turn_rate: float = 0.5,
+        rudder_limit: float = 30.0,
+        rudder_rate: float = 5.0,
+        period: float,
+        rng: np.random.Generator | None = None,
+        emit: Emit = ignore,
+        placement: Placement | None = None,
+    ) -> None:
+        require_positive(batch=batch, look_back=look_back)
+        require_not_negative(margin=margin)
+        if not batch <= look_back <= _MOST_BATCHES * batch:
+            raise ValueError(
+                f"look_back must be from 1 to {_MOST_BATCHES} batches of {batch:g} s, "
+                f"not {look_back:g} s"
+            )
+        self._residual_order = ar_layout(max_order, 1).max_order
+        super().__init__(
+            model=model,
+            trial=trial,
+            trial_amplitude=trial_amplitude,
+            rudder_weight=rudder_weight,
+            movement_weight=movement_weight,
+            motion_weights=motion_weights,
+            servo_lag=servo_lag,
+            trim_time=trim_time,
+            turn_rate=turn_rate,
+            rudder_limit=rudder_limit,
+            rudder_rate=rudder_rate,
+            period=period,
+            rng=rng,
+            emit=emit,
+            placement=placement,
+        )
+        channels = len(self.inputs) - 1
+        self._batch = max(first_tick(batch, period), _LEAST_BATCH * channels)
+        layout = ar_layout(max_order, channels)
+        self._regimes = Regimes(layout, margin, round(look_back / batch), corrected=True)
+        self._residuals: list[Array] = []
+        self._is_telling: list[bool] = []
+        self._waiting = np.empty((0, layout.size))
+        self._fitted_rows = self._switches = self._redesigns = 0
+        self.sea: Autoregression | None = None
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"regime switches": self._switches, "redesigns": self._redesigns}
+        return super().summary() | figures | (self._describe(self.sea) if self.sea else {})
+
+    def _learn(self, residual: Array, is_telling: bool) -> None:
+        self._residuals.append(residual)
+        self._is_telling.append(is_telling)
+        order = self._residual_order
+        if len(self._residuals) < order + self._batch:
+            return
+        rows = ar_rows(np.array(self._residuals), order)[self._is_telling[order:]]
+        del self._residuals[: self._batch], self._is_telling[: self._batch]
+        self._waiting = np.vstack([self._waiting, rows])
+        if 2 * len(self._waiting) >= self._batch:
+            self._renew(self._waiting)
+            self._waiting = rows[:0]
+
+    def _renew(self, rows: Array) -> None:
+        verdict = self._regimes.add(rows)
+        if verdict.has_switched or self._regimes.rows >= _GROWTH * self._fitted_rows:
+            self.sea = self._regimes.model()
+            self._helm.redesign(_stable(self.sea.coefficients))
+            self._fitted_rows = self.sea.rows
+            self._redesigns += 1
+        if verdict.has_switched:
+            self._switches += 1
+            ago, saved = self._regimes.rows * self._period, verdict.pooled - verdict.switched
+            self._emit(
+                "regime",
+                f"the sea changed about {ago:g} s ago (AIC lower by {saved:.0f}): new gain",
+                seconds_ago=ago,
+            )
+
+    @staticmethod
+    def _describe(sea: Autoregression) -> dict[str, float]:
+        return {"sea model's order": sea.order, "its residual (°)": math.sqrt(sea.variance)}
+
+
+def _stable(c: Array) -> Array:
+    """A fit to a short batch can be unstable, and its forecasts would throw the rudder about."""
+    if not len(c) or (radius := np.abs(np.linalg.eigvals(companion(c))).max()) < 1:
+        return c
+    return np.asarray(c * (_CALMED / radius) ** np.arange(1, len(c) + 1)[:, None, None])

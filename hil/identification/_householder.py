@@ -1,0 +1,121 @@
+"""Least squares for every order at once, on rows that have been reduced to a triangle.
+
+A row is [constant, lag 1, lag 2 … lag M | targets]. Householder reflections reduce any number of
+rows to one upper triangle with the same sums of squares, and more rows can be added to it. The
+fit of each order can be read off: what lies below its lags, in the target columns, is its error.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.errors import InputError
+from hil.linear import Array
+
+LARGEST = 1e100
+"""Beyond this a square could overflow."""
+
+_PANEL = 8  # columns that LAPACK reflects together
+# Without these floors, rounding would decide between the orders of a series that fits exactly,
+# or of channels that copy each other.
+_EXACT, _COLLINEAR, _TINY = 1e-24, 1e-12, 1e-250
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each of ``max_order`` lags has ``width`` columns. ``leading`` columns come before them."""
+
+    max_order: int
+    width: int
+    targets: int
+    leading: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.regressors(self.max_order) + self.targets
+
+    def regressors(self, order: int) -> int:
+        return self.leading + order * self.width
+
+    def empty(self) -> Array:
+        """Return the triangle of no rows."""
+        return np.zeros((self.size, self.size), order="F")
+
+    def covariances(self, triangles: Array, counts: ArrayLike) -> Array:
+        """Return the error covariance of each order, for one triangle or a stack of them."""
+        tail = triangles[..., ::-1, -self.targets :]
+        sums = np.cumsum(tail[..., :, None] * tail[..., None, :], axis=-3)[..., ::-1, :, :]
+        errors = sums[..., self.leading :: self.width, :, :][..., : self.max_order + 1, :, :]
+        floor = _EXACT * sums[..., :1, :, :] + _COLLINEAR * errors + _TINY
+        rows = np.maximum(counts, 1)[..., None, None, None]
+        return np.asarray((errors + floor * np.eye(self.targets)) / rows)
+
+    def aics(self, triangles: Array, counts: ArrayLike, corrected: bool = False) -> Array:
+        """Return the AIC of each order. It is infinite without two rows for each column used.
+
+            AIC = n·(d·log 2π + log det Σ + d) + 2·(p·d + d(d + 1)/2)
+
+        for n rows, d targets and p regressors. ``corrected`` multiplies the last term by
+        n/(n − p − d − 1), which keeps a short set of rows from being overfitted.
+        """
+        d, n = self.targets, np.asarray(counts)[..., None]
+        p = self.leading + self.width * np.arange(self.max_order + 1)
+        errors = self.covariances(triangles, counts)
+        spread = np.log(errors[..., 0, 0]) if d == 1 else np.linalg.slogdet(errors)[1]
+        penalty = 2.0 * p * d + d * (d + 1)
+        if corrected:
+            penalty = penalty * n / np.maximum(n - p - d - 1, 0.5)
+        aic = n * (spread + d * (math.log(math.tau) + 1)) + penalty
+        return np.where(n >= 2 * (p + d), aic, np.inf)
+
+    def solve(self, triangle: Array, order: int) -> Array:
+        """Return the coefficients of an order: a row a regressor, and a column a target."""
+        used = self.regressors(order)
+        square, targets = triangle[:used, :used], triangle[:used, -self.targets :]
+        # Scaled, so that the channels' units do not decide which columns count as dependent.
+        scale = np.abs(square).max(axis=0, initial=_TINY)
+        return np.asarray(np.linalg.lstsq(square / scale, targets, rcond=1e-13)[0] / scale[:, None])
+
+
+def absorb(triangle: Array, rows: Array) -> Array:
+    """Return the triangle of ``triangle``'s rows and ``rows`` together."""
+    from scipy.linalg import lapack
+
+    if not len(rows):
+        return triangle
+    merged: Array = lapack.dtpqrt(0, min(_PANEL, len(triangle)), triangle, rows)[0]
+    return merged
+
+
+def lagged(series: Array, order: int) -> Array:
+    """Return [x(t−1) … x(t−order)] for each t from ``order`` on, counting from 0."""
+    count = max(len(series) - order, 0)
+    lags = [series[order - lag :][:count] for lag in range(1, order + 1)]
+    return np.hstack([np.empty((count, 0)), *lags])
+
+
+def complete(rows: Array) -> Array:
+    """Leave out the rows that lack a reading."""
+    return rows[np.isfinite(rows).all(axis=1)]
+
+
+def as_channels(name: str, values: ArrayLike) -> Array:
+    """Return a series with a row a sample and a column a channel. NaN marks what is missing."""
+    try:
+        series = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, with a row for each sample.") from None
+    if series.ndim not in (1, 2) or not series.size:
+        raise InputError(f"{name} must be a list of samples, or a table with a column a channel.")
+    series = series.reshape(len(series), -1)
+    if len(wild := np.argwhere(np.abs(series) > LARGEST)):
+        row, column = wild[0]
+        raise InputError(
+            f"{name}: sample {row + 1} is {series[row, column]:g}, which is too large to fit. "
+            "Mend it, or leave it empty."
+        )
+    return series
