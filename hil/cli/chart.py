@@ -100,7 +100,7 @@ def command(
     names = _column_names(table, columns or [], file)
     positions = _positions(table, x) if x else None
     samples = read_samples(table, names, subgroup=subgroup, size=size, x=positions, every=every)
-    if file.is_dir() and not samples.labels:
+    if file.is_dir() and subgroup is None:
         samples.labels = [f"{time:.10g} s" for time in table.column("time")[:: (size or 1) * every]]
     found = review(kind, samples, **keys)
     for warning in found.warnings:
@@ -205,8 +205,7 @@ def _print(found: "Review") -> None:
         say(f"  {line}")
     labels = found.samples.labels
     for alarm in found.alarms[:_ALARMS_SHOWN]:
-        label = labels[alarm["sample"] - 1] if labels else ""
-        named = "" if label in ("", str(alarm["sample"])) else f" ({label})"
+        named = f" ({labels[alarm['sample'] - 1]})" if labels else ""
         say(f"  Sample {alarm['sample']}{named}: {alarm['message']}")
     if more := len(found.alarms[_ALARMS_SHOWN:]):
         say(f"  and {more:,} more alarms, which --json lists")

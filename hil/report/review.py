@@ -20,7 +20,7 @@ from hil.recording.files import saving
 from hil.report.control_chart import draw_control_chart
 from hil.report.page import amount, write_page
 from hil.report.plot import Picture, Plot
-from hil.report.style import GREY, INK, RED
+from hil.report.style import BLUE, GREY, INK, RED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,10 @@ _MOST_LABELS, _MOST_ROWS = 12, 200
 
 @dataclass
 class _Panel:
-    """``labels`` has a few words for each sample at which an alarm began."""
+    """``labels`` has a few words for each sample at which an alarm began.
+
+    ``sums`` are the two sides of a CUSUM, of which the statistic is the larger.
+    """
 
     title: str
     unit: str
@@ -44,9 +47,12 @@ class _Panel:
     alarm: Floats
     lines: dict[str, Floats]
     labels: dict[int, str]
+    sums: tuple[Floats, ...] = ()
 
     def draw(self, axes: Axes) -> None:
         numbers = np.arange(1, len(self.statistic) + 1)
+        for line, label in zip(self.sums, ("both sums", None), strict=False):
+            axes.plot(numbers, line, color=BLUE, alpha=0.35, linewidth=1, label=label)
         draw_control_chart(axes, numbers, self.statistic, self.alarm, **self.lines)
 
 
@@ -86,6 +92,8 @@ def _panels(review: Review) -> list[_Panel]:
         labels.setdefault(alarm["sample"], f"{alarm['sample']}: {words}".rstrip(": "))
     title = review.title + (", whitened" if "whitening order" in review.summary else "")
     panels = [_Panel(title, unit, review["statistic"], review["alarm"], lines, labels)]
+    if {"high", "low"} <= set(review.outputs):
+        panels[0].sums = (review["high"], -review["low"])
     if math.isfinite(limit := getattr(review.chart, "t2_limit", math.inf)):
         t2 = np.where(np.isnan(review["statistic"]), np.nan, review["t2"])
         panels.append(
@@ -98,7 +106,7 @@ def _plot(panel: _Panel, review: Review) -> Picture:
     plot = Plot(panel.title, panel.unit, (0.5, len(panel.statistic) + 0.5))
     panel.draw(plot.axes)
     if review.baseline:
-        plot.shade("manual", "baseline", 0.5, review.baseline + 0.5)
+        plot.shade("baseline", "baseline", 0.5, review.baseline + 0.5)
     plot.notes.extend(words for words, _ in _line_labels(panel).values())
     return plot.finish()
 
@@ -160,7 +168,7 @@ def _annotate(axes: Axes, panel: _Panel, review: Review) -> None:
     ceiling = math.inf
     for name, (words, height) in _line_labels(panel).items():
         height = min(height, ceiling)  # Below the label before, where the lines are close.
-        ceiling = height - 0.075 * (top - bottom)
+        ceiling = height - 0.06 * (top - bottom)
         colour = INK if name == "center" else RED
         axes.text(1.008, height, words, transform=axes.get_yaxis_transform(), va="center", c=colour)
     free_from = 0.0

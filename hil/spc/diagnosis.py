@@ -18,8 +18,10 @@ from hil.spc.line import Fit
 CAUSES = ("intercept", "slope", "spread")
 
 _MEMORY = 60
-# In log likelihood: the price of a second free parameter, and how near a runner-up gets a mention.
-_PENALTY, _CLOSE = 2.0, 1.0
+# These three are in log likelihood.
+_PENALTY = 2.0  # the price of a second free parameter
+_CLOSE = 1.0  # a runner-up so near is named too
+_REFUTED = 3.0  # residuals that speak so strongly against a change of spread rule it out
 
 
 class Diagnosis(NamedTuple):
@@ -46,10 +48,6 @@ class Diagnoser:
         turn, turn_gain = _regress(
             size * mean * mean_x + spread_x * slope, size * mean_x**2 + spread_x
         )
-        variance = _regress(size * mean**2 + spread_x * slope**2 + residual, size)[0] + 1e-12
-        spread_gain = np.cumsum(size) * (variance - 1 - np.log(variance)) / 2
-        start = spread_gain.argmax()
-        times = f"{_verb(variance[start] - 1)} to about {np.sqrt(variance[start]):.2g} times sigma"
         both = _move("slope", tilt * sigma, lift_gain + tilt_gain - _PENALTY)
         best, second, _ = sorted(
             [
@@ -58,7 +56,7 @@ class Diagnoser:
                     _move("slope", turn * sigma, turn_gain),
                     both._replace(words=f"{both.words}, and the intercept moved too"),
                 ),
-                Diagnosis(spread_gain[start], "spread", f"the spread {times}"),
+                _scatter(size, size * mean**2 + spread_x * slope**2, residual),
             ],
             reverse=True,
         )
@@ -78,6 +76,18 @@ def _regress(moments: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def _move(cause: str, sizes: Floats, gains: Floats) -> Diagnosis:
     size = sizes[gains.argmax()]
     return Diagnosis(gains.max(), cause, f"the {cause} {_verb(size)} by about {abs(size):.2g}")
+
+
+def _scatter(size: Floats, line: Floats, residual: Floats) -> Diagnosis:
+    """``line`` and ``residual`` are each profile's squared errors along its fit and about it."""
+    variance = np.cumsum(line + residual) / np.cumsum(size) + 1e-12
+    gains = np.cumsum(size) * (variance - 1 - np.log(variance)) / 2
+    # A shift that has been trimmed out again looks like noise, but leaves the residuals alone.
+    support = np.cumsum(residual) * (1 - 1 / variance) - np.cumsum(size - 2) * np.log(variance)
+    gains[support / 2 < -_REFUTED] = -np.inf
+    ratio = np.sqrt(variance[gains.argmax()])
+    words = f"the spread {_verb(ratio - 1)} to about {ratio:.2g} times sigma"
+    return Diagnosis(gains.max(), "spread", words)
 
 
 def _verb(change: float) -> str:

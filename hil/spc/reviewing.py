@@ -115,6 +115,8 @@ def _shape(kind: type[Any], samples: Samples, keys: dict[str, Any]) -> dict[str,
     if issubclass(kind, Multivariate):
         if samples.grouped or min(sizes) < max(sizes):
             raise ValueError("This chart takes a reading of each variable as a sample, ungrouped")
+        if keys.get("variables", size) != size:
+            raise ValueError(f"variables is {keys['variables']}, but there are {size} columns")
         return {"variables": size}
     if not issubclass(kind, Univariate):
         return {}

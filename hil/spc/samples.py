@@ -20,7 +20,8 @@ Key = str | int
 class Samples:
     """``readings`` has a list for each sample, with NaN for what is missing.
 
-    A profile's points are at ``x``, which has a list for each sample too.
+    A profile's points are at ``x``, which has a list for each sample too. ``labels`` name the
+    samples, if they have names other than their numbers.
     """
 
     readings: list[list[float]]
@@ -63,7 +64,9 @@ def read_samples(
         groups: list[Sequence[int]] = [rows[i : i + (size or 1)] for i in rows[:: size or 1]]
     else:
         groups = _labelled(table, subgroup, samples)
-        samples.labels = (samples.labels or [])[::every]
+        labels = (samples.labels or [])[::every]
+        numbers = [str(number) for number in range(1, len(labels) + 1)]
+        samples.labels = None if labels == numbers else labels
     groups = groups[::every]
     samples.readings = _gathered(values.tolist(), groups)
     if x is not None:

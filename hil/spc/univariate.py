@@ -105,6 +105,8 @@ class Univariate(Chart):
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
         process, readings = self._process, np.array(list(itertools.chain(*samples)))
+        if np.abs(readings).max() > 1e150:  # Its square would overflow.
+            raise ValueError("baseline has a reading beyond 1e150. Leave that sample out")
         self._mean = float(readings.mean())
         if process.learns_center:
             process.center = self._mean

@@ -136,7 +136,7 @@ def _start_table(measures: _Measures) -> Table:
 
 
 def _steady_table(measures: _Measures) -> Table:
-    rows = [
+    rows: list[list[str | float]] = [
         [label, *(float(f"{measures[_Case(name, shift, _AFTER)].arl:.3g}") for name in _CHARTS)]
         for label, shift in _DELAYED.items()
     ]

@@ -12,17 +12,18 @@ from hil.spc.ewma import Ewma
 from hil.spc.individuals import Individuals
 from hil.spc.profiles import AmewmaStar, Profile
 
-RUNS, REPEATS = 40_000, 5
+RUNS, REPEATS = 20_000, 9
 LINE = {"intercept": 3, "slope": 2, "sigma": 1}
 
 
-def best(work, clock):
-    times = []
-    for _ in range(REPEATS):
+def best(clock, *works):
+    """Time each by turns, so that a change in the machine's load falls on all of them."""
+    times = np.empty((REPEATS, len(works)))
+    for repeat, index in np.ndindex(times.shape):
         start = clock()
-        work()
-        times.append(clock() - start)
-    return min(times)
+        works[index]()
+        times[repeat, index] = clock() - start
+    return times.min(axis=0)
 
 
 def simulation():
@@ -34,20 +35,19 @@ def simulation():
         for _ in range(samples // len(room)):
             rng.standard_normal(out=room)
 
-    ours = best(lambda: run_lengths(chart, runs=RUNS, workers=1), time.process_time)
-    numpy = best(draw, time.process_time)
+    def on(workers):
+        return lambda: run_lengths(chart, runs=RUNS, workers=workers)
+
+    ours, numpy = best(time.process_time, on(1), draw)
     print(f"One AMEWMA* sample:       {1e9 * ours / samples:5.1f} ns")
     print(f"numpy's three normals:    {1e9 * numpy / samples:5.1f} ns")
     print(f"Ratio:                    {ours / numpy:5.2f} (target: at most 1)")
-    one, two = (
-        best(lambda n=n: run_lengths(chart, runs=RUNS, workers=n), time.perf_counter)
-        for n in (1, 2)
-    )
+    one, two = best(time.perf_counter, on(1), on(2))
     print(f"Two cores against one:    {one / two:5.2f} (target: at least 1.7)")
 
 
 def blocks():
-    noise = np.random.default_rng(0).standard_normal((20_000, 4))
+    noise = np.random.default_rng(0).standard_normal((5000, 4))
     values, profiles = noise[:, :1].tolist(), (noise + np.array([7, 11, 15, 19])).tolist()
     for name, chart, samples in [
         ("individuals", Individuals(center=0, sigma=1), values),
@@ -56,7 +56,7 @@ def blocks():
         ("ewma, whitened", Ewma(baseline=200, whiten=2), values),
         ("profile", Profile(**LINE), profiles),
     ]:
-        seconds = best(lambda c=chart, s=samples: [c.step(*x) for x in s], time.process_time)
+        (seconds,) = best(time.process_time, lambda c=chart, s=samples: [c.step(*x) for x in s])
         print(f"A step of {name + ':':21}{1e6 * seconds / len(samples):5.1f} µs")
 
 

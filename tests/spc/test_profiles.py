@@ -107,3 +107,5 @@ def test_an_alarm_in_a_rig_is_an_event_with_time_chart_rule_and_cause():
     alarms = [entry for entry in hil.run("profile-line").events if entry["kind"] == "alarm"]
     assert (alarms[0]["time"], alarms[0]["source"], alarms[0]["rule"]) == (12000, "shift", "t2")
     assert {entry["cause"] for entry in alarms} == {"intercept", "slope", "spread"}
+    # A shift that the trims take out again is not mistaken for noise.
+    assert min(entry["time"] for entry in alarms if entry["cause"] == "spread") >= 33000
