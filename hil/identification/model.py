@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.blocks import numbered, require_positive
+from hil.blocks import require_positive
 from hil.errors import InputError, suggest
 from hil.linear import Array, DelayedModel, LinearModel, Tap, one_each
 from hil.recording.files import plain, saving
@@ -133,27 +133,23 @@ class Model:
         return self._integrating(noise.d), noise.h.reshape(-1, *noise.covariance.shape)
 
     def delayed(self) -> DelayedModel:
-        """Return the model in observer form, with its dead time kept out of the state."""
-        a, b = self.polynomials()
-        if self.delay >= 0:
-            b = np.concatenate([np.zeros_like(b[:1]), b])
-        taps = tuple(Tap(index, max(self.delay, 0)) for index in range(len(self.inputs)))
-        return DelayedModel(*observer_form(a, b), taps, self.period)
+        """Return the model as it runs in a rig, with its dead time kept out of the state.
+
+        A plant is measured before it is driven, so a delay of −1 becomes 0.
+        """
+        return self._in_observer_form(max(self.delay, 0))
 
     def linearise(self) -> LinearModel:
-        """Return the state-space model from u to y. Its ports are u and y, or u1, u2 …"""
+        """Return `delayed` as one state-space model. Its ports are u and y, or u1, u2 …"""
         return self.delayed().expand(u0=self.u0, y0=self.y0)
 
     def to_control(self) -> Any:
         """Return a discrete python-control system from u − u0 to y − y0."""
         import control
 
-        model = self.linearise()
-        return control.ss(
-            *(model.a, model.b, model.c, model.d, self.period),
-            inputs=numbered("u", len(self.inputs)),
-            outputs=numbered("y", len(self.outputs)),
-        )
+        model = self._in_observer_form(self.delay).expand()
+        matrices = (model.a, model.b, model.c, model.d)
+        return control.ss(*matrices, self.period, inputs=model.inputs, outputs=model.outputs)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the model file. One that exists is refused, unless ``overwrite`` is set."""
@@ -168,6 +164,18 @@ class Model:
         with saving(path) as draft:
             draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
         return path
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        """Let a block annotate a key ``Path | Model``, and be given either."""
+        return {"type": "is-instance", "cls": cls}
+
+    def _in_observer_form(self, delay: int) -> DelayedModel:
+        a, b = self.polynomials()
+        if delay >= 0:
+            b = np.concatenate([np.zeros_like(b[:1]), b])
+        taps = tuple(Tap(index, max(delay, 0)) for index in range(len(self.inputs)))
+        return DelayedModel(*observer_form(a, b), taps, self.period)
 
     def _integrating(self, polynomial: Array) -> Array:
         size = len(self.outputs)
@@ -197,7 +205,9 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             document[key] = _noise(key, document.get(key))
         return Model(**document)
     except ValueError as error:
-        raise InputError(f"{path} is damaged: {str(error).rstrip('.?')}.") from None
+        raise InputError(
+            f"{path} is damaged: {error}{'' if str(error)[-1] in '.?' else '.'}"
+        ) from None
 
 
 def observer_form(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
