@@ -20,7 +20,7 @@ from hil.recording.files import saving
 from hil.report.control_chart import draw_control_chart
 from hil.report.page import amount, write_page
 from hil.report.plot import Picture, Plot
-from hil.report.style import BLUE, GREY, INK, RED
+from hil.report.style import GREY, INK, RED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 __all__ = ["write_review"]
 
 _LINES = {"upper": "UCL", "center": "CL", "lower": "LCL"}
+_PALE_BLUE = "#a9c4e0"
 _MOST_LABELS, _MOST_ROWS = 12, 200
 
 
@@ -52,7 +53,7 @@ class _Panel:
     def draw(self, axes: Axes) -> None:
         numbers = np.arange(1, len(self.statistic) + 1)
         for line, label in zip(self.sums, ("both sums", None), strict=False):
-            axes.plot(numbers, line, color=BLUE, alpha=0.35, linewidth=1, label=label)
+            axes.plot(numbers, line, color=_PALE_BLUE, linewidth=1, label=label)
         draw_control_chart(axes, numbers, self.statistic, self.alarm, **self.lines)
 
 

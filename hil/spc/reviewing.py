@@ -153,17 +153,9 @@ def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
         elif kind == "warning":
             found.warnings.append(message)
 
-    offered = {"emit": emit, "period": 1.0}
-    accepted = inspect.signature(kind).parameters
-    given = {key: value for key, value in offered.items() if key in accepted}
-    for key, value in {
-        "baseline": found.baseline or None,
-        "without": found.without or None,
-    }.items():
-        if value is not None and key not in accepted:
-            raise ValueError(f"This chart takes no {key}")
-        given |= {} if value is None else {key: value}
-    found.chart = chart = kind(**keys, **given)
+    learning = {"baseline": found.baseline, "without": found.without}
+    keys = keys | {key: value for key, value in learning.items() if value}
+    found.chart = chart = _build(kind, keys, {"emit": emit, "period": 1.0})
     if not {"statistic", "alarm"} <= set(chart.outputs):
         raise ValueError(f"{kind.__name__} is not a chart: it has no statistic and alarm")
     if isinstance(chart, Chart):
@@ -181,6 +173,16 @@ def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
                 raise ValueError(f"This chart needs a column for each of {', '.join(chart.inputs)}")
             rows.append(chart.step(*readings))
     found.outputs = dict(zip(chart.outputs, np.array(rows, float).T, strict=True))
+
+
+def _build(kind: type[Any], keys: dict[str, Any], offered: dict[str, Any]) -> Any:
+    signature = inspect.signature(kind)
+    keys = keys | {key: value for key, value in offered.items() if key in signature.parameters}
+    try:
+        signature.bind(**keys)
+    except TypeError as error:
+        raise ValueError(f"{kind.__name__} cannot be built from these keys: {error}") from None
+    return kind(**keys)
 
 
 def _usable(chart: Chart, found: Review) -> list[Sample | None]:

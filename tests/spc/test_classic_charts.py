@@ -236,6 +236,11 @@ def test_a_senseless_chart_is_refused_before_the_run(keys, words):
         hil.run({"run": {"period": 1, "duration": 1}, "charts": {"c": keys}})
 
 
+def test_a_review_refuses_a_key_that_its_chart_lacks():
+    with pytest.raises(hil.InputError, match="'rules'"):
+        review(Ewma, noise(9), rules="nelson")
+
+
 def test_a_baseline_that_teaches_nothing_does_not_stop_the_loop():
     chart = {"type": "t2", "baseline": 10, "inputs": {"x1": "n.y", "x2": "m.y"}}
     rig = {
