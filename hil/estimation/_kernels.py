@@ -26,19 +26,26 @@ Setting = IntEnum(
     "Setting", "KIND STATES OUTPUTS UPDATED CHANCE WIDTH POWER DOF GATE PATIENCE", start=0
 )
 Shared = IntEnum(
-    "Shared", "A B C Q R SEEN PRIOR GAIN ROOT NOMINAL SPREAD INVERSE BASIS UPPER WORK PRODUCT", start=0
+    "Shared",
+    "A B C Q R "  # the model
+    "SEEN PRIOR GAIN "  # C without its missing rows, Pp and K
+    "ROOT NOMINAL SPREAD "  # L with L Lᵀ = S, a copy of it for the charts, and (K L)ᵀ
+    "INVERSE BASIS UPPER WORK PRODUCT",  # scratch
+    start=0,
 )
 Row = IntEnum(
     "Row",
-    "X U0 Y0 TARGET FLOOR GATE HELD SHAPE INFLATION COUNTER WEIGHT FIRED "
-    "READING PREDICTED ERROR WHITE WORK SPARE",
+    "U0 Y0 TARGET FLOOR GATE "  # fixed: FLOOR has R's pivots, and GATE a threshold for each rank
+    "X HELD SHAPE INFLATION COUNTER "  # carried on: HELD is the last input, INFLATION is F
+    "WEIGHT FIRED READING PREDICTED ERROR WHITE "  # of this sample: WHITE is L⁻¹ e
+    "WORK SPARE",  # scratch
     start=0,
 )
 Own = IntEnum("Own", "P SPARE", start=0)
 
 LOWEST_SHAPE, NORMAL_SHAPE = 0.1, 2.0
 _MOST_INFLATION = 1e8
-_MOST_WIDENING = 1e12  # of a variance by ALMA's guard: more would round away the rest of P
+_MOST_WIDENING = 1e12  # noise variances, by ALMA's guard: more would round away the rest of P
 _LARGEST_READING = 1e100  # beyond it a square could overflow, so the reading counts as missing
 _RANK_TOLERANCE = 1e-8
 
@@ -158,7 +165,7 @@ def _pseudo_invert(shared: Array, rows: int, columns: int) -> int:
     """Put the transposed pseudo-inverse of WORK in INVERSE, and return the rank.
 
     Pivoted Gram–Schmidt gives WORK = T V, with V (BASIS) orthonormal, and then T = Q U. The
-    result is Q U⁻ᵀ V: what a singular value decomposition gives, at a tenth of the cost.
+    result is Q U⁻ᵀ V: what a singular value decomposition gives, without iterating.
     """
     rest, basis, upper = shared[Shared.WORK], shared[Shared.BASIS], shared[Shared.UPPER]
     t, rank, least = shared[Shared.PRODUCT], 0, 0.0
@@ -413,7 +420,7 @@ def _guard(settings: Array, shared: Array, vectors: Array, p: Array, r: int, k: 
             counter[i] = counter[i] + side if counter[i] * side > 0 else side
         if 0 < settings[Setting.PATIENCE] <= abs(counter[i]):
             counter[i], vectors[Row.FIRED, i] = 0, 1
-            square = min(error * error, _MOST_WIDENING * (variance + scale))
+            square = min(error * error, _MOST_WIDENING * scale)
             for j in range(r if variance > 0 else 0):
                 p[j, j] += (along[j] / variance) ** 2 * square
 

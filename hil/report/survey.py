@@ -107,10 +107,12 @@ class _Samples:
     def __init__(self, result: Result, name: str, statistic: str = "statistic") -> None:
         block = result.manifest["blocks"][name]
         ports = {role: role for role in ("statistic", "center", "lower", "upper", "alarm")}
-        ports |= {"statistic": statistic} | (
-            {"alarm": "adjusted"} if "adjusted" in block["outputs"] else {}
-        )
-        self._columns = {r: f"{name}.{port}" for r, port in ports.items() if port in block["outputs"]}
+        ports["statistic"] = statistic
+        if "adjusted" in block["outputs"]:
+            ports["alarm"] = "adjusted"
+        self._columns = {
+            r: f"{name}.{port}" for r, port in ports.items() if port in block["outputs"]
+        }
         self._period, self._stride = result.manifest["period"], block["stride"]
         self.envelope = Envelope([*self._columns, "alarmed"], result.ticks // self._stride + 1)
 

@@ -71,7 +71,9 @@ class Trends:
         name = panel.signal.partition(".")[0]
         summary = self._result.manifest.get("summaries", {}).get(name, {})
         if {"adjustments", "samples"} <= summary.keys():
-            plot.notes.append(f"{summary['adjustments']:,} adjustments in {summary['samples']:,} samples")
+            plot.notes.append(
+                f"{summary['adjustments']:,} adjustments in {summary['samples']:,} samples"
+            )
         return plot.finish(self._unit)
 
     def _plot(self, panel: Panel, shape: Shape) -> Plot:

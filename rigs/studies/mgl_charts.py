@@ -17,7 +17,6 @@ Row = dict[str, str]
 _Case = tuple[str, float]  # a filter and a shift
 
 _SHIFT_AT, _SAMPLES, _WEIGHT, _LIMIT_TOLERANCE = 11, 60, 0.2, 0.03
-_RUNS, _RUNS_FOR_RARE_ALARMS = 10_000, 60_000
 _STATISTICS = {
     "SMGLC": Statistic.SMGLC,
     "MEWMA": Statistic.FORECAST,
@@ -52,7 +51,7 @@ def study(trial: Trial) -> Findings:
     jobs = [
         (case, count)
         for case in dict.fromkeys(cases)
-        for count in batches(trial.runs(_usual_runs(case[1], trial.quick)))
+        for count in batches(trial.runs(_usual_runs(case, trial.quick)))
     ]
     found: dict[_Case, list[dict[str, Array]]] = {}
     for (case, _), statistics in zip(jobs, trial.map(_statistics, jobs), strict=True):
@@ -67,14 +66,22 @@ def study(trial: Trial) -> Findings:
     return Findings(f"{SOURCE}, Table 4.1 and its limits.", cells, notes=_NOTES)
 
 
-def _usual_runs(shift: float, quick: bool) -> int:
-    return 4000 if quick else _RUNS_FOR_RARE_ALARMS if shift <= 0.5 else _RUNS
+def _usual_runs(case: _Case, quick: bool) -> int:
+    """Rare alarms come in bunches, the MGL filters' most of all, so they need many more runs."""
+    name, shift = case
+    if quick:
+        return 4000
+    if not shift and name != "KF":
+        return 200_000
+    return 40_000 if shift <= 0.25 else 20_000 if shift <= 0.5 else 5000
 
 
 def _statistics(job: tuple[_Case, int], rng: np.random.Generator) -> dict[str, Array]:
     (name, shift), runs = job
     filter = build(name, 1e-4, 0.4, 0.4)
-    _, readings = free_response(filter, *shifted_noise(filter, runs, _SAMPLES, shift, _SHIFT_AT, rng))
+    _, readings = free_response(
+        filter, *shifted_noise(filter, runs, _SAMPLES, shift, _SHIFT_AT, rng)
+    )
     bank = filter.bank(runs)
     bank.aim(0.0, updated=True)
     _, evidence = bank.evidence(readings)

@@ -19,7 +19,7 @@ _REASONS = {
     ),
     "MIXTURE": (
         "The source gives no formulas for its mixture filter. The parameters here were fitted to "
-        "this table, and with correlated process noise and large shifts they do better than printed."
+        "this table, and with correlated process noise and large shifts they beat it."
     ),
 }
 
