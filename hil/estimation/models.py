@@ -67,7 +67,7 @@ def symmetric(name: str, values: ArrayLike, size: int, noun: str, definite: bool
     if np.linalg.eigvalsh(unit).min(initial=1.0) < (1e-12 if definite else -1e-8):
         kind = "definite: above 0" if definite else "semidefinite: 0 or more"
         raise ValueError(f"{name} must be positive {kind} in every direction")
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)
 
 
 def square_root(covariance: Array) -> Array:

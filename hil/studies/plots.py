@@ -62,9 +62,13 @@ def _draw_group(axes: Axes, title: str, cells: Sequence[Cell]) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 3) if high < 1e3 * low else (1,)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
+    for cell in cells:
+        if (middle := cell.published or 0.0) > cell.tolerance or axes.get_xscale() == "linear":
+            reach = [middle - cell.tolerance, middle + cell.tolerance]
+            axes.plot(reach, [cell.measured] * 2, color=GREY, linewidth=0.6, alpha=0.4, zorder=1)
     axes.plot([low, high], [low, high], color=GREY, linewidth=1, zorder=1)
-    axes.set(xlabel="published", ylabel="measured")
+    axes.set(xlabel="published, with its tolerance", ylabel="measured")
     axes.set_title(title, fontsize="medium", parse_math=False)
     axes.grid(color=GREY, alpha=0.15)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper left")
+    axes.legend(frameon=False, loc="best")

@@ -95,7 +95,7 @@ def _pool(workers: int, processes: bool) -> Executor:
         return ThreadPoolExecutor(max(workers, 1))
     # Ctrl-C is for the parent, which then cancels what has not started.
     spawn, deafen = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    return ProcessPoolExecutor(workers, spawn, signal.signal, deafen)  # type: ignore[arg-type]
+    return ProcessPoolExecutor(workers, spawn, signal.signal, deafen)
 
 
 def _cores() -> int:

@@ -21,6 +21,7 @@ _PUBLISHED_RUNS, _RUNS = 1000, 40_000
 _BAND = 2.807  # standard errors that hold 99.5% of the published runs
 _ROUNDING = 0.005
 _SOURCE = "Gaver and Jacobs (1987), Naval Postgraduate School report NPS55-87-014, Tables 1 to 4."
+_WEST = "West's filter, which diverges"
 _REASONS = {
     "lost": "West's error variance at n = 75 is printed as 0.74. Its digits cannot be recovered.",
     "near": "The printed figure is within about 0.01 of the sampling band: chance, or truncation.",
@@ -88,13 +89,14 @@ def _described(quantity: str, values: Array) -> _Moments:
 def _single(row: Row, moments: _Moments) -> Cell:
     measured, spread = moments[row["quantity"], row["statistic"], int(row["n"])]
     what = "the error" if row["quantity"] == "error" else "C"
+    figure = f"{row['statistic']} of {what}"
     return Cell(
-        f"{_name(row)}, n {row['n']}",
+        f"{_name(row)}, n {row['n']}: {figure}",
         float(row["corrected"] or row["published"]),
         measured,
         _BAND * spread / math.sqrt(_PUBLISHED_RUNS) + _ROUNDING,
         reason=_REASONS.get(row["doubted"], ""),
-        group=f"{row['statistic'].capitalize()} of {what}",
+        group=_WEST if row["procedure"] == "west" else f"The {figure}",
     )
 
 
@@ -103,9 +105,9 @@ def _average(series: list[tuple[Row, Cell]]) -> Cell:
     published = float(np.mean([cell.published or 0.0 for cell in cells]))
     tolerance = 0.05 if row["quantity"] == "error" else 0.015
     return Cell(
-        _name(row),
+        f"{_name(row)}: average {cells[0].label.rpartition(': ')[2]}",
         published,
         float(np.mean([cell.measured for cell in cells])),
         0.1 * published if row["procedure"] == "west" else tolerance,
-        group=f"{cells[0].group}, averaged over n",
+        group=_WEST if row["procedure"] == "west" else "Averages over the four times",
     )

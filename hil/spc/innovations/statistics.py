@@ -27,7 +27,8 @@ class Tally:
         self.statistic, self.weight = statistic, float(weight)
         # MEWMC keeps a matrix and room for its factor. The others keep one number.
         start = np.zeros((2, channels, channels))
-        start[0] = {Statistic.MEWMC: np.eye(channels), Statistic.EWMAD: channels}.get(statistic, 0)
+        first = {Statistic.MEWMC: 1, Statistic.EWMAD: channels}.get(statistic, 0)
+        start[0] = first * np.eye(channels)
         self.states = np.repeat(start[None], runs, axis=0)
         self.update(np.zeros((runs, 0, channels + 1)))  # Compiles now, not on the first tick.
 
