@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hil.rigfile.starter import new_rig
     from hil.runner import run
     from hil.tables import read_table
+    from hil.training.headless import train
 
 __all__ = [
     "CheckResult",
@@ -43,6 +44,7 @@ __all__ = [
     "read_table",
     "run",
     "serve",
+    "train",
     "write_junit",
     "write_report",
 ]
@@ -65,6 +67,7 @@ _HOMES = {
     "read_table": "tables",
     "run": "runner",
     "serve": "emulation.serving",
+    "train": "training.headless",
     "write_junit": "recording.junit",
     "write_report": "report",
 }

@@ -56,6 +56,8 @@ class Loop:
     safe then, and also after the last tick, on a failure, and if the loop is dropped.
     """
 
+    _interactive = False
+
     def __init__(
         self,
         rig: RigSource | Document,
@@ -68,7 +70,7 @@ class Loop:
     ) -> None:
         document = read_document(rig)
         apply_overrides(document, {**(set or {}), **({} if seed is None else {"run.seed": seed})})
-        self._system = system = build(document)
+        self._system = system = build(document, self._interactive)
         settings = system.rig.settings
         self.name, self.period, self.ticks = document.name, settings.period, settings.ticks
         self._interval = self.period / system.rig.speed
@@ -82,6 +84,7 @@ class Loop:
         self._schedule = Schedule(system, self._logbook.rows)
         self._devices = Devices(system.rig.parts, system.journal)
         self._guards = contextlib.ExitStack()
+        self._pacer = Pacer(self._interval, system.rig.late)
         self._flushed_at = -math.inf
         self._opened = self._closed = False
 
@@ -105,25 +108,27 @@ class Loop:
         """The names of the recorded signals."""
         return list(self._system.signals.recorded)
 
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """A copy of what ``run.json`` says so far: the rig, its blocks, signals and units."""
+        return copy.deepcopy(self._logbook.manifest)
+
     def __getitem__(self, signal: str) -> float:
-        """Return a signal as of the last tick. Before the first, outputs are NaN."""
-        signals = self._system.signals
-        if signal not in signals.slots:
-            raise KeyError(signals.unknown(signal, ()).message)
-        return signals.values[signals.slots[signal]]
+        """Return a signal or a parameter as of the last tick. Before the first, outputs are NaN."""
+        signals, knobs = self._system.signals, self._system.panel.knobs
+        if signal in signals.slots:
+            return signals.values[signals.slots[signal]]
+        if signal in knobs:
+            return knobs[signal].get()
+        raise KeyError(signals.unknown(signal, ()).message)
 
     def set(self, values: Mapping[str, float]) -> None:
         """Set constants, declared parameters, or a controller's mode or output, as an operator.
 
         The next tick sees the change. Setting a controller's output puts it in manual.
         """
+        self._system.set(values)
         for name, value in values.items():
-            self._system.vet(name, value, (name,))
-        for name, value in values.items():
-            try:
-                self._system.panel.set(name, float(value))
-            except (ValueError, TypeError) as error:
-                raise InputError(f"Cannot set {name}: {error}.") from None
             self._system.journal.log("action", "", f"{name} = {value:g}", set={name: value})
 
     def open(self) -> None:
@@ -166,17 +171,24 @@ class Loop:
 
     def run(self, progress: Callable[[Self], None] = lambda loop: None) -> Result:
         """Run to the end at the rig's speed and close. ``progress`` is called between steps."""
-        pacer = Pacer(self._interval, self._system.rig.late) if self._interval else None
+        pacer = self._pacer if self._interval else None
         with interrupts.raising(), self:
             self._logbook.start_clock(pacer)
             while not self.done:
                 if pacer:
                     pacer.wait()
-                self.step(1 if pacer else _BATCH_TICKS // 8)
+                self.step(1 if pacer or self._interactive else _BATCH_TICKS // 8)
                 progress(self)
             if pacer and not self._closed:
                 pacer.sleep_out()
         return self.result()
+
+    def pace(self, speed: float) -> None:
+        """Go on at ``speed`` from now, in a paced `run`. Time lost to a pause is not made up."""
+        if not (self._interval and 0 < speed < math.inf):
+            raise InputError("Only a paced run can change its speed, and to a number above 0.")
+        self._interval = self.period / speed
+        self._pacer.restart(self._interval)
 
     def snapshot(self) -> Snapshot:
         """Copy the state. A device, or a block that cannot be copied, is refused by name."""
@@ -202,7 +214,7 @@ class Loop:
         if not self._closed:
             self._logbook.flush()
             self._logbook.conclude(None, closed=False)
-        return self._logbook.recorder.result(copy.deepcopy(self._logbook.manifest))
+        return self._logbook.recorder.result(self.manifest)
 
     def close(self, cause: BaseException | None = None) -> None:
         """Make the devices safe and finish the recording, noting the ``cause`` of an early end."""

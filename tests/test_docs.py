@@ -1,7 +1,8 @@
 """Runs the examples of the README and the manual, a page at a time, in a scratch folder.
 
 A block whose first line is a comment naming a file is saved under that name. Otherwise Python is
-executed. A whole rig must pass, and each `hil` line of a shell block must succeed.
+executed. A whole rig that is no exercise must pass, and each `hil` line of a shell block must
+succeed.
 """
 
 import re
@@ -35,7 +36,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             file.write_text(code, encoding="utf-8")
         if language == "python" and not named:
             exec(compile(code, page.name, "exec", dont_inherit=True), namespace)
-        elif language == "toml" and re.match(r"(#.*\n)*format = 1", code):
+        elif language == "toml" and re.match(r"(#.*\n)*format = 1\n+(?!\n|\[exercise)", code):
             result = hil.run(file)
             assert result.passed, result
         elif language == "sh":

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from hil.blocks import require_finite, require_not_negative, require_positive
+from hil.blocks import require_finite, require_positive
 
 
 @dataclass(kw_only=True)
@@ -56,8 +56,8 @@ class Read(Channel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_not_negative(stale=self.stale or 0.0)
-        _require_time(self.trip_missing)
+        _require_time("stale", self.stale or 0.0)
+        _require_time("trip_missing", self.trip_missing)
 
 
 @dataclass(kw_only=True)
@@ -73,7 +73,7 @@ class Write(Channel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_time(self.trip_missing)
+        _require_time("trip_missing", self.trip_missing)
         if self.rate_limit is not None:
             require_positive(rate_limit=self.rate_limit)
         if self.safe is not None:
@@ -84,6 +84,6 @@ class Write(Channel):
         return math.nan if self.safe is None else self.raw(self.safe)
 
 
-def _require_time(trip_missing: float) -> None:
-    if not trip_missing >= 0:
-        raise ValueError("trip_missing must be 0 or more seconds, or inf for never")
+def _require_time(key: str, seconds: float) -> None:
+    if not seconds >= 0:
+        raise ValueError(f"{key} must be 0 or more seconds, or inf for never")

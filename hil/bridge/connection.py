@@ -125,7 +125,8 @@ class Connection:
     def _open_link(self) -> Link:
         setup = self._setup
         port = open_port(self._port, self._bauds[0], setup.parity, setup.stop_bits)
-        self._link = Link(port, echo=setup.echo, log=self._log, counts=self.counts)
+        echo = setup.echo and not self._driver.streams  # In a stream, an echo has no fixed place.
+        self._link = Link(port, echo=echo, log=self._log, counts=self.counts)
         self._driver.attach(self._link)
         return self._link
 
@@ -194,12 +195,18 @@ class Connection:
         """Tell a wrong port from a wrong baud rate and from wrong firmware, by what came back."""
         heard, port, protocol = link.heard, self._setup.port, self._setup.protocol
         bauds = " or ".join(map(str, self._bauds))
+        if self._setup.echo and not self._driver.streams:
+            return (
+                f"no reply was understood on {port} at {bauds} baud. If the adapter does not echo, "
+                "set echo = false; otherwise check the port, baud and parity."
+            )
         if not heard:
+            others = " Check baud, parity and device_id too." if protocol == "modbus" else ""
             return (
                 f"nothing answered on {port} at {bauds} baud within {self._setup.connect_timeout:g}"
-                " s. Check that it is the right port (`hil ports`) and that the device has power."
+                f" s. Check the port (`hil ports`) and that the device has power.{others}"
             )
-        if link.last_sent and link.last_sent[:4] in heard[:4] and not self._setup.echo:
+        if link.last_sent and link.last_sent[:4] in heard[:4]:
             return (
                 f"{port} sends our requests back, and no reply follows. For an adapter that echoes "
                 "set echo = true; otherwise the port is looped back."

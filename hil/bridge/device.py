@@ -44,6 +44,8 @@ class SerialDevice(Setup):
         for port, write in driver.writes.items():
             if write.safe is None and not self.is_controller:
                 raise ValueError(f"writes.{port} needs safe: its value whenever the run ends")
+            if write.rate_limit and self.is_controller:
+                raise ValueError(f"writes.{port} is an input of a controller: drop its rate_limit")
         stale = _STREAM_STALE_SECONDS if driver.streams else 0.0
         self._sensors = [Sensor(*item, stale, self.emit) for item in driver.reads.items()]
         self._actuators = [Actuator(*i, self.period, self.emit) for i in driver.writes.items()]
@@ -117,7 +119,7 @@ class SerialDevice(Setup):
         self._takes_over = True
 
     def step(self, *inputs: float) -> list[float]:
-        raw = [a.write.raw(a.write.clamp(x)) for a, x in zip(self._actuators, inputs, strict=True)]
+        raw = [a.inform(x, self._now()) for a, x in zip(self._actuators, inputs, strict=True)]
         readings = self._connection.attempt("step", partial(self._step, raw, again=False))
         while readings is None and self.lockstep:  # The connection ends this if the link is lost.
             readings = self._connection.attempt("step", partial(self._step, raw, again=True))
@@ -159,9 +161,12 @@ class SerialDevice(Setup):
         self._takes_over, self._has_stepped = False, True
         return readings
 
+    def _now(self) -> float:
+        """In lock-step the wall clock must decide nothing, so there it stands still."""
+        return 0.0 if self.lockstep else time.monotonic()
+
     def _values(self, readings: Readings | None) -> list[float]:
-        # In lock-step the wall clock must decide nothing, so for the sensors it stands still.
-        now = 0.0 if self.lockstep else time.monotonic()
+        now = self._now()
         if not self._connection.is_up:  # The rig has said how long to wait for the link.
             for sensor in self._sensors:
                 sensor.forgive()

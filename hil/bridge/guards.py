@@ -69,6 +69,14 @@ class Actuator(_Guard):
         """The device is at its safe value, from which the rate limit now counts."""
         self._last = self.write.value(self.write.raw_safe)
 
+    def inform(self, value: float, now: float) -> float:
+        """Give a controller its input. It is told of a missing one, where its protocol can."""
+        if math.isnan(value):
+            self._miss(now, "the signal has no value")
+        else:
+            self._missing_since = None
+        return self.write.raw(self.write.clamp(value))
+
     def command(self, value: float, now: float) -> float:
         if not math.isfinite(value):
             self._miss(now, f"the command is {value}")

@@ -7,6 +7,10 @@ import typer
 
 Rig = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a shipped rig's name.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `hil run` wrote.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new or empty folder. Default: a fresh one in runs/."),
+]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all random numbers.")]
 Set = Annotated[
     list[str] | None,

@@ -29,9 +29,9 @@ def command(
     if as_json:
         print_json(groups)
         return
-    if groups["rigs"]:
-        say(label="Rigs")
-        for line in aligned((rig["name"], rig["summary"]) for rig in groups["rigs"]):
+    for group in filter(groups.get, ("rigs", "exercises")):
+        say(label=group.title())
+        for line in aligned((rig["name"], rig["summary"]) for rig in groups[group]):
             say(f"  {line}")
         say()
     for group, title in _TITLES.items():

@@ -15,6 +15,7 @@ from hil.bridge.ports import open_port
 from hil.bridge.troubles import NoReply, PortFailure
 
 _MOST_CLIENTS = 16
+_MOST_UNREAD = 3000  # bytes, a little under what a terminal holds
 
 
 class Endpoint(Protocol):
@@ -59,12 +60,14 @@ class PseudoTerminal:
         return []
 
     def send(self, client: int, data: bytes) -> None:
+        import fcntl
         import termios
 
-        try:
-            os.write(self._near, data)
-        except BlockingIOError:  # Nobody is reading. On a wire, too, the old news would be gone.
+        unread = int.from_bytes(fcntl.ioctl(self._far, termios.FIONREAD, bytes(4)), sys.byteorder)
+        if unread > _MOST_UNREAD:  # Nobody is reading. On a wire, too, the old news would be gone.
             termios.tcflush(self._far, termios.TCIFLUSH)
+        with contextlib.suppress(BlockingIOError):
+            os.write(self._near, data)
 
     def close(self) -> None:
         os.close(self._near)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hil.blocks import Emit, ignore
 from hil.bridge.troubles import PortFailure
-from hil.emulation.endpoints import Endpoint, open_endpoint
+from hil.emulation.endpoints import Endpoint, is_network, open_endpoint
 from hil.emulation.responder import Responder, Service
 from hil.errors import InputError
 
@@ -50,9 +50,11 @@ class Server(Service):
             self._endpoint = open_endpoint(self.port, baud, self.parity, self.stop_bits)
         except PortFailure as trouble:
             raise InputError(str(trouble)) from None
-        self.emit(
-            "link", f"serving {self.protocol} on {self._endpoint.name}", port=self._endpoint.name
-        )
+        port = self._endpoint.name
+        is_tcp = self.framing == "tcp" if self.framing else is_network(self.port)
+        if self.protocol == "modbus" and is_tcp:
+            port = port.replace("socket:", "tcp:")  # To a client, this spelling means Modbus TCP.
+        self.emit("link", f"serving {self.protocol} on {port}", port=port)
 
     def step(self, *values: float) -> list[float]:
         assert self._endpoint

@@ -16,6 +16,7 @@ def describe(system: System) -> dict[str, Any]:
         "planned_ticks": rig.settings.ticks,
         "signals": system.signals.recorded,
         "aliases": system.signals.aliases(),
+        "has_devices": any(part.is_device for part in rig.parts),
         "blocks": {part.name: _describe_part(part) for part in rig.parts},
         "faults": [
             {"name": f.name, "type": f.type, "signal": f.signal, "at": f.at, "until": f.until}
@@ -30,11 +31,13 @@ def _describe_part(part: Part) -> dict[str, Any]:
         port: feed.signal if isinstance(feed, Wire) else f"{part.name}.{port}"
         for port, feed in part.inputs.items()
     }
+    parameters = getattr(part.block, "parameters", ())
     return {
         "section": part.section,
         "type": part.type,
         "stride": part.stride,
         "inputs": feeds,
         "outputs": part.block.outputs,
+        "parameters": {name: part.units.get(name, "") for name in parameters},
         "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
     }

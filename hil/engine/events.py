@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -161,10 +161,12 @@ class Panel:
 
 
 class Trigger:
-    """Fires an event on the tick after the one in which its condition came true."""
+    """Acts on the tick after the one in which its condition came true."""
 
-    def __init__(self, event: Event, when: Condition, panel: Panel, values: Values, slot: int):
-        self._event, self._when, self._panel = event, when, panel
+    def __init__(
+        self, when: Condition, action: Callable[[], None], repeat: bool, values: Values, slot: int
+    ) -> None:
+        self._when, self._action, self._repeat = when, action, repeat
         self._values, self._slot = values, slot
         self._armed = True
 
@@ -173,6 +175,6 @@ class Trigger:
         if self._when.holds(value):
             if self._armed:
                 self._armed = False
-                self._panel.fire(self._event)
-        elif self._event.repeat and not math.isnan(value):
+                self._action()
+        elif self._repeat and not math.isnan(value):
             self._armed = True

@@ -10,20 +10,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.blocks import first_tick, require_not_negative, require_positive
+from hil.engine.events import Condition
 
 
 @dataclass(kw_only=True)
 class Fault(ABC):
-    """Spoils ``signal`` from time ``at`` up to, but not including, ``until``."""
+    """Spoils ``signal`` from time ``at``, or from ``when`` a level is met, up to ``until``."""
 
     signal: str
     name: str = ""
     at: float = 0.0
+    when: Condition | None = None
     until: float = math.inf
     active: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         require_not_negative(at=self.at)
+        if self.when and self.at:
+            raise ValueError("give either at (a time) or when (a signal and a level)")
         if self.until <= self.at:
             raise ValueError(f"until must come after at ({self.at:g} s)")
         self.validate()

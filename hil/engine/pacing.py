@@ -31,6 +31,10 @@ class Pacer:
         self._ticks = 0
         self._lateness = Histogram()
 
+    def restart(self, interval: float) -> None:
+        """Count deadlines afresh from the next tick, as after a pause or a change of speed."""
+        self.interval, self._start = interval, None
+
     def wait(self) -> None:
         """Sleep until the next tick is due."""
         lateness = self.sleep_out()
@@ -49,7 +53,7 @@ class Pacer:
     def sleep_out(self) -> float:
         """Sleep out the current period, and return by how many seconds its end was missed."""
         if self._start is None:
-            self._start = self._clock()
+            self._start = self._clock() - self._ticks * self.interval
         deadline = self._start + self._ticks * self.interval
         while (left := deadline - self._clock()) > 0:
             self._sleep(left)

@@ -118,6 +118,16 @@ class Rig:
     faults: Sequence[Fault] = ()
     trips: Sequence[Trip] = ()
     checks: Sequence[Check] = ()
+    interactive: bool = False
+
+    @property
+    def tapped(self) -> list[str]:
+        """The signals that have a ``.seen`` of their own: in an interactive run, any plant's."""
+        names = [fault.signal for fault in self.faults]
+        for part in self.parts:
+            if self.interactive and part.section == "plants":
+                names += part.signals([*part.block.inputs, *part.block.outputs])
+        return list(dict.fromkeys(names))
 
     @property
     def real_time(self) -> bool:

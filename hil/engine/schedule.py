@@ -29,7 +29,7 @@ class Schedule:
         self._calls += [call for stage in system.after_recording for call in stage.calls]
 
         self._env = simpy.Environment(initial_time=self._journal.tick)
-        for tick, action in system.agenda:
+        for tick, action in system.agenda():
             if tick >= self._env.now:
                 self._env.timeout(tick - self._env.now, action).callbacks.append(_act)
 

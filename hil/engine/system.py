@@ -4,32 +4,32 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 from hil.blocks import first_tick
-from hil.engine.events import Constant, Knob, Panel, Parameter, Trigger
-from hil.engine.faults import Fault
+from hil.engine.events import Condition, Constant, Knob, Panel, Parameter, Trigger
+from hil.engine.faulting import Agenda, FaultBoard
 from hil.engine.referee import Referee
 from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
 from hil.engine.station import Command, Station
 from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring, in_dependency_order
-from hil.errors import Place, RigError, suggest
+from hil.errors import InputError, Place, RigError, suggest
 
 
 class System:
     """Lays out the tick: events, measuring, stepping, checks, and then advancing.
 
-    A row is recorded between ``before_recording`` and ``after_recording``. ``agenda`` lists
-    what is due at fixed ticks.
+    A row is recorded between ``before_recording`` and ``after_recording``.
     """
 
     def __init__(self, rig: Rig) -> None:
         self.rig, self.journal = rig, rig.journal
         self._wiring = Wiring(rig)
         self.signals = self._wiring.signals
+        self.faults = FaultBoard(rig.tapped, rig.faults, self.journal)
         self._knobs: dict[str, Knob] = {}
         self.panel = Panel(self._knobs, self.journal)
         for part in rig.parts:
@@ -55,7 +55,13 @@ class System:
             *map(self._advancing, plants),
             Stage("wires", [line.take for line in lines]),
         ]
-        self.agenda = list(self._agenda())
+
+    def agenda(self) -> Agenda:
+        """Yield what is due at fixed ticks."""
+        for event in self.rig.events:
+            if event.at is not None:
+                yield first_tick(event.at, self.journal.period), partial(self.panel.fire, event)
+        yield from self.faults.agenda()
 
     def knob(self, name: str, place: Place) -> Knob:
         """Return what ``name`` sets, or say why it cannot be set."""
@@ -75,6 +81,18 @@ class System:
             raise RigError(place, f"give a finite number, not {value!r}.")
         if isinstance(knob, Station) and (ramp or value not in (0, 1)):
             raise RigError(place, "a mode is set to true or false.")
+
+    def set(self, values: Mapping[str, float]) -> None:
+        """Turn knobs for an operator. If one value is refused, none is set."""
+        for name, value in values.items():
+            self.vet(name, value, (name,))
+            if len(values) > 1:
+                _rehearse(self._knobs[name], value, (name,))
+        for name, value in values.items():
+            try:
+                self.panel.set(name, float(value))
+            except (ValueError, TypeError) as error:
+                raise InputError(f"Cannot set {name}: {error}.") from None
 
     def _stage(
         self,
@@ -144,9 +162,9 @@ class System:
 
     def _taps(self, part: Part) -> Iterator[Stage]:
         for name in part.signals([*part.block.inputs, *part.block.outputs]):
-            if faults := [fault for fault in self.rig.faults if fault.signal == name]:
+            if name in self.faults.taps:
                 true, seen = self.signals.slots[name], self.signals.slots[f"{name}.seen"]
-                tap = Tap(faults, self.signals.values, true, seen)
+                tap = Tap(self.faults.taps[name], self.signals.values, true, seen)
                 yield self._stage(part, [tap.run], [true], [seen])
 
     def _event_calls(self) -> Iterator[Callable[[], None]]:
@@ -157,30 +175,25 @@ class System:
                     self.vet(name, value, place, ramp=key == "ramp")
                     _rehearse(self._knobs[name], value, place)
             if event.when:
-                slot = self.signals.find(event.when.signal, ("events", index, "when"))
-                yield Trigger(event, event.when, self.panel, self.signals.values, slot).run
+                fire = partial(self.panel.fire, event)
+                yield self._trigger(event.when, fire, event.repeat, ("events", index, "when"))
+        for index, fault in enumerate(self.rig.faults):
+            if fault.when:
+                begin = partial(self.faults.begin, fault)
+                yield self._trigger(fault.when, begin, False, ("faults", index, "when"))
         if any(event.ramp for event in self.rig.events):
             yield self.panel.move_ramps
+
+    def _trigger(
+        self, when: Condition, action: Callable[[], None], repeat: bool, place: Place
+    ) -> Callable[[], None]:
+        slot = self.signals.find(when.signal, place)
+        return Trigger(when, action, repeat, self.signals.values, slot).run
 
     def _trip_calls(self) -> Iterator[Callable[[], None]]:
         for index, trip in enumerate(self.rig.trips):
             slot = self.signals.find(trip.signal, ("trips", index, "signal"))
             yield TripRelay(trip, self.signals.values, slot, self.journal).run
-
-    def _agenda(self) -> Iterator[tuple[int, Callable[[], None]]]:
-        period = self.journal.period
-        for event in self.rig.events:
-            if event.at is not None:
-                yield first_tick(event.at, period), partial(self.panel.fire, event)
-        for fault in self.rig.faults:
-            yield first_tick(fault.at, period), partial(self._switch, fault, True)
-            if fault.until < math.inf:
-                yield first_tick(fault.until, period), partial(self._switch, fault, False)
-
-    def _switch(self, fault: Fault, active: bool) -> None:
-        fault.active = active
-        message = f"{fault.type} on {fault.signal} {'begins' if active else 'ends'}"
-        self.journal.log("fault", fault.name, message, signal=fault.signal, active=active)
 
 
 def _rehearse(knob: Knob, value: float, place: Place) -> None:

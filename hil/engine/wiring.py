@@ -21,7 +21,7 @@ class Wiring:
     def __init__(self, rig: Rig) -> None:
         self.signals = Signals()
         self.delay_lines: list[DelayLine] = []
-        self._faulted = {fault.signal for fault in rig.faults}
+        self._faulted = set(rig.tapped)
         self._inputs = {f"{p.name}.{port}": (p, port) for p in rig.parts for port in p.inputs}
         for part in rig.parts:
             self._add_outputs(part)

@@ -53,6 +53,19 @@ def fresh_folder(name: str) -> Path:
     return folder
 
 
+@contextlib.contextmanager
+def folder_for(name: str, out: Path | None) -> Iterator[Path]:
+    """Give ``out``, or else a fresh folder that is taken away again if nothing is put in it."""
+    folder = out or fresh_folder(name)
+    try:
+        yield folder
+    finally:
+        if out is None:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+                folder.parent.rmdir()
+
+
 class FolderRecorder:
     """Streams a run to a folder from a thread of its own, so that the disk never delays a tick.
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
+from hil.blocks import first_tick
 from hil.engine.checks import CHECKS, Check, Response
 from hil.engine.events import Event
 from hil.engine.faults import FAULTS, Fault
@@ -15,7 +17,7 @@ from hil.engine.streams import stream
 from hil.engine.system import System
 from hil.engine.trips import Trip
 from hil.errors import Place, RigError, suggest
-from hil.rigfile.arguments import as_table, construct, refuse_unknown
+from hil.rigfile.arguments import as_table, checked, construct, refuse_unknown
 from hil.rigfile.document import Document
 from hil.rigfile.parts import PartBuilder
 
@@ -29,12 +31,13 @@ _TOP_KEYS = (
     "faults",
     "trips",
     "checks",
+    "exercise",
 )
 
 _Kind = TypeVar("_Kind")
 
 
-def build(document: Document) -> System:
+def build(document: Document, interactive: bool = False) -> System:
     """Return the rig, wired and ready, or raise an `InputError` that points at its mistake."""
     tables = document.tables
     with document.locating():
@@ -49,7 +52,7 @@ def build(document: Document) -> System:
                 builder.add(section, name, entry)
         if not builder.parts:
             raise RigError((), "it has no blocks. Add one, as in [plants.tank].")
-        events = list(_events(tables))
+        events = list(_events(tables, settings))
         faults = list(_faults(tables, settings, builder.parts))
         checks = list(_checks(tables, settings, [*events, *faults]))
         parts = list(builder.parts.values())
@@ -62,6 +65,7 @@ def build(document: Document) -> System:
                 faults=faults,
                 trips=[construct(Trip, table, at) for at, table in _entries(tables, "trips")],
                 checks=checks,
+                interactive=interactive,
             )
         )
 
@@ -96,11 +100,25 @@ def _default_name(table: dict[str, Any], kind: Any, earlier: Counter[str]) -> No
         table["name"] = name if earlier[name] == 1 else f"{name} ({earlier[name]})"
 
 
-def _events(tables: Mapping[str, Any]) -> Iterator[Event]:
+def _events(tables: Mapping[str, Any], settings: Settings) -> Iterator[Event]:
     for place, table in _entries(tables, "events"):
         for key in {"set", "ramp"} & set(table):
             table[key] = dict(_flattened(as_table(table[key], (*place, key))))
-        yield construct(Event, table, place)
+        _draw_time(table, settings, place)
+        yield construct(Event, table, place, also=["between"])
+
+
+def _draw_time(table: dict[str, Any], settings: Settings, place: Place) -> None:
+    """Replace ``between = [earliest, latest]`` with an ``at`` that the seed decides."""
+    if "between" not in table:
+        return
+    window = checked(table.pop("between"), list[float], (*place, "between"))
+    if len(window) != 2 or not 0 <= window[0] <= window[1] < math.inf:
+        raise RigError((*place, "between"), "give [earliest, latest], in seconds.")
+    if "at" in table or "when" in table:
+        raise RigError((*place, "between"), "give only one of at, between and when.")
+    time = stream(settings.seed, f"{place[0]}.{table.get('name', place[1])}.at").uniform(*window)
+    table["at"] = first_tick(time, settings.period) * settings.period
 
 
 def _flattened(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -118,18 +136,28 @@ def _faults(
     names: Counter[str] = Counter()
     for place, table in _entries(tables, "faults"):
         _default_name(table, table.get("type"), names)
-        owner = parts.get(str(table.get("signal")).partition(".")[0])
-        given = {
-            "period": settings.period * (owner.stride if owner else 1),
-            "rng": stream(settings.seed, f"faults.{table['name']}"),
-        }
-        yield construct(_kind(table, FAULTS, place), table, place, given=given, also=["type"])
+        yield build_fault(table, place, settings, parts.values())
+
+
+def build_fault(
+    table: dict[str, Any], place: Place, settings: Settings, parts: Iterable[Part]
+) -> Fault:
+    """Build a fault that has a name. It works at the rate of its signal's block."""
+    _draw_time(table, settings, place)
+    owner = str(table.get("signal")).partition(".")[0]
+    given = {
+        "period": settings.period * next((p.stride for p in parts if p.name == owner), 1),
+        "rng": stream(settings.seed, f"faults.{table['name']}"),
+    }
+    kind = _kind(table, FAULTS, place)
+    fault: Fault = construct(kind, table, place, given=given, also=["type", "between"])
+    return fault
 
 
 def _checks(
     tables: Mapping[str, Any], settings: Settings, causes: Sequence[Event | Fault]
 ) -> Iterator[Check]:
-    times = {cause.name: cause.at for cause in causes if cause.name and cause.at is not None}
+    times = {c.name: c.at for c in causes if c.name and c.at is not None and not c.when}
     names: Counter[str] = Counter()
     given = {"period": settings.period}
     for place, table in _entries(tables, "checks"):
@@ -137,7 +165,7 @@ def _checks(
         check = construct(_kind(table, CHECKS, place), table, place, given=given, also=["type"])
         if isinstance(check, Response) and isinstance(name := check.after, str):
             if name not in times:
-                problem = f"there is no fault or timed event '{name}'. {suggest(name, times)}"
+                problem = f"there is no timed fault or event '{name}'. {suggest(name, times)}"
                 raise RigError((*place, "after"), problem)
             check.after = times[name]
         yield check

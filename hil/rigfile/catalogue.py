@@ -15,19 +15,24 @@ from hil.rigfile.plugins import block_types, shipped_rigs
 
 
 def catalogue() -> dict[str, list[dict[str, Any]]]:
-    """Return the shipped ``rigs``, and the types of ``blocks``, ``faults`` and ``checks``."""
+    """Return ``rigs`` and ``exercises``, and the types of ``blocks``, ``faults`` and ``checks``."""
     return {
-        "rigs": [
-            {"name": name, "summary": read_document(path).tables.get("description", "")}
-            for name, path in shipped_rigs().items()
-        ],
+        "rigs": _describe_files("hil.rigs"),
+        "exercises": _describe_files("hil.exercises"),
         "blocks": [_describe_block(name) for name in sorted(block_types())],
-        "faults": [_describe(name, kind) for name, kind in FAULTS.items()],
-        "checks": [_describe(name, kind) for name, kind in CHECKS.items()],
+        "faults": [describe_type(name, kind) for name, kind in FAULTS.items()],
+        "checks": [describe_type(name, kind) for name, kind in CHECKS.items()],
     }
 
 
-def _describe(name: str, factory: Callable[..., Any]) -> dict[str, Any]:
+def _describe_files(group: str) -> list[dict[str, Any]]:
+    return [
+        {"name": name, "summary": read_document(path).tables.get("description", "")}
+        for name, path in shipped_rigs(group).items()
+    ]
+
+
+def describe_type(name: str, factory: Callable[..., Any]) -> dict[str, Any]:
     text = (inspect.getdoc(factory) or "").replace("``", "").replace("`", "")
     keys = {name: key for name, key in keys_of(factory).items() if name not in GIVEN}
     optional = {name: key.default for name, key in keys.items() if key.default is not REQUIRED}
@@ -45,8 +50,8 @@ def _describe_block(name: str) -> dict[str, Any]:
         factory = block_types()[name].load()
     except Exception as error:  # One broken plug-in must not hide the others.
         problem = f"It cannot be loaded: {error}"
-        return _describe(name, lambda: None) | {"summary": problem, "description": problem}
-    entry = _describe(name, factory)
+        return describe_type(name, lambda: None) | {"summary": problem, "description": problem}
+    entry = describe_type(name, factory)
     example = _example(factory) if not entry["required"] else factory
     entry["kind"] = "plant" if hasattr(example, "advance") else "block"
     for member in ("inputs", "outputs", "parameters"):

@@ -58,7 +58,7 @@ def _full_path(key: str, tables: dict[str, Any]) -> list[str]:
         return [homes[path[0]], *path]
     if path[0] in SECTIONS and len(path) > 2 and path[1] not in homes and path[2] != "type":
         path = path[1:]  # A misspelt block: only giving a type adds a new one.
-    elif path[0] in ("run", "name", *SECTIONS, *_LISTS):
+    elif path[0] in ("run", "name", "exercise", *SECTIONS, *_LISTS):
         return path
     remedy = suggest(path[0], ["run", *homes, *_LISTS]) if len(path) > 1 else "Write block.key."
     raise InputError(f"Cannot set '{key}': the rig has no table for it. {remedy}")

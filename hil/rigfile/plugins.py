@@ -25,9 +25,9 @@ def block_types() -> dict[str, EntryPoint]:
 
 
 @cache
-def shipped_rigs() -> dict[str, Path]:
-    """Return the rig files of the packages that are named under ``hil.rigs``."""
-    packages = [importlib.resources.files(entry.module) for entry in entry_points(group="hil.rigs")]
+def shipped_rigs(group: str = "hil.rigs") -> dict[str, Path]:
+    """Return the rig files of the packages that are named under an entry point group."""
+    packages = [importlib.resources.files(entry.module) for entry in entry_points(group=group)]
     files = sorted(Path(str(file)) for package in packages for file in package.iterdir())
     return {file.stem: file for file in files if file.suffix == ".toml"}
 

@@ -1,0 +1,79 @@
+import contextlib
+import dataclasses
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import _options
+from hil.cli._terminal import aligned, print_json, say
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.training.debrief import Debrief
+
+
+def command(
+    exercise: Annotated[
+        str, typer.Argument(metavar="EXERCISE", help="An exercise file, or a shipped one's name.")
+    ],
+    headless: Annotated[bool, typer.Option("--headless", help="Play it with no console.")] = False,
+    actions: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="With --headless: recorded actions, or 'reference'."),
+    ] = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help="Default: any free one.")] = None,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the URLs.")] = False,
+    seed: _options.Seed = None,
+    out: _options.Out = None,
+    as_json: _options.Json = False,
+) -> None:
+    """Run a training exercise, with an operator's and an instructor's page."""
+    from hil.recording.folder import folder_for
+    from hil.training.headless import train
+    from hil.training.session import Session
+
+    def announce(urls: dict[str, str]) -> None:
+        for role, url in urls.items():
+            print(f"{role}: {url}", flush=True)
+
+    if actions and not headless:
+        raise InputError("--actions goes with --headless.")
+    with contextlib.ExitStack() as stack:
+        if as_json:
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        folder = stack.enter_context(folder_for(Path(exercise).stem, out))
+        if headless:
+            debrief = train(exercise, actions=actions, seed=seed, out=folder)
+        else:
+            import hil.console
+
+            session = Session(exercise, seed=seed, out=folder, live=True)
+            debrief = hil.console.host(
+                session, host=host, port=port, open_browser=not no_browser, on_ready=announce
+            )
+    if as_json:
+        summary = {"score": debrief.score, "passed": debrief.passed, "verdict": debrief.verdict}
+        marks = [dataclasses.asdict(mark) for mark in debrief.marks]
+        print_json(summary | {"marks": marks, "out": folder, "debrief": debrief.page})
+    else:
+        _print(debrief)
+    raise typer.Exit(0 if debrief.passed else 1)
+
+
+def _print(debrief: "Debrief") -> None:
+    rows = [
+        (
+            f"{mark.earned:4.3g} of {mark.possible:.3g}" * bool(mark.possible),
+            mark.name,
+            mark.finding,
+        )
+        for mark in debrief.marks
+    ]
+    for line in aligned(rows):
+        say(f"  {line}")
+    verdict, _, reason = debrief.verdict.partition(":")
+    say(reason and f":{reason}", label=verdict, colour="green" if debrief.passed else "red")
+    say(f"Debrief: {debrief.page}")

@@ -1,0 +1,4 @@
+"""Operator training: exercises, alarms, what each role may see and do, and the debrief.
+
+Nothing here needs a browser. The console puts pages in front of a `session.Session`.
+"""

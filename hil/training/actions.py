@@ -1,0 +1,121 @@
+"""What an operator or an instructor does, and the file that records it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from hil.blocks import require_not_negative
+from hil.errors import InputError
+from hil.recording.files import replacing
+from hil.recording.folder import open_run
+from hil.recording.result import Result
+from hil.rigfile.arguments import construct
+from hil.rigfile.document import Document, read_document
+
+ACTIONS_FILE = "actions.json"
+ACTIONS_FORMAT = 1
+
+Role = Literal["operator", "instructor"]
+
+
+@dataclass(kw_only=True)
+class Action:
+    """One deed. ``seconds`` goes with ``shelve``; ``inject`` is a fault's table."""
+
+    set: Mapping[str, float] | None = None
+    acknowledge: str | None = None
+    shelve: str | None = None
+    seconds: float | None = None
+    inject: Mapping[str, Any] | None = None
+    clear: str | None = None
+
+    def __post_init__(self) -> None:
+        deeds = (self.set, self.acknowledge, self.shelve, self.inject, self.clear)
+        if sum(map(bool, deeds)) != 1:
+            raise ValueError("give one of set, acknowledge, shelve, inject and clear")
+        if (self.shelve is None) != (self.seconds is None):
+            raise ValueError("shelve and seconds go together")
+
+    def table(self) -> dict[str, Any]:
+        keys = ("set", "acknowledge", "shelve", "seconds", "inject", "clear")
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+
+@dataclass(kw_only=True)
+class Cue(Action):
+    """An action ``at`` a time, or ``after`` some seconds each time that alarm ``on`` comes in."""
+
+    at: float | None = None
+    on: str | None = None
+    after: float = 0.0
+    role: Role = "operator"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.at is None) == (self.on is None):
+            raise ValueError('give either at (a time) or on (an alarm\'s name, or "any")')
+        require_not_negative(at=self.at or 0.0, after=self.after)
+
+
+@dataclass(kw_only=True)
+class Script:
+    """``until`` is the time at which the exercise was stopped, if it was."""
+
+    format: int = ACTIONS_FORMAT
+    exercise: str = ""
+    seed: int | None = None
+    until: float | None = None
+    actions: Sequence[Cue] = ()
+
+
+def script_of(result: Result) -> dict[str, Any]:
+    """Return the actions of a run's surviving timeline, as the file holds them."""
+    actions = [
+        {"at": entry["time"], "role": entry["source"], **entry["action"]}
+        for entry in result.iter_events()
+        if entry["kind"] == "action" and "action" in entry
+    ]
+    script = {"format": ACTIONS_FORMAT, "exercise": result.name, "seed": result.manifest["seed"]}
+    if not result.complete:
+        script["until"] = result.ticks * result.manifest["period"]
+    return script | {"actions": actions}
+
+
+def write_script(result: Result, folder: Path) -> None:
+    with replacing(folder / ACTIONS_FILE) as draft:
+        draft.write_text(json.dumps(script_of(result), indent=1), encoding="utf-8")
+
+
+def read_script(path: Path) -> Script:
+    """Read a recorded ``actions.json``, the same in TOML, or a run's folder."""
+    if path.is_dir():
+        document = Document(script_of(open_run(path)), label=str(path))
+    elif path.suffix.lower() == ".toml":
+        document = read_document(path)
+    else:
+        document = Document(_read_json(path), label=str(path))
+    with document.locating():
+        script: Script = construct(Script, document.tables, ())
+    return script
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        tables: dict[str, Any] = json.loads(path.read_bytes())
+        is_newer = tables["format"] > ACTIONS_FORMAT
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    except (KeyError, TypeError):
+        raise InputError(f'{path} must be an object with "format": 1 and "actions".') from None
+    if is_newer:
+        raise InputError(
+            f"{path} has actions format {tables['format']}, and this hil reads formats up to "
+            f"{ACTIONS_FORMAT}. Upgrade hil to play it."
+        )
+    return tables

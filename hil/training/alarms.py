@@ -1,0 +1,136 @@
+"""Process alarms in the manner of ISA-18.2."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from hil.blocks import Emit, ignore, require_not_negative
+from hil.errors import InputError, suggest
+
+LONGEST_SHELVING = 8 * 3600.0
+
+
+@dataclass(kw_only=True)
+class Alarm:
+    """Comes in once ``signal`` has been ``above``, ``below`` or ``missing`` for ``delay`` seconds.
+
+    It returns when the signal is back by more than ``deadband``.
+    """
+
+    name: str
+    signal: str
+    above: float | None = None
+    below: float | None = None
+    missing: bool = False
+    priority: Literal["high", "medium", "low"] = "medium"
+    deadband: float = 0.0
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_not_negative(deadband=self.deadband, delay=self.delay)
+        if self.above is None and self.below is None and not self.missing:
+            raise ValueError("give above, below or missing = true")
+        if self.above is not None and self.below is not None and self.below >= self.above:
+            raise ValueError("below must be less than above")
+        if self.name == "all":
+            raise ValueError('name cannot be "all", which stands for every alarm')
+
+    def is_abnormal(self, value: float, was: bool) -> bool:
+        if math.isnan(value):
+            return self.missing or was  # Losing the reading is no sign that all is well.
+        slack = self.deadband if was else 0.0
+        high = self.above is not None and value > self.above - slack
+        return high or (self.below is not None and value < self.below + slack)
+
+
+@dataclass
+class _Window:
+    """The state of one alarm. ``pending`` is when its condition began, during the on-delay."""
+
+    alarm: Alarm
+    active: bool = False
+    unacknowledged: bool = False
+    pending: float | None = None
+    since: float | None = None
+    shelved_until: float | None = None
+
+    @property
+    def state(self) -> str:
+        if self.active:
+            return "unacknowledged" if self.unacknowledged else "acknowledged"
+        return "returned" if self.unacknowledged else "normal"
+
+
+class Annunciator:
+    """A block of the rig, so that it sees what the instruments say and is rewound with the rest."""
+
+    outputs = ()
+
+    def __init__(self, alarms: Sequence[Alarm], period: float, emit: Emit = ignore) -> None:
+        self.inputs = tuple(f"in{number}" for number in range(len(alarms)))
+        self._windows = {alarm.name: _Window(alarm) for alarm in alarms}
+        self._period, self._emit, self._tick = period, emit, 0
+
+    @property
+    def _time(self) -> float:
+        return self._tick * self._period
+
+    def step(self, *values: float) -> tuple[()]:
+        for window, value in zip(self._windows.values(), values, strict=True):
+            self._follow(window, value)
+        self._tick += 1
+        return ()
+
+    def acknowledge(self, name: str) -> list[str]:
+        """Acknowledge one alarm or ``all``, and return the names of those that were waiting."""
+        windows = self._windows.values() if name == "all" else [self._window(name)]
+        waiting = [window for window in windows if window.unacknowledged]
+        for window in waiting:
+            window.unacknowledged = False
+        return [window.alarm.name for window in waiting]
+
+    def shelve(self, name: str, seconds: float) -> None:
+        """Silence an alarm. If it is active when the time is up, it comes in again."""
+        window = self._window(name)
+        if not 0 <= seconds <= LONGEST_SHELVING:
+            raise InputError(f"An alarm can be shelved for 0 to {LONGEST_SHELVING:g} s.")
+        if seconds or window.shelved_until is not None:
+            window.shelved_until, window.unacknowledged = self._time + seconds, False
+
+    def states(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": name,
+                "priority": window.alarm.priority,
+                "state": window.state,
+                "since": window.since,
+                "shelved_for": max((window.shelved_until or 0.0) - self._time, 0.0),
+            }
+            for name, window in self._windows.items()
+        ]
+
+    def _window(self, name: str) -> _Window:
+        if name not in self._windows:
+            raise InputError(f"There is no alarm '{name}'. {suggest(name, self._windows)}")
+        return self._windows[name]
+
+    def _follow(self, window: _Window, value: float) -> None:
+        alarm, now = window.alarm, self._time
+        was_heard = window.active and window.shelved_until is None
+        if window.shelved_until is not None and round(now - window.shelved_until, 9) >= 0:
+            window.shelved_until = None
+        if alarm.is_abnormal(value, window.active):
+            window.pending = now if window.pending is None else window.pending
+            window.active = round(now - window.pending, 9) >= alarm.delay
+        else:
+            window.active, window.pending = False, None
+        if window.shelved_until is not None or window.active == was_heard:
+            return
+        if window.active:
+            window.unacknowledged, window.since = True, now
+            self._emit("alarm", alarm.name, alarm=alarm.name, priority=alarm.priority)
+        else:
+            self._emit("return", f"{alarm.name} has returned to normal", alarm=alarm.name)

@@ -1,0 +1,85 @@
+"""Plays an exercise from a script of actions, with nobody at the console."""
+
+from __future__ import annotations
+
+import contextlib
+import heapq
+import itertools
+import os
+from pathlib import Path
+
+from hil.blocks import first_tick
+from hil.engine.trips import Tripped
+from hil.errors import InputError, suggest
+from hil.loop import Loop
+from hil.recording.result import Entry
+from hil.rigfile.document import RigSource
+from hil.training.actions import Cue, Script, read_script
+from hil.training.debrief import Debrief
+from hil.training.exercise import read_exercise
+from hil.training.session import Session
+
+
+def train(
+    exercise: RigSource,
+    *,
+    actions: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Debrief:
+    """Play an exercise and return its debrief. A trip is a failed exercise, not an error.
+
+    ``actions`` is the name of one of the exercise's answers, such as ``"reference"``, a file of
+    actions, or the folder of an earlier sitting. With none, nobody does anything.
+    """
+    script = _script(exercise, actions)
+    session = Session(exercise, seed=script.seed if seed is None else seed, out=out)
+    player = _Player(session, script)
+    with contextlib.suppress(Tripped), session.loop as loop:
+        player.play(loop)
+        loop.run(player.play)
+    return session.finish()
+
+
+def _script(source: RigSource, actions: str | os.PathLike[str] | None) -> Script:
+    answers = read_exercise(source)[0].answers
+    if actions is None:
+        return Script()
+    if isinstance(actions, str) and actions in answers:
+        return Script(actions=answers[actions])
+    if not Path(actions).exists():
+        remedy = suggest(str(actions), answers)
+        raise InputError(f"There is no file of actions or answer '{actions}'. {remedy}")
+    return read_script(Path(actions))
+
+
+class _Player:
+    def __init__(self, session: Session, script: Script) -> None:
+        self._session, self._script = session, script
+        self._due: list[tuple[int, int, Cue]] = []
+        self._order = itertools.count()
+        for cue in script.actions:
+            if cue.at is not None:
+                self._queue(cue, cue.at)
+        session.listeners.append(self._hear)
+
+    def play(self, loop: Loop) -> None:
+        while self._due and self._due[0][0] <= loop.tick and not loop.done:
+            cue = heapq.heappop(self._due)[2]
+            try:
+                self._session.act(cue.role, cue)
+            except InputError as error:
+                raise InputError(f"The action at {loop.time:g} s was refused. {error}") from None
+        until = self._script.until
+        if until is not None and loop.tick >= first_tick(until, loop.period):
+            loop.close()
+
+    def _hear(self, entry: Entry) -> None:
+        if entry["kind"] == "alarm" and "priority" in entry:
+            for cue in self._script.actions:
+                if cue.on in ("any", entry["alarm"]):
+                    self._queue(cue, entry["time"])
+
+    def _queue(self, cue: Cue, time: float) -> None:
+        tick = first_tick(time + cue.after, self._session.loop.period)
+        heapq.heappush(self._due, (tick, next(self._order), cue))

@@ -1,0 +1,183 @@
+"""One sitting of an exercise."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hil.blocks import first_tick
+from hil.engine.description import describe
+from hil.engine.logbook import log_warning
+from hil.errors import InputError, suggest
+from hil.loop import Snapshot
+from hil.recording.result import Entry
+from hil.rigfile.arguments import construct
+from hil.rigfile.build import build
+from hil.rigfile.document import RigSource, read_document
+from hil.training.actions import Action, Role
+from hil.training.alarms import Annunciator
+from hil.training.debrief import Debrief, debrief
+from hil.training.exercise import read_exercise
+from hil.training.interactive import InteractiveLoop
+from hil.training.validation import validate
+from hil.training.view import ANNUNCIATOR, View, operator_signals
+
+_MOST_SNAPSHOTS = 100
+_ROLES: tuple[Role, ...] = ("operator", "instructor")
+
+
+@dataclass(frozen=True)
+class _Deed:
+    tick: int
+    role: Role
+    action: Action
+
+
+@dataclass(frozen=True)
+class _Bookmark:
+    """A snapshot, and how many deeds it already holds."""
+
+    tick: int
+    deeds: int
+    snapshot: Snapshot
+
+
+class Session:
+    """An exercise's loop, with what the operator and the instructor may do to it.
+
+    ``live`` paces the loop at the exercise's speed. Each of ``listeners`` is called with every
+    entry of the event log.
+    """
+
+    def __init__(
+        self,
+        source: RigSource,
+        *,
+        seed: int | None = None,
+        out: str | os.PathLike[str] | None = None,
+        live: bool = False,
+        on_event: Callable[[Entry], None] = log_warning,
+    ) -> None:
+        self.exercise, document = read_exercise(source)
+        system = build(read_document(document), interactive=True)
+        with document.locating():
+            validate(self.exercise, system)
+        shown = operator_signals(describe(system), self.exercise)
+        alarms = self.exercise.alarms
+        document.tables.setdefault("charts", {})[ANNUNCIATOR] = {
+            "type": lambda period, emit: Annunciator(alarms, period, emit),
+            "inputs": {f"in{i}": shown[alarm.signal] for i, alarm in enumerate(alarms)},
+        }
+        self._has_devices = any(part.is_device for part in system.rig.parts)
+        self.speed = system.rig.speed if system.rig.real_time else self.exercise.speed
+        self.listeners = [on_event]
+        overrides = {"run.speed": self.speed} if live else {}
+        self.loop = InteractiveLoop(
+            document, seed=seed, set=overrides, out=out, on_event=self._tell
+        )
+        self._controls = {role: self.view(role).layout["controls"] for role in _ROLES}
+        self._deeds: list[_Deed] = []
+        self._bookmarks: list[_Bookmark] = []
+        if live and not self._has_devices:
+            self.snapshot()
+
+    def view(self, role: Role) -> View:
+        return View(self.loop, self.exercise, role)
+
+    def alarms(self) -> list[dict[str, Any]]:
+        return self._annunciator.states()
+
+    def faults(self) -> list[dict[str, Any]]:
+        """Return the faults that are on or still to come."""
+        return [
+            {"name": name, "type": fault.type, "signal": fault.signal, "active": fault.active}
+            for name, fault in self.loop.faults.items()
+            if fault.until > self.loop.time
+        ]
+
+    def act(self, role: Role, action: Action | Mapping[str, Any]) -> None:
+        """Do and record an action, or raise `InputError` and change nothing."""
+        deed = action if isinstance(action, Action) else construct(Action, action, ())
+        if self.loop.done:
+            raise InputError("The exercise is over.")
+        if role != "instructor" and (deed.inject or deed.clear):
+            raise InputError("Only the instructor can inject or clear a fault.")
+        details: dict[str, Any] = {}
+        if deed.set:
+            self._require_allowed(role, deed.set)
+            self.loop.turn(deed.set)
+            message = ", ".join(f"{name} = {value:g}" for name, value in deed.set.items())
+        elif deed.acknowledge:
+            details["alarms"] = self._annunciator.acknowledge(deed.acknowledge)
+            if not details["alarms"]:
+                return
+            message = f"acknowledged {', '.join(details['alarms'])}"
+        elif deed.shelve:
+            self._annunciator.shelve(deed.shelve, deed.seconds or 0.0)
+            details["alarms"] = [deed.shelve] if deed.seconds else []
+            message = f"shelved {deed.shelve} for {deed.seconds:g} s"
+        elif deed.inject:
+            details["fault"] = self.loop.inject(deed.inject)
+            message = f"injected {details['fault']}"
+        else:
+            self.loop.clear(deed.clear or "")
+            message = f"cleared {deed.clear}"
+        self._deeds.append(_Deed(self.loop.tick, role, deed))
+        self.loop.log("action", role, message, action=deed.table(), **details)
+
+    @property
+    def snapshots(self) -> list[float]:
+        """The times of the snapshots. A live session starts with one."""
+        return [bookmark.snapshot.time for bookmark in self._bookmarks]
+
+    def snapshot(self) -> None:
+        bookmark = _Bookmark(self.loop.tick, len(self._deeds), self.loop.snapshot())
+        kept = [earlier for earlier in self._bookmarks if earlier.tick != bookmark.tick]
+        if len(kept) >= _MOST_SNAPSHOTS:
+            del kept[1]
+        self._bookmarks = [*kept, bookmark]
+
+    def backtrack(self, time: float) -> None:
+        """Go back to ``time``: to the last snapshot before it, and on with the same actions."""
+        if self._has_devices:
+            raise InputError("Real equipment cannot be taken back in time.")
+        tick = first_tick(time, self.loop.period) if time >= 0 else -1
+        earlier = [bookmark for bookmark in self._bookmarks if bookmark.tick <= tick]
+        if not earlier or tick > self.loop.tick:
+            raise InputError(f"Give a time from the first snapshot to now, {self.loop.time:g} s.")
+        start = earlier[-1]
+        self.loop.restore(start.snapshot)
+        again = [deed for deed in self._deeds[start.deeds :] if deed.tick < tick]
+        self._bookmarks, self._deeds = earlier, self._deeds[: start.deeds]
+        for deed in again:
+            self.loop.step(deed.tick - self.loop.tick)
+            self.act(deed.role, deed.action)
+        self.loop.step(tick - self.loop.tick)
+
+    def finish(self, cause: BaseException | None = None) -> Debrief:
+        """Close the loop and score it. With a folder, write the debrief and the actions there."""
+        self.loop.open()
+        self.loop.close(cause)
+        return debrief(self.exercise, self.loop.result())
+
+    @property
+    def _annunciator(self) -> Annunciator:
+        annunciator: Annunciator = self.loop.block(ANNUNCIATOR)
+        return annunciator
+
+    def _tell(self, entry: Entry) -> None:
+        for listener in self.listeners:
+            listener(entry)
+
+    def _require_allowed(self, role: Role, values: Mapping[str, float]) -> None:
+        controls = self._controls[role]
+        for name, value in values.items():
+            if name not in controls:  # The operator must not learn from this what else exists.
+                raise InputError(f"The {role} cannot set '{name}'. {suggest(name, controls)}")
+            low, high = controls[name]
+            if (low is not None and value < low) or (high is not None and value > high):
+                bounds = {"at least": low, "at most": high}
+                words = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
+                raise InputError(f"{name} must be {words}, not {value:g}.")
