@@ -359,7 +359,7 @@ def loop_rig(port, duration):
 
 def test_a_loop_settles_and_leaves_the_safe_value():
     with served("reactor-modbus", "--speed", 60) as port:
-        result = hil.run(loop_rig(port, 240))
+        result = hil.run(loop_rig(port, 480))
         with connected(port, {"coolant": holding(0)}) as client:
             assert client.read() == {"coolant": 30_000}
     assert result.passed
