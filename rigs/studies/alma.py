@@ -29,6 +29,7 @@ _REASONS = {
 _NOTES = (
     "A single figure agrees if it lies in the 99.5% sampling band of the 1000 published runs, "
     "widened for rounding. Averages over the four times have fixed tolerances.",
+    "Where a filter loses track in a rare run, its variance of C has too wide a band to say much.",
     "The likelihood filter uses the paper's printed test for two modes, which has two slips.",
     "Four misprints are read as corrected: 0.04 as 0.14, and West's 1.12, 3.84 and 12.49 as 100 "
     "times that. Skewness and kurtosis are left out: under such tails, 1000 runs do not fix them.",
