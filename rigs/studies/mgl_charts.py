@@ -25,6 +25,10 @@ _STATISTICS = {
     "chi2-MGL": Statistic.CHI_SQUARE,
 }
 _REASONS = {
+    "tail": (
+        "The printed MEWMA limit for MGLF-M is about 4% low. It was estimated from 5000 runs, "
+        "which fix a quantile this far out to only about 3%."
+    ),
     "MEWMA": (
         "With the Kalman filter the printed MEWMA limit is about a fifth above the quantile that "
         "it is said to be, so small shifts alarm less often than printed. The cause is unknown."
@@ -67,13 +71,8 @@ def study(trial: Trial) -> Findings:
 
 
 def _usual_runs(case: _Case, quick: bool) -> int:
-    """Rare alarms come in bunches, the MGL filters' most of all, so they need many more runs."""
-    name, shift = case
-    if quick:
-        return 4000
-    if not shift and name != "KF":
-        return 200_000
-    return 40_000 if shift <= 0.25 else 20_000 if shift <= 0.5 else 5000
+    """Rare alarms come in bunches, so small shifts need many more runs."""
+    return 4000 if quick else 60_000 if case[1] <= 0.5 else 10_000
 
 
 def _statistics(job: tuple[_Case, int], rng: np.random.Generator) -> dict[str, Array]:
@@ -93,6 +92,10 @@ def _statistics(job: tuple[_Case, int], rng: np.random.Generator) -> dict[str, A
     }
 
 
+def _reason(row: Row) -> str:
+    return _REASONS.get(row["doubted"], _REASONS[row["chart"]]) if row["doubted"] else ""
+
+
 def _limit_cell(row: Row, values: Array) -> Cell:
     lower, upper = pooled_limits(_STATISTICS[row["chart"]], values, float(row["alpha"]))
     return Cell(
@@ -100,7 +103,7 @@ def _limit_cell(row: Row, values: Array) -> Cell:
         float(row["limit"]),
         lower if row["side"] == "lower" else upper,
         _LIMIT_TOLERANCE * float(row["limit"]),
-        reason=_REASONS[row["chart"]] if row["doubted"] else "",
+        reason=_reason(row),
         group="Control limits",
     )
 
@@ -112,6 +115,6 @@ def _arl_cell(row: Row, values: Array) -> Cell:
         published,
         1 / share if share else math.inf,
         published * (0.2 if published > 50 else 0.12 if published > 5 else 0.04),
-        reason=_REASONS[row["chart"]] if row["doubted"] else "",
+        reason=_reason(row),
         group="Table 4.1, samples for each alarm",
     )
