@@ -24,6 +24,9 @@ Optional members:
     A plant's resting input: one number, or one for each input. Controllers start from it.
 ``linearise()``
     A plant's `hil.linear.LinearModel` about its starting point.
+``commands``
+    A controller's leading outputs, if the others only inform. Limits, manual operation, ``u0``
+    and ``track`` then concern these alone.
 ``track(*applied)``
     Called before each ``step`` of a controller with its last command, as that stood after
     manual operation and limits.

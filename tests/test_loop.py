@@ -103,3 +103,17 @@ def test_a_snapshot_refuses_state_that_a_copy_would_share():
     loop = hil.Loop({"run": {"period": 1, "duration": 5}, "sources": {"s": {"type": Hider}}})
     with pytest.raises(hil.InputError, match=r"s cannot be copied.*'step'"):
         loop.snapshot()
+
+
+def test_outputs_that_only_inform_go_on_in_manual():
+    class Counting:
+        inputs, outputs, commands = (), ("u", "count"), ("u",)
+        count = 0
+
+        def step(self):
+            self.count += 1
+            return 9.0, self.count
+
+    table = {"type": Counting, "manual": True, "limits": [-1, 1]}
+    result = hil.run({"run": {"period": 1, "duration": 3}, "controllers": {"c": table}})
+    assert (result["c.u"].tolist(), result["c.count"].tolist()) == ([0, 0, 0], [1, 2, 3])

@@ -313,7 +313,7 @@ class Response(Check):
         if isinstance(self.after, Condition):
             triggered = self.after.holds(reference)
         else:
-            triggered = self.from_ <= float(self.after) <= round(reference, 9)
+            triggered = self.from_ <= float(self.after) <= reference + 1e-6 * self.period
         fires = triggered and self._armed
         if not math.isnan(reference):
             self._armed = not triggered

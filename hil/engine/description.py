@@ -38,6 +38,7 @@ def _describe_part(part: Part) -> dict[str, Any]:
         "stride": part.stride,
         "inputs": feeds,
         "outputs": part.block.outputs,
+        "commands": part.commands,
         "parameters": {name: part.units.get(name, "") for name in parameters},
         "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
     }

@@ -100,6 +100,12 @@ class Part:
         return self.real_time or any(hasattr(self.block, m) for m in ("open", "safe", "close"))
 
     @property
+    def commands(self) -> Sequence[str]:
+        """A controller's leading outputs, which drive something. Any others only inform."""
+        is_controller = self.section == "controllers"
+        return getattr(self.block, "commands", self.block.outputs) if is_controller else ()
+
+    @property
     def resting(self) -> Sequence[float]:
         return self.u0 or [0.0] * len(self.inputs)
 

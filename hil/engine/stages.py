@@ -88,7 +88,7 @@ class Measure(_Outputs):
             self._values[self._first] = result
             return
         self._store(result)
-        readings = self._values[self._first : self._end]
+        readings = self._values[self._first : self._end].tolist()
         if not isfinite(sum(readings)):
             for port, reading in zip(self._ports, readings, strict=True):
                 if isinf(reading):

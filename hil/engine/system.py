@@ -122,7 +122,7 @@ class System:
         calls = [Step(block, values, inputs, outputs).run]
         if part.section == "controllers":
             applied = [self.signals.reserve(u0) for u0 in self._first_commands(part)]
-            calls += [command.run for command in self._add_station(part, outputs, applied)]
+            calls += [command.run for command in self._add_station(part, applied)]
             if hasattr(block, "track"):
                 calls.insert(0, Call(block.track, values, applied).run)
         return self._stage(part, calls, inputs, outputs)
@@ -130,7 +130,7 @@ class System:
     def _first_commands(self, controller: Part) -> Sequence[float]:
         """Start from the controller's own ``u0``, else from that of the plant input it drives."""
         if controller.u0 is not None:
-            return controller.u0
+            return controller.u0[: len(controller.commands)]
         resting = {
             feed.signal.removesuffix(".seen"): u0
             for plant in reversed(self.rig.parts)
@@ -138,17 +138,16 @@ class System:
             for feed, u0 in zip(plant.inputs.values(), plant.resting, strict=True)
             if isinstance(feed, Wire)
         }
-        return [resting.get(name, 0.0) for name in controller.signals(controller.block.outputs)]
+        return [resting.get(name, 0.0) for name in controller.signals(controller.commands)]
 
-    def _add_station(
-        self, part: Part, outputs: Sequence[int], applied: Sequence[int]
-    ) -> Iterator[Command]:
+    def _add_station(self, part: Part, applied: Sequence[int]) -> Iterator[Command]:
+        slots = self._wiring.true(part, part.commands)
         mode = f"{part.name}.manual"
         station = Station(part.block, self.signals.values, self.signals.slots[mode], applied)
         self._knobs[mode] = station
-        self.panel.governs[mode] = part.signals(part.block.outputs)
+        self.panel.governs[mode] = part.signals(part.commands)
         period = part.stride * self.journal.period
-        for port, slot, last in zip(part.block.outputs, outputs, applied, strict=True):
+        for port, slot, last in zip(part.commands, slots, applied, strict=True):
             command = Command(station, slot, last, part.limits.get(port, Limits()), period)
             self._knobs[f"{part.name}.{port}"] = command
             yield command

@@ -81,7 +81,7 @@ class View:
                     "setpoint": feeds.get("setpoint"),
                     "measurement": feeds.get("measurement"),
                 }
-                entry |= {"outputs": [f"{name}.{port}" for port in ports]}
+                entry |= {"outputs": [f"{name}.{port}" for port in block["commands"]]}
                 entry |= {"manual": f"{name}.manual", "limits": block["limits"]}
                 found["controllers"].append(entry)
             elif block["section"] == "charts" and ports:
@@ -99,7 +99,7 @@ def settable(manifest: Manifest) -> list[str]:
     for name, block in manifest["blocks"].items():
         names += _constants(name, block)
         if block["section"] == "controllers":
-            names += [f"{name}.{port}" for port in (*block["outputs"], "manual")]
+            names += [f"{name}.{port}" for port in (*block["commands"], "manual")]
     return names
 
 
@@ -109,7 +109,7 @@ def operator_controls(manifest: Manifest, exercise: Exercise) -> dict[str, Bound
     for name, block in manifest["blocks"].items():
         if block["section"] == "controllers":
             controls[f"{name}.manual"] = [0, 1]
-            for port in block["outputs"]:
+            for port in block["commands"]:
                 controls[f"{name}.{port}"] = block["limits"].get(port, [None, None])
             if f"{name}.setpoint" in _constants(name, block):
                 controls[f"{name}.setpoint"] = [None, None]
