@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hil.blocks import Emit, Outputs, ignore, numbered, require_not_negative
+from hil.errors import suggest
 from hil.estimation.models import square_root
 from hil.identification.character import for_block
 from hil.identification.model import Model, Noise, observer_form
@@ -24,7 +25,8 @@ class Twin(LinearPlant):
         y = y0 + B/A (u(k − d) − u0) + noise · H/D e
 
     ``noise`` scales the disturbance: 0 turns it off. ``u0`` starts the plant at rest with another
-    input than that of the model's operating point.
+    input than that of the model's operating point. ``names`` renames ports, as in
+    ``{ u = "Q1" }``, so that the twin can stand in for a device with no other change.
     """
 
     ports = "u → y, or u1, u2 … → y1, y2 … when there are several"
@@ -35,6 +37,7 @@ class Twin(LinearPlant):
         *,
         noise: float = 1.0,
         u0: float | Sequence[float] | None = None,
+        names: Mapping[str, str] | None = None,
         period: float | None = None,
         rng: np.random.Generator | None = None,
         emit: Emit = ignore,
@@ -48,10 +51,11 @@ class Twin(LinearPlant):
                 "measured before controllers step",
             )
         rest = model.u0 if u0 is None else one_each("u0", u0, len(model.inputs), "input")
-        super().__init__(model.delayed(), u0=rest, y0=_resting_output(model, rest))
-        ports = (*numbered("u", len(model.inputs)), *self.outputs)
-        names = zip(ports, (*model.inputs, *model.outputs), strict=True)
-        self.units = {port: model.units[name] for port, name in names if name in model.units}
+        inputs, outputs = _ports(model, names or {})
+        level = _resting_output(model, rest)
+        super().__init__(model.delayed(), u0=rest, y0=level, inputs=inputs, outputs=outputs)
+        columns = zip((*inputs, *outputs), (*model.inputs, *model.outputs), strict=True)
+        self.units = {port: model.units[name] for port, name in columns if name in model.units}
         self._noise = None
         if noise and model.noise:
             self._noise = _VectorArma(model, model.noise, noise, rng or np.random.default_rng(0))
@@ -83,6 +87,16 @@ class _VectorArma:
         with np.errstate(over="ignore", invalid="ignore"):  # An unstable model's noise diverges.
             both = self._step @ np.concatenate([self._state, shocks])
         self.value, self._state = both[: len(shocks)], both[len(shocks) :]
+
+
+def _ports(model: Model, names: Mapping[str, str]) -> tuple[list[str], list[str]]:
+    inputs, outputs = numbered("u", len(model.inputs)), numbered("y", len(model.outputs))
+    for port, name in names.items():
+        if port not in inputs + outputs:
+            raise ValueError(f"names: there is no port '{port}'. {suggest(port, inputs + outputs)}")
+        if not name.isidentifier():
+            raise ValueError(f"names: '{name}' must be made of letters, digits and _")
+    return [names.get(port, port) for port in inputs], [names.get(port, port) for port in outputs]
 
 
 def _resting_output(model: Model, u: Array) -> Array:

@@ -58,9 +58,14 @@ def fit_disturbance(
 def refine(
     experiment: Experiment, dynamics: Dynamics, disturbance: Disturbance
 ) -> tuple[Dynamics, Disturbance]:
-    """Minimise the prediction errors D/H (y − B/A u(k − d)) over all coefficients at once."""
+    """Minimise the prediction errors D/H (y − B/A u(k − d)) over all coefficients at once.
+
+    That needs a free run, so an unstable plant is left as it is.
+    """
     from scipy.optimize import least_squares
 
+    if not is_stable(dynamics.a):
+        return dynamics, disturbance
     parts = (dynamics.a[1:], dynamics.b, disturbance.h[1:], disturbance.c[1:])
     i, j, k, _ = np.cumsum([len(part) for part in parts]).tolist()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -19,6 +19,7 @@ Criterion = Literal["prediction", "simulation"]
 WEIGHTS = (0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
 
 _GLS_ROUNDS, _GLS_TOLERANCE = 20, 1e-4
+_FAR = 4.0  # as a ratio of variances
 _MOST_GROWTH = math.log(1e8)
 
 
@@ -49,13 +50,24 @@ class Experiment:
         weights: Sequence[float] = WEIGHTS,
         criterion: Criterion = "prediction",
     ) -> Candidate:
-        """Try each weight. If every model is unstable, take the one that predicts best."""
+        """Try each weight. Unstable models have no free run, so only prediction can rank them."""
         weights = weights if method.startswith("ewma") else (1.0,)
         tried = [self.scored(self.fit(orders, method, weight), weight) for weight in weights]
-        best = min(tried, key=lambda c: c.whitened_cost if criterion == "prediction" else c.cost)
-        if math.isfinite(best.cost):
-            return best
-        return min(tried, key=lambda candidate: self.equation_noise(candidate.dynamics)[1])
+        if self.needs_unstable_model(tried):
+            return min(tried, key=self.one_step_cost)
+        return min(tried, key=lambda c: c.whitened_cost if criterion == "prediction" else c.cost)
+
+    def needs_unstable_model(self, tried: Collection[Candidate]) -> bool:
+        """Say whether the stable models, if any, all run badly and also predict far worse."""
+        stable = [each for each in tried if math.isfinite(each.cost)]
+        if not stable or len(stable) == len(tried):
+            return not stable
+        if min(each.cost for each in stable) < self.y.var() / _FAR:
+            return False
+        return _FAR * min(map(self.one_step_cost, tried)) < min(map(self.one_step_cost, stable))
+
+    def one_step_cost(self, candidate: Candidate) -> float:
+        return self.equation_noise(candidate.dynamics)[1]
 
     def fit(self, orders: Orders, method: Method, weight: float) -> Dynamics:
         """1: EWMA-LS. 2: EWMA-IV, with the first model's output as the instrument. 3: C, which

@@ -55,9 +55,9 @@ def choose_structure(
             tried[row, column] = experiment.best(orders, method, weights, criterion)
             costs[row, column] = tried[row, column].cost
     ranking = np.where(np.isnan(costs), np.inf, costs)
-    if np.isinf(ranking).all():
+    if experiment.needs_unstable_model(tried.values()):
         for place, candidate in tried.items():
-            ranking[place] = experiment.equation_noise(candidate.dynamics)[1]
+            ranking[place] = experiment.one_step_cost(candidate)
     ranking = ranking.clip(_EXACT)
     # Feedback can pass for an input that acts at once, so that must be clearly better.
     ranking[:, np.less(delays, 0)] *= _NEARLY

@@ -8,6 +8,7 @@ import math
 import re
 import sys
 from collections.abc import Collection, Container, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -134,6 +135,8 @@ class PartBuilder:
             table |= {key: ours[key] for key in CONTROLLER_KEYS if key in ours and key in keys}
             _refuse_strays(table, keys, kind, place)
             table = {key: self._with_model(value, (*place, key)) for key, value in table.items()}
+            if _names_model_file(kind, table.get("model")):
+                table["model"] = self._model_file(table["model"], (*place, "model"))
             block = construct(kind, table, place, given=given, folder=folder, also=reserved)
             if _is_control_system(block):
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})
@@ -162,6 +165,11 @@ class PartBuilder:
         choice = {key: ports for key, ports in value.items() if key != "plant"}
         return construct(model.select, choice, place) if choice else model
 
+    def _model_file(self, name: Any, place: Place) -> Any:
+        from hil.identification.model import load_model
+
+        return construct(load_model, {}, place, given={"path": self._document.folder / name})
+
     def _filter(self, reference: Mapping[str, Any], place: Place) -> Part:
         name = str(reference["filter"])
         filters = {n: part for n, part in self.parts.items() if part.section == "filters"}
@@ -175,6 +183,14 @@ class PartBuilder:
         for value in filter(_names_filter, table.values()):
             feeds |= self._filter(value, place).inputs
         return feeds
+
+
+def _names_model_file(kind: Any, name: Any) -> bool:
+    """A block that annotates ``model`` as `Any` is given a model file's contents, not its name."""
+    if not isinstance(name, str | Path) or not str(name).lower().endswith(".json"):
+        return False
+    parameter = inspect.signature(kind).parameters.get("model")
+    return parameter is not None and parameter.annotation in (Any, "Any")
 
 
 def _names_filter(value: Any) -> bool:

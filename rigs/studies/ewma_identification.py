@@ -127,12 +127,17 @@ def _monitoring_run(rng: np.random.Generator) -> Array:
     """Identify under PI, then hold the true plant at 0 for 100 quiet samples and 100 shifted ones.
 
     Return the share of quiet samples in alarm on the raw chart and on the residual chart, and the
-    samples that the residual chart takes to signal a shift of one standard deviation.
+    samples that the residual chart takes to signal a shift of one standard deviation. They are NaN
+    if so short a fit gives a design that is refused.
     """
     _, u, y, sigma = _MONITORED.run(rng)
     shift = float(np.std(y - _MONITORED.plant.simulate(u)))
     model = estimate(u, y, orders=(2, 2, 0), weight=0.1, noise="ar", from_rest=True)
-    plant, control = Twin(_MONITORED.model(sigma), rng=rng), MinimumVariance(model, 1.0)
+    try:
+        control = MinimumVariance(model, 1.0)
+    except ValueError:
+        return np.full(3, np.nan)
+    plant = Twin(_MONITORED.model(sigma), rng=rng)
     charts = [ResidualEwma(model, whiten=whiten, u0=0) for whiten in (False, True)]
     alarms = []
     for tick in range(200):
@@ -170,7 +175,7 @@ def _ranking_cells(errors: dict[str, list[tuple[float, float]]]) -> Iterator[Cel
                 yield claim(f"I: {name} percent std", spread, at_most=4)
         elif case == "I, T = 3":
             yield claim(f"{case}: EWMA percent error", ewma[0], at_most=1)
-            edge = "the paper's bound is met only narrowly here, within the sampling error"
+            edge = "all three methods sit at the paper's bound here, and fall on either side of it"
             yield claim(f"{case}: EWMA percent std", ewma[1], at_most=4, reason=edge)
         elif case == "III, T = 2":
             reason = "the paper says that GLS fails, but at this period it does about as well"
@@ -197,7 +202,9 @@ def _figure_cells(runs: dict[Any, Array]) -> Iterator[Cell]:
     yield claim("Figure 8: on-line EWMA, median % error at the end", ewma, at_most=2)
     yield claim("Figure 8: CLOE", cloe, at_least=float(ewma))
     yield claim("Figure 8: AFCLOE", afcloe, at_least=float(ewma))
-    raw, residual, delay = runs[9].T
+    refused = np.isnan(runs[9][:, 0])
+    yield claim("Figure 9: % of designs refused as unstable", 100 * refused.mean(), at_most=5)
+    raw, residual, delay = runs[9][~refused].T
     yield claim("Figure 9: raw chart, % of quiet samples in alarm", raw.mean(), at_least=15)
     yield claim("Figure 9: residual chart", residual.mean(), at_most=4)
     yield claim("Figure 9: % of runs with a false residual alarm", 100 * np.mean(residual > 0))
