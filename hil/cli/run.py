@@ -12,8 +12,9 @@ from hil.cli._verdict import print_verdict, verdict_as_json
 from hil.errors import InputError, RunAborted
 
 if TYPE_CHECKING:
+    from hil.console import Watcher
     from hil.loop import Loop
-    from hil.recording.result import Result
+    from hil.recording.result import Entry, Result
 
 
 def command(
@@ -29,6 +30,19 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Write the checks as JUnit XML.")
     ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    watch: Annotated[
+        bool,
+        typer.Option("--watch", help="Show the run live in a browser, by default in real time."),
+    ] = False,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="With --watch: the address to listen on.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="With --watch: the page's port. Default: any.")
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="With --watch: only print the page's address.")
+    ] = False,
     as_json: _options.Json = False,
 ) -> None:
     """Run a rig, judge its checks and write a report."""
@@ -43,6 +57,24 @@ def command(
     if speed is not None:
         overrides["run.speed"] = speed
     document, status = read_document(rig), Status()
+    watcher = None
+    if watch:
+        from hil.console import Watcher
+
+        watcher = Watcher(host=host, port=port, open_browser=not no_browser, on_ready=_announce)
+        settings = document.tables.get("run")
+        if isinstance(settings, dict) and "speed" not in settings:
+            overrides.setdefault("run.speed", 1.0)  # Flat out, it would be over before it showed.
+    elif port is not None or host != "127.0.0.1":
+        raise InputError(
+            "--host and --port belong to --watch. For a serial port, use --set NAME.port=PORT."
+        )
+
+    def hear(entry: "Entry") -> None:
+        status.hear(entry)
+        if watcher:
+            watcher.hear(entry)
+
     with contextlib.ExitStack() as stack:
         if as_json:  # A block's own prints must not spoil the JSON.
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
@@ -50,8 +82,8 @@ def command(
             out = fresh_folder(document.name)
             stack.callback(_remove_if_empty, out)
         stack.callback(status.stop)
-        loop = Loop(document, seed=seed, set=overrides, out=out, on_event=status.hear)
-        result, exit_status = _run(loop, status)
+        loop = Loop(document, seed=seed, set=overrides, out=out, on_event=hear)
+        result, exit_status = _run(loop, status, watcher)
 
     report = None
     try:
@@ -70,12 +102,16 @@ def command(
     raise typer.Exit(exit_status)
 
 
-def _run(loop: "Loop", status: Status) -> tuple["Result", int]:
+def _announce(url: str) -> None:
+    say(f"watch: {url}")
+
+
+def _run(loop: "Loop", status: Status, watcher: "Watcher | None") -> tuple["Result", int]:
     """Return the result and the exit status. A run that stops early still has a result."""
     from hil.engine.interrupts import Terminated
 
     try:
-        result = loop.run(status.update)
+        result = watcher.run(loop, status.update) if watcher else loop.run(status.update)
     except RunAborted as error:
         if error.result is None:
             raise

@@ -1,0 +1,205 @@
+"""Runs an exercise in this process, at the command of the pages."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from hil.console.feed import Feed, Notes, reason_for
+from hil.console.link import Message
+from hil.console.web_process import WebProcess
+from hil.engine import interrupts
+from hil.errors import HilError, InputError, RunAborted
+
+if TYPE_CHECKING:
+    from hil.loop import Loop
+    from hil.training.actions import Role
+    from hil.training.debrief import Debrief
+    from hil.training.session import Session
+    from hil.training.view import View
+
+_ROLES: tuple[Role, ...] = ("operator", "instructor")
+_SLOWEST, _FASTEST = 0.1, 1000.0
+_MARGIN_SECONDS = (
+    0.02  # The wait for commands ends this early, and the loop's own clock takes over.
+)
+
+
+def host(
+    session: Session,
+    *,
+    host: str = "127.0.0.1",
+    port: int | None = None,
+    open_browser: bool = True,
+    on_ready: Callable[[dict[str, str]], None],
+) -> Debrief:
+    """Serve an exercise's pages, run it as they command, and return its debrief.
+
+    ``on_ready`` is given the ``operator``'s and the ``instructor``'s URL once they answer. After
+    the end the pages stay up, until Ctrl-C or until the instructor closes the session. An abort,
+    such as a trip, is raised again after that. An interrupt in mid-run is raised again as soon as
+    the session has been finished.
+    """
+    with interrupts.raising(), contextlib.ExitStack() as stack:
+        try:
+            layouts: dict[str, Any] = {role: session.view(role).layout for role in _ROLES}
+            web = stack.enter_context(WebProcess(layouts, host, port, open_browser))
+            desk = _Desk(session, web)
+            on_ready(dict(web.urls))
+        except BaseException as cause:
+            with contextlib.suppress(HilError):
+                session.finish(cause)
+            raise
+        try:
+            debrief = desk.run()
+        except RunAborted as error:
+            if error.result is not None:  # After a trip, the debrief is wanted most of all.
+                desk.linger()
+            raise
+        desk.linger()
+    return debrief
+
+
+class _Desk:
+    """Holds the state of an exercise, and is the one judge of who may do what."""
+
+    def __init__(self, session: Session, web: WebProcess) -> None:
+        self._session, self._loop, self._web = session, session.loop, web
+        views: dict[str, View] = {role: session.view(role) for role in _ROLES}
+        self._has_devices = views["instructor"].layout["has_devices"]
+        self._state, self._speed = "waiting", session.speed
+        self._outcome: dict[str, Any] = {}
+        self._is_closed = self._needs_pace = self._has_acted = False
+        self._tick_due = 0.0
+        self._feed = Feed(web, self._loop, views, self._notes)
+        session.listeners.append(self._feed.hear)
+        self._feed.send()
+
+    def run(self) -> Debrief:
+        try:
+            # A simulation makes its first tick at once, so that there are readings to look at.
+            while self._has_devices and self._state == "waiting":
+                self._attend(math.inf)
+            if self._state != "ending":
+                self._loop.open()
+                self._pace()
+                self._loop.run(self._between_ticks)
+        except BaseException as cause:
+            with contextlib.suppress(HilError):  # It must not hide the first cause.
+                self._finish(cause)
+            raise
+        return self._finish(None)
+
+    def linger(self) -> None:
+        """Keep the pages up until the instructor closes them, or Ctrl-C does, or they die."""
+        with contextlib.suppress(KeyboardInterrupt, RunAborted):
+            while not self._is_closed:
+                self._attend(math.inf)
+
+    def _finish(self, cause: BaseException | None) -> Debrief:
+        self._state = "ending"
+        self._feed.send()
+        try:
+            debrief = self._session.finish(cause)
+            page = str(debrief.page.absolute()) if debrief.page else None
+            self._outcome |= {"score": debrief.score, "passed": debrief.passed, "debrief": page}
+        finally:
+            self._state = "ended"
+            self._outcome.setdefault("reason", reason_for(cause))
+            self._feed.send()
+        return debrief
+
+    def _between_ticks(self, loop: Loop) -> None:
+        self._tick_due += loop.period / self._speed
+        self._feed.sample()
+        if self._has_acted:  # This tick is the first to show what the action did.
+            self._has_acted = False
+            self._feed.send()
+        self._attend(0.0)
+        while not loop.done:
+            if self._state != "running":
+                self._stay_frozen()
+            elif self._needs_pace:
+                self._pace()
+            elif (spare := self._tick_due - time.perf_counter() - _MARGIN_SECONDS) > 0:
+                self._attend(spare)  # So a rig with a long period still answers at once.
+            else:
+                break
+
+    def _pace(self) -> None:
+        """Our deadlines start before the loop's and never slip, so waiting delays no tick."""
+        self._needs_pace, self._tick_due = False, time.perf_counter()
+        self._loop.pace(self._speed)
+
+    def _stay_frozen(self) -> None:
+        self._loop.result()  # All that has happened goes to disk before the wait.
+        while not self._attend(math.inf):
+            pass
+
+    def _attend(self, seconds: float) -> bool:
+        """Wait for a command, but not past the next frame. Return whether one came."""
+        message = self._web.receive(min(seconds, self._feed.due_in))
+        if message:
+            refusal = None
+            try:
+                self._obey(message["role"], message["command"])
+            except InputError as error:
+                refusal = str(error)
+            self._web.send("reply", number=message["number"], refusal=refusal)
+        if message or self._feed.due_in <= 0:
+            self._feed.send()
+        return message is not None
+
+    def _obey(self, role: Role, command: Message) -> None:
+        ((verb, argument),) = command.items()
+        self._vet(role, verb)
+        match verb:
+            case "act":
+                self._session.act(role, argument)
+                self._has_acted = True
+            case "run":
+                self._needs_pace |= self._state != "running"
+                self._state = "running"
+            case "freeze":
+                self._state = "frozen" if self._state == "running" else self._state
+            case "speed":
+                if not _SLOWEST <= argument <= _FASTEST:
+                    raise InputError(f"The speed must be from {_SLOWEST:g} to {_FASTEST:g}.")
+                self._speed, self._needs_pace = argument, True
+            case "snapshot":
+                self._session.snapshot()
+            case "backtrack":
+                self._backtrack(argument)
+            case "stop":
+                self._loop.close()
+                self._state, self._outcome["reason"] = "ending", f"the {role} stopped it"
+            case "close":
+                self._is_closed = True
+
+    def _backtrack(self, time: float) -> None:
+        self._feed.rewind(functools.partial(self._session.backtrack, time))
+        if not self._loop.tick:  # As at the start, the pages need a first reading.
+            self._loop.step()
+            self._feed.sample()
+        self._state = "frozen" if self._state == "running" else self._state
+
+    def _vet(self, role: str, verb: str) -> None:
+        trainees = verb == "act" or (verb == "stop" and self._has_devices)
+        if role != "instructor" and not trainees and (verb != "run" or self._state == "frozen"):
+            raise InputError("Only the instructor can do that.")
+        if (verb == "close") != (self._state == "ended"):
+            raise InputError("End the exercise first." if verb == "close" else "The run is over.")
+        if self._has_devices and verb in ("freeze", "speed", "snapshot", "backtrack"):
+            raise InputError("Real equipment cannot be frozen, hurried or taken back in time.")
+        if self._has_devices and verb == "act" and self._state == "waiting":
+            raise InputError("Start the exercise first.")
+
+    def _notes(self) -> Notes:
+        session = self._session
+        both = {"state": self._state, "speed": self._speed, "alarms": session.alarms()}
+        hidden = {"faults": session.faults(), "snapshots": list(session.snapshots)}
+        return {"operator": both | self._outcome, "instructor": both | self._outcome | hidden}

@@ -1,0 +1,59 @@
+"""One open page: it redraws its parts when the board changes, and sends their commands."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+from nicegui import background_tasks, ui
+
+from hil.console.board import Board
+from hil.console.link import Message
+
+_IDLE_SECONDS = 1.0
+_PATIENCE_SECONDS = 20.0
+
+
+class Screen:
+    def __init__(self, board: Board) -> None:
+        self.board = board
+        self._client = ui.context.client
+        self._drawers: list[Callable[[], object]] = []
+        background_tasks.create(self._follow(), name="redraw")
+
+    def keep(self, draw: Callable[[], object]) -> None:
+        """Call ``draw`` now, and whenever the board has changed."""
+        draw()
+        self._drawers.append(draw)
+
+    async def ask(self, command: Message) -> bool:
+        """Send a command to the loop. If it is refused, say why and return false."""
+        if refusal := await self.board.ask(command):
+            self.refuse(refusal)
+        return not refusal
+
+    async def act(self, action: Message) -> bool:
+        return await self.ask({"act": action})
+
+    def refuse(self, reason: object) -> bool:
+        """Tell the user why an entry was not taken. Return false, for the form to hear."""
+        if not self._client.is_deleted:
+            with self._client:
+                ui.notify(str(reason), position="top", classes="refusal", timeout=6000)
+        return False
+
+    async def _follow(self) -> None:
+        """Draw only when the browser has taken the last drawing, so that nothing piles up."""
+        client = self._client
+        await client.connected()
+        while not client.is_deleted:
+            changed = self.board.changed
+            with client:
+                for draw in self._drawers:
+                    draw()
+            if self.board.state == "ended" and self.board.closed:
+                client.run_javascript("window.socket.io.reconnection(false)")
+            with contextlib.suppress(TimeoutError):
+                await client.run_javascript("0", timeout=_PATIENCE_SECONDS)
+                await asyncio.wait_for(changed.wait(), _IDLE_SECONDS)
