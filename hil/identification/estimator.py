@@ -84,7 +84,7 @@ class Estimator:
         u, y = np.asarray(u, float), np.asarray(y, float)
         _check(u, y, options)
         self.options = options
-        self._u0, self._y0 = (0.0, 0.0) if options.from_rest else (u.mean(), y.mean())
+        self._u0, self._y0 = (0.0, 0.0) if options.from_rest else (float(u.mean()), float(y.mean()))
         self._u_size, self._y_size = np.abs(u - self._u0).max(), np.abs(y - self._y0).max()
         u, y = (u - self._u0) / self._u_size, (y - self._y0) / self._y_size
         self.experiment = Experiment(u, y, options.from_rest)

@@ -57,7 +57,7 @@ class Record:
         if time is not None and period is not None:
             raise InputError("Give the time or the period, not both. resample changes the period.")
         u, y = np.asarray(u, float), np.asarray(y, float)
-        time = np.arange(u.size) * (period or 1.0) if time is None else np.asarray(time, float)
+        time = np.asarray(np.arange(u.size) * (period or 1.0) if time is None else time, float)
         if u.ndim != 1 or not u.shape == y.shape == time.shape:
             raise InputError("The input, the output and the time must be lists of one length.")
         self.names, self.units, self.rows = names, units, len(u)
@@ -205,7 +205,7 @@ def _resampled(time: Array, u: Array, y: Array, period: float) -> tuple[Array, A
     count = int(since[-1] / period + 1e-6) + 1
     if count > _MOST_SAMPLES:
         raise InputError(f"Every {period:g} s would be {count:,} samples. Resample less finely.")
-    edges = np.arange(count + 1) * period
+    edges = np.asarray(np.arange(count + 1) * period, float)
     knots = np.append(since, edges[-1] + period)
     area = np.append(0.0, np.cumsum((u - u[0]) * np.diff(knots)))
     held = u[0] + np.diff(np.interp(edges, knots, area)) / period

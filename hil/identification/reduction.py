@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.identification.polynomials import ONE, mirrored
+from hil.identification.regression import triangle
 from hil.linear import Array
 
 
@@ -39,7 +40,8 @@ def balanced_reduction(f: ArrayLike, order: int) -> Reduction:
     widen, narrow = reach @ right[:order].T * scale, (sight @ left[:, :order] * scale).T
     reduced = narrow @ m @ widen
     inverse = reduced - np.outer(narrow[:, 0], c @ widen)
-    return Reduction(np.poly(inverse).real, np.poly(reduced).real, values)
+    h, d = (np.asarray(np.poly(each).real, float) for each in (inverse, reduced))
+    return Reduction(h, d, values)
 
 
 def _gramian_root(m: Array) -> Array:
@@ -50,7 +52,7 @@ def _gramian_root(m: Array) -> Array:
     """
     root = np.eye(len(m))[:, :1]
     for _ in range(40):
-        root = np.linalg.qr(np.hstack([root, m @ root]).T, mode="r").T
+        root = triangle([*np.hstack([root, m @ root])]).T
         m = m @ m
         if not 1e-17 < np.abs(m).max() < 1e30:
             break

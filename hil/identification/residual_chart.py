@@ -21,7 +21,7 @@ __all__ = ["ResidualEwma"]
 
 
 class ResidualEwma:
-    """An EWMA chart of what a model cannot explain, so set-point moves and control raise no alarm.
+    """An EWMA chart of what a model cannot explain.
 
         x = F (y − y0 − B/A (u(k − d) − u0)),    limits = ± limit·sigma·√(weight/(2 − weight))
 

@@ -166,7 +166,7 @@ def _residuals(model: Model, record: Record, simulated: Array) -> Array:
     assert model.whitening is not None
     f, error = model.whitening.d, record.y - simulated
     if np.isnan(simulated).all():
-        f = np.polydiv(f, model.a)[0]
+        f = np.asarray(np.polydiv(f, model.a)[0], float)
         plant = Dynamics(model.a, model.b, model.delay)
         error = plant.equation_error(record.u - model.u0, record.y - model.y0)
     white = np.convolve(error, f, "valid")

@@ -18,7 +18,7 @@ from hil.report.envelope import Envelope
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
 from hil.report.plot import Picture, Plot, time_unit
-from hil.report.style import BLUE, GREY, INK, ORANGE, RED, SIGNAL
+from hil.report.style import BLUE, GREY, INK, ORANGE, RED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ def _draw_output(axes: Axes, found: Identification, time: Array) -> None:
     y = found.record.y
     # An unstable model's run must not flatten the measurements.
     near = np.where(np.abs(found.simulated - y.mean()) < 3 * np.ptp(y), found.simulated, np.nan)
-    axes.plot(*_thinned(time, y), label="measured", **SIGNAL | {"linewidth": 1.0})
+    axes.plot(*_thinned(time, y), label="measured", color=BLUE, linewidth=1, zorder=3)
     axes.plot(*_thinned(time, near), label="simulated", color=ORANGE, linewidth=1.5, zorder=4)
 
 
@@ -87,7 +87,7 @@ def _draw_structure(axes: Axes, found: Identification) -> None:
     axes.imshow(excess, cmap=shades, vmin=0, vmax=1.5, aspect="auto")
     columns = len(table.delays)
     for row, column in np.ndindex(table.costs.shape) if columns <= _MOST_LABELLED else ():
-        words = cost_words(table.costs[row, column]).replace("unstable", "×")
+        words = cost_words(table.costs.item(row, column)).replace("unstable", "×")
         axes.text(column, row, words, ha="center", va="center", size=8 if columns < 10 else 6.5)
     corner = (table.delays.index(table.chosen.delay) - 0.5, table.chosen.na - 1.5)
     axes.add_patch(Rectangle(corner, 1, 1, fill=False, ec=INK, lw=1.5, clip_on=False))
@@ -103,7 +103,7 @@ def _draw_structure(axes: Axes, found: Identification) -> None:
 
 def _figure(found: Identification, heading: str, source: str) -> Figure:
     figure = Figure(figsize=(10, 8), layout="constrained")
-    upper, lower = figure.subfigures(2, height_ratios=[1.8, 1])
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[1.8, 1])[:, 0]
     output, drive = upper.subplots(2, sharex=True, height_ratios=[2.6, 1])
     residuals, structure = lower.subplots(1, 2, width_ratios=[1, 1.4])
     unit, time = _clock(found)
