@@ -111,8 +111,8 @@ class Record:
         known = np.flatnonzero(np.isfinite(y))
         if len(known) < 2:
             raise InputError(
-                f"There are too few rows: {len(known)} with a time, an input and an output. "
-                "Check the columns."
+                f"There are too few rows: {len(known)} with a time and values of both "
+                f"{' and '.join(self.names)}. Check these columns."
             )
         steps = np.diff(time[known])
         gaps = np.flatnonzero(steps > _LONGEST_GAP * np.median(steps))
@@ -157,7 +157,17 @@ def read_record(
     )
     if clock is None and period is None:
         record.warnings.append("no time column was found, so a row counts as 1 s. Give the period")
+    elif clock is not None and clock not in table.units and _may_be_days(record):
+        record.warnings.append(
+            f"{clock} was read as seconds, but may be a spreadsheet's dates in days. If so, head "
+            f"it '{clock} (days)' or give the period"
+        )
     return record
+
+
+def _may_be_days(record: Record) -> bool:
+    """A spreadsheet counts days from 1900, so these are the years 1982 to 2064."""
+    return bool(30_000 < record.time[0] < 60_000 and record.period < 0.05)
 
 
 def _find_clock(table: Table, taken: tuple[str, str]) -> str | None:

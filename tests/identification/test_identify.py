@@ -166,6 +166,7 @@ def test_any_rows_give_a_whole_record_or_are_refused(rows):
         ("millis", lambda k: 100 * k, 0.1),
         ("stamp", lambda k: f"2024-03-01T10:00:{2 * k:02}", 2),
         ("T", lambda k: 20 + k % 3, 1),
+        ("Time (days)", lambda k: 45376 + k / 8640, 10),
         ("note", lambda k: "fine", 1),
     ],
 )
@@ -174,6 +175,12 @@ def test_the_time_column_is_found_with_its_unit(heading, cell, period, tmp_path)
     (tmp_path / "log.csv").write_text(f"{heading},u,y (K)\n{rows}", "utf-8")
     record = read_record(read_table(tmp_path / "log.csv"), "u", 3)
     assert (record.period, record.units, bool(record.warnings)) == (period, ("", "K"), period == 1)
+
+
+def test_dates_that_have_lost_their_format_bring_a_warning(tmp_path):
+    rows = "".join(f"{45376 + k / 8640},{k % 2},{k}\n" for k in range(10))
+    (tmp_path / "log.csv").write_text(f"Time,u,y\n{rows}", "utf-8")
+    assert "dates in days" in read_record(read_table(tmp_path / "log.csv"), "u", "y").warnings[0]
 
 
 @pytest.mark.parametrize(
