@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hil.errors import InputError
 from hil.identification.methods import WEIGHTS, Candidate, Criterion, Experiment, Method
 from hil.identification.regression import Orders
 from hil.linear import Array
@@ -54,6 +55,8 @@ def choose_structure(
         if orders.rows_needed <= len(experiment.y):
             tried[row, column] = experiment.best(orders, method, weights, criterion)
             costs[row, column] = tried[row, column].cost
+    if not tried:
+        raise InputError(f"There are too few rows for a delay of {delays[0]}. Try shorter delays.")
     ranking = np.where(np.isnan(costs), np.inf, costs)
     if experiment.needs_unstable_model(tried.values()):
         for place, candidate in tried.items():

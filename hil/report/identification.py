@@ -123,6 +123,7 @@ def _figure(found: Identification, heading: str, source: str) -> Figure:
     _draw_autocorrelation(residuals, found)
     residuals.axhline(0, color=GREY, linewidth=0.8)
     residuals.set(xlabel="Lag (samples)", xmargin=0, ymargin=0.25)
+    residuals.locator_params("x", integer=True)
     residuals.set_title("Autocorrelation of the one-step residuals", loc="left", size=9)
     residuals.legend(frameon=False, loc="upper right", borderpad=0)
     _draw_structure(structure, found)

@@ -74,6 +74,7 @@ def test_nothing_is_overwritten_unasked(tmp_path):
         (("--input", "Fixed"), "input is constant at 7"),
         (("--input", "3"), "are both"),
         (("--fit-rows", "12"), "too few rows"),
+        (("--orders", "1,1,0", "--delays", "150,155"), "too few rows for a delay of 150"),
         (("--orders", "2;2"), "as in 2,2,0"),
         (("--time", "1", "--period", "2"), "not both"),
         (("--save", "log.csv", "--overwrite"), "a name of its own"),
