@@ -18,8 +18,9 @@ class Helm:
     Row k of the history holds y(n − k), r(n − k − 1) and u(n − k). The law has no other memory
     of the ship, so its gains can change at any sample without a bump.
 
-    Wind is met by integrating the residual into a trim of the rudder, and a steady level for
-    each motion but the heading. The history is kept relative to these.
+    Wind is met by a trim of the rudder, and a steady level for each motion but the heading. The
+    law works about these levels, which creep towards those that leave the residual no mean. The
+    history holds y and r as they were, so that the creeping cannot feed back on itself.
     """
 
     def __init__(
@@ -38,9 +39,11 @@ class Helm:
         self.order, self._size = order, size
         self._pole = math.exp(-period / servo_lag) if servo_lag else 0.0
         movement_weight /= period**2
-        self._law = ArLaw(a, b, np.array(weights), rudder_weight, movement_weight, self._pole)
-        steady = np.hstack([b.sum(axis=0), (a.sum(axis=0) - np.eye(size))[:, 1:]])
-        self._to_levels = -np.linalg.pinv(steady) * period / trim_time
+        self._law = ArLaw(
+            a, b, np.array(weights, float), rudder_weight, movement_weight, self._pole
+        )
+        self._from_levels = np.hstack([b.sum(axis=0), (a.sum(axis=0) - np.eye(size))[:, 1:]])
+        self._to_levels = -np.linalg.pinv(self._from_levels) * period / trim_time
         self._levels = np.zeros(size)  # the trim, and then the other motions'
         self._movement = 0.0
 
@@ -49,6 +52,8 @@ class Helm:
         self._gains[: order + 1, :size] = self._law.on_outputs
         self._gains[:order, size] = self._law.on_orders
         self._gains[0, size] += 1  # The law gives a move from the last order.
+        steady = self._gains.sum(axis=0)
+        self._on_levels = np.append(1 - steady[size], -steady[1:size])
         predictor = np.zeros((size, *self._history.shape))
         predictor[:, 1 : order + 1, :size] = a.transpose(1, 0, 2)
         predictor[:, :order, size] = b[:, :, 0].T
@@ -57,11 +62,12 @@ class Helm:
 
     @property
     def trim(self) -> float:
-        return float(self._levels[0])
+        return self._levels.item(0)
 
     def settle(self, rudder: float, motions: Sequence[float]) -> None:
         """Take the ship to have been on course until now, with this rudder and these motions."""
         self._levels = np.nan_to_num(np.array([rudder, *motions]), posinf=0, neginf=0)
+        self._history[:, 1 : self._size + 1] = np.roll(self._levels, -1)
 
     def shift(self, degrees: float) -> None:
         """Move the course to starboard. The ship has not turned, so the whole past moves too."""
@@ -74,32 +80,29 @@ class Helm:
         missing for long, so that its surprise is old news and not a sudden turn.
         """
         history, size = self._history, self._size
-        order -= self.trim
         self._movement += (1 - self._pole) * (order - history.item(0, size) - self._movement)
         history[1:] = history[:-1]
         history[0, size] = order
-        expected = self._predictor.dot(history.ravel())
-        outputs = np.array(readings)
-        if size > 1:
-            outputs[1:] -= self._levels[1:]
+        expected, outputs = self._expected(), np.array(readings)
         if rejoin or not math.isfinite(sum(readings)):
             past = history[1 : len(self._c) + 1, size + 1 :]
             forecast = expected + np.einsum("lij,lj->i", self._c, past)
             outputs = np.where(np.isfinite(outputs), outputs, forecast)
             if rejoin:
                 self.shift(forecast[0] - outputs[0])
-                expected = self._predictor.dot(history.ravel())
+                expected = self._expected()
         history[0, :size] = outputs
-        history[0, size + 1 :] = residual = outputs - expected
-        return np.asarray(residual)
+        residual: Array = outputs - expected
+        history[0, size + 1 :] = residual
+        return residual
 
     def integrate(self, residual: Array) -> None:
         self._levels += self._to_levels.dot(residual)
 
     def wanted(self) -> float:
         """Return the order that the law asks for."""
-        law = float(np.vdot(self._gains, self._history))
-        return self.trim + law + self._law.on_movement * self._movement
+        law = np.vdot(self._gains, self._history) + self._on_levels.dot(self._levels)
+        return float(law) + self._law.on_movement * self._movement
 
     def redesign(self, c: Array) -> None:
         """Steer for a residual with these AR coefficients, unless the design is not finite."""
@@ -109,6 +112,12 @@ class Helm:
             self._gains[:, self._size + 1 :] = 0
             self._gains[: len(c), self._size + 1 :] = gains
             self._c = c
+
+    def _expected(self) -> Array:
+        """Return what the ship's model foresees for the newest row, with no residual."""
+        expected: Array = self._predictor.dot(self._history.ravel())
+        expected -= self._from_levels.dot(self._levels)
+        return expected
 
 
 def _coefficients(model: Model) -> tuple[Array, Array]:

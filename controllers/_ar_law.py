@@ -21,7 +21,7 @@ _ON_THE_ORDER = 0.01  # of the weight on movement: an order that cost nothing wo
 
 
 def companion(coefficients: Array) -> Array:
-    """Return Akaike's transition matrix: the coefficients down the left, ones above the diagonal."""
+    """Return Akaike's transition matrix: coefficients down the left, ones above the diagonal."""
     order, size, _ = coefficients.shape
     transition = np.eye(order * size, k=size)
     transition[:, :size] = coefficients.reshape(-1, size)

@@ -202,14 +202,12 @@ def _trial_samples(trial: float, period: float) -> int:
     return samples
 
 
-def _ship_model(source: object, placement: Placement | None, period: float) -> Model:
+def _ship_model(source: str | Path | Model, placement: Placement | None, period: float) -> Model:
     if isinstance(source, str | Path):
         try:
             source = load_model((placement or Placement()).folder / Path(source).expanduser())
         except InputError as error:
             raise ValueError(f"model: {error}") from None
-    if not isinstance(source, Model):
-        raise ValueError("model must name a file that `hil shipfit` wrote")
     if len(source.inputs) != 1 or not source.integrated[0] or source.delay < 0:
         raise ValueError(
             "model is not a ship's, whose one input is the rudder and whose first output is an "
@@ -220,7 +218,7 @@ def _ship_model(source: object, placement: Placement | None, period: float) -> M
     if not math.isclose(source.period, period, rel_tol=1e-3):
         raise ValueError(
             f"model is sampled every {source.period:g} s, and this block every {period:g} s. "
-            f"Give the block period = {source.period:g}, or fit again with --period {period:g}"
+            f"Give the block period = {source.period:g}, or fit again with --resample {period:g}"
         )
     return source
 

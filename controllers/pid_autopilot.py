@@ -62,7 +62,8 @@ class PidAutopilot:
             notch = _Section(_quadratic(warp, notch_damping), _quadratic(warp, notch_width))
             self._sections.insert(0, notch)
         kd = kp * derivative_time
-        self._pid = Pid(kp, kp / integral_time, kd, derivative_filter=0, period=period)
+        self._ki = kp / integral_time
+        self._pid = Pid(kp, self._ki, kd, derivative_filter=0, period=period)
 
     def track(self, applied: float) -> None:
         self._gear.order = applied
@@ -77,6 +78,8 @@ class PidAutopilot:
         heading = course.reference if course.is_lost else course.heading
         for section in self._sections:
             heading = section.step(heading)
+        # The lag behind a turn is not wind, and integrating it would end in an overshoot.
+        self._pid.ki = 0.0 if course.is_turning else self._ki
         self._pid.track(self._gear.order)
         return self._gear.give(self._pid.step(course.reference, heading, feedforward))
 

@@ -93,9 +93,8 @@ def absorb(triangle: Array, rows: Array) -> Array:
 
 def lagged(series: Array, order: int) -> Array:
     """Return [x(t−1) … x(t−order)] for each t from ``order`` on, counting from 0."""
-    count = max(len(series) - order, 0)
-    lags = [series[order - lag :][:count] for lag in range(1, order + 1)]
-    return np.hstack([np.empty((count, 0)), *lags])
+    times = np.arange(order, len(series))[:, None] - np.arange(1, order + 1)
+    return series.take(times, axis=0).reshape(len(times), order * series.shape[1])
 
 
 def complete(rows: Array) -> Array:

@@ -36,7 +36,7 @@ def fit_ship(
     must be long, because its lags also have to describe the waves.
     """
     motions = motions or {}
-    columns = [_unwrapped(heading), *(as_channels(*motion) for motion in motions.items())]
+    columns = [unwrapped(heading), *(as_channels(*motion) for motion in motions.items())]
     if len({column.shape for column in columns}) > 1:
         raise InputError("The heading and each motion need the same number of samples.")
     return fit_arx(
@@ -59,13 +59,13 @@ def nomoto_figures(
     Waves ruin a short least-squares fit. So it takes turns with a long AR model of its own
     residual, by which the record is filtered each time (generalised least squares).
     """
-    turn, order = np.diff(_unwrapped(heading), axis=0), as_channels("rudder", rudder)[1:]
+    turn, order = np.diff(unwrapped(heading), axis=0), as_channels("rudder", rudder)[1:]
     lags = [lagged(turn, _RUDDER_LAGS)[:, :1], lagged(order, _RUDDER_LAGS)]
     table = np.hstack([np.ones_like(lags[0]), *lags, turn[_RUDDER_LAGS:]])
     width = table.shape[1]
     rows = complete(np.hstack([table[_SEA_LAGS:], lagged(table, _SEA_LAGS)]))
     # Only sums of squares matter, so the rounds can work on a short equivalent of the rows.
-    shifted = np.linalg.qr(rows, mode="r").reshape(-1, _SEA_LAGS + 1, width)
+    shifted = np.asarray(np.linalg.qr(rows, mode="r")).reshape(-1, _SEA_LAGS + 1, width)
     whitening, fit = np.eye(_SEA_LAGS + 1)[0], np.zeros(width - 1)
     for _ in range(_MOST_ROUNDS):
         filtered = whitening @ shifted
@@ -79,7 +79,8 @@ def nomoto_figures(
     return float(fit[2:].sum()) / (1 - pole) / period, -period / math.log(pole)
 
 
-def _unwrapped(heading: ArrayLike) -> Array:
+def unwrapped(heading: ArrayLike) -> Array:
+    """Return headings as one column, without their jumps at north."""
     angles = as_channels("heading", heading)
     known = np.isfinite(angles[:, 0])
     angles[known] = np.unwrap(angles[known], period=360, axis=0)

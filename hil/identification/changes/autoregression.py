@@ -40,7 +40,8 @@ class Autoregression:
 
         It is the diagonal of A⁻¹ Σ A⁻ᴴ, whose integral from −½ to ½ is the channel's variance.
         """
-        delays = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(1, self.order + 1)))
+        cycles = np.outer(np.asarray(frequencies, float), np.arange(1, self.order + 1))
+        delays = np.exp(-2j * np.pi * cycles)
         polynomial = np.eye(len(self.covariance)) - np.tensordot(delays, self.coefficients, 1)
         response = np.linalg.pinv(polynomial)
         power = np.einsum("fij,jk,fik->fi", response, self.covariance, response.conj())

@@ -18,7 +18,7 @@ class DynamicsChart:
     """Alarms when the AR model of one or several signals changes (locally stationary AR).
 
     After each ``block`` of samples, ``statistic`` is the AIC that is saved by starting a new
-    model, of up to ``max_order``, at one of the last ``look_back`` borders between blocks. Above
+    model, of up to ``max_order``, at a border up to ``look_back`` blocks ago. Above
     ``margin`` the chart alarms for one block, and the new model becomes the normal one. So it
     sees a new spectrum even where the mean and the variance stay the same.
 

@@ -56,4 +56,4 @@ def level_shift(series: ArrayLike) -> LevelShift:
 
 
 def _misfit(squares: Array, count: int) -> Array:
-    return count * np.log(math.tau * np.maximum(squares, 1e-300) / count) + count
+    return np.asarray(count * np.log(math.tau * np.maximum(squares, 1e-300) / count) + count)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hil.errors import InputError
-from hil.identification._householder import Layout, absorb, as_channels, complete
+from hil.identification._householder import Layout, absorb, as_channels
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows, best_fit
 from hil.linear import Array
 
@@ -46,6 +46,10 @@ class Onset:
     def is_clear(self) -> bool:
         """Whether the change lowers the AIC by over 20, which chance seldom does."""
         return self.unchanged_aic - self.aic > _CLEAR
+
+    @property
+    def verdict(self) -> str:
+        return f"A change at sample {self.sample}" if self.is_clear else "No clear change"
 
     def interval(self, probability: float = 0.95) -> tuple[int, int]:
         """Return the first and last sample of the middle ``probability`` of the posterior."""

@@ -25,8 +25,9 @@ class Verdict(NamedTuple):
 
 
 class _Stretch(NamedTuple):
-    """The rows since some border between blocks, and the AIC of the regime up to that border."""
+    """The rows from block number ``first`` on, and the AIC of the regime before them."""
 
+    first: int
     triangle: Array
     rows: int
     aic_before: float
@@ -35,10 +36,10 @@ class _Stretch(NamedTuple):
 class Regimes:
     """Takes rows block by block, and keeps those of the current regime.
 
-    A new regime begins if two models, parted at one of the last ``look_back`` borders, have an
-    AIC that is lower by more than ``margin`` than one model's. The published method looks back one
-    block. Looking further lets blocks be short, so that a large change is found at once and a
-    small one still gathers evidence. Short blocks need the ``corrected`` AIC.
+    A new regime begins if two models, parted up to ``look_back`` blocks ago, have an AIC that is
+    lower by more than ``margin`` than one model's. The published method looks back one block.
+    Looking further lets blocks be short, so that a large change is found at once and a small one
+    still gathers evidence. Short blocks need the ``corrected`` AIC.
     """
 
     def __init__(
@@ -46,8 +47,8 @@ class Regimes:
     ) -> None:
         self.layout, self._margin = layout, margin
         self._look_back, self._corrected = look_back, corrected
-        self._stretches = [_Stretch(layout.empty(), 0, 0.0)]  # the whole regime comes first
-        self._aic = math.inf
+        self._stretches = [_Stretch(0, layout.empty(), 0, 0.0)]  # the whole regime comes first
+        self._aic, self._blocks = math.inf, 0
 
     @property
     def rows(self) -> int:
@@ -60,13 +61,14 @@ class Regimes:
 
     def add(self, block: Array) -> Verdict:
         """Take the next block of rows, none of which may lack a reading."""
+        self._blocks += 1
         whole, *recent = self._stretches
-        recent = [*recent, _Stretch(self.layout.empty(), 0, self._aic)][-self._look_back :]
+        newest = _Stretch(self._blocks, self.layout.empty(), 0, self._aic)
         stretches = [
-            _Stretch(absorb(triangle, block), rows + len(block), before)
-            for triangle, rows, before in (whole, *recent)
+            _Stretch(first, absorb(triangle, block), rows + len(block), before)
+            for first, triangle, rows, before in (whole, *filter(self._is_kept, recent), newest)
         ]
-        triangles, counts, before = map(np.array, zip(*stretches, strict=True))
+        firsts, triangles, counts, before = map(np.array, zip(*stretches, strict=True))
         aics = self.layout.aics(triangles, counts, self._corrected).min(axis=1)
         best = 1 + int((aics + before)[1:].argmin())
         pooled, switched = float(aics[0]), float(aics[best] + before[best])
@@ -74,4 +76,9 @@ class Regimes:
         self._stretches = [stretches[best]] if has_switched else stretches
         self._aic = float(aics[best]) if has_switched else pooled
         switched = switched if math.isfinite(switched) else math.nan
-        return Verdict(pooled, switched, len(stretches) - best, has_switched)
+        return Verdict(pooled, switched, self._blocks + 1 - int(firsts[best]), has_switched)
+
+    def _is_kept(self, stretch: _Stretch) -> bool:
+        """Thin out the borders as they age: all for two blocks, every second one for four …"""
+        largest_power_of_two = stretch.first & -stretch.first
+        return self._blocks - stretch.first < min(self._look_back, 2 * largest_power_of_two)

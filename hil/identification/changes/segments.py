@@ -55,6 +55,10 @@ class Segmentation:
     def starts(self) -> list[int]:
         return [each.start for each in self.segments]
 
+    @property
+    def verdict(self) -> str:
+        return f"{len(self.segments):,} segments" if self.segments[1:] else "One segment"
+
 
 def segment(
     series: ArrayLike, max_order: int = 10, block: int | None = None, *, margin: float = 0.0
