@@ -22,6 +22,7 @@ from hil_controllers.sea_trial import SeaTrial
 __all__ = ["ArAutopilot"]
 
 _FADE = 10.0  # s over which the law is brought in after a hand-over
+_OBEYED = 0.5  # ° between the order given and the one that stood
 _TRIAL_ORDER, _LEAST_TRIAL_SAMPLES = 45, 600
 _MOST_STATES = 400
 
@@ -153,7 +154,7 @@ class ArAutopilot:
             self._unsettled, self._share = self._helm.order, 0.0
         # In a turn, under full rudder or in other hands, the residual is more the model's own
         # error than the sea's doing.
-        is_cruising = not course.is_turning and gear.order == self._given
+        is_cruising = not course.is_turning and abs(gear.order - self._given) < _OBEYED
         is_seen = math.isfinite(sum(readings)) and not self._unsettled
         is_telling = is_seen and is_cruising and abs(gear.order) < gear.limit
         self._unsettled = max(self._unsettled - 1, 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -95,7 +94,8 @@ class Nadcon(ArAutopilot):
 
     def summary(self) -> dict[str, Any]:
         figures = {"regime switches": self._switches, "redesigns": self._redesigns}
-        return super().summary() | figures | (self._describe(self.sea) if self.sea else {})
+        sea = {"sea model's order": self.sea.order} if self.sea else {}
+        return super().summary() | figures | sea
 
     def _learn(self, residual: Array, is_telling: bool) -> None:
         self._residuals.append(residual)
@@ -120,15 +120,8 @@ class Nadcon(ArAutopilot):
         if verdict.has_switched:
             self._switches += 1
             ago, saved = self._regimes.rows * self._period, verdict.pooled - verdict.switched
-            self._emit(
-                "regime",
-                f"the sea changed about {ago:g} s ago (AIC lower by {saved:.0f}): new gain",
-                seconds_ago=ago,
-            )
-
-    @staticmethod
-    def _describe(sea: Autoregression) -> dict[str, float]:
-        return {"sea model's order": sea.order, "its residual (°)": math.sqrt(sea.variance)}
+            message = f"the sea changed about {ago:g} s ago"
+            self._emit("regime", message, seconds_ago=ago, aic_saved=saved)
 
 
 def _stable(c: Array) -> Array:

@@ -37,15 +37,16 @@ def voyage(model):
 
 
 def slowest_steps():
-    """Replay a voyage into the block alone, and time each of its steps."""
-    result = hil.run("ship-nadcon")
-    nadcon, times = Nadcon(period=1, rudder_rate=10), []
-    columns = (result[n].tolist() for n in ("autopilot.setpoint", "ship.gyro.seen", "autopilot.u"))
-    for setpoint, gyro, order in zip(*columns, strict=True):
-        start = time.thread_time()
-        nadcon.step(setpoint, gyro)
-        times.append(time.thread_time() - start)
-        nadcon.track(order)
+    times = []
+
+    class Timed(Nadcon):
+        def step(self, *readings):
+            start = time.thread_time()
+            order = super().step(*readings)
+            times.append(time.thread_time() - start)
+            return order
+
+    hil.run(rig("frigate", {"type": Timed}, [*SEAS.values()]))
     print(f"slowest redesign: {max(times[1800:]):.2%} of the period (target 10%)")
     print(f"  the fit and first design, at the end of the trial: {times[1799]:.1%}")
 

@@ -134,7 +134,7 @@ def test_the_sweep_agrees_with_fitting_each_side_afresh(seed, order, channels):
 def test_a_new_spectrum_is_found_in_any_unit_and_through_gaps(scale):
     series = scale * two_regimes()
     series[[100, 900, 901]] = math.nan
-    assert segment(series, 4, 100, margin=20).starts == [5, 605]
+    assert segment(series, 4, 149, margin=20).starts == [5, 601]
     found = change_point(series, 4)
     assert found.is_clear
     assert abs(found.sample - 601) <= 3

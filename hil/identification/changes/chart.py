@@ -53,7 +53,7 @@ class DynamicsChart:
         self._center = None if center is None else np.full(channels, center)
         self._samples: list[tuple[float, ...]] = []
         self._shown = (math.nan, margin, 0.0)
-        self._changes = 0
+        self._changes = self._blocks = 0  # The blocks are those of the current regime.
 
     def step(self, *values: float) -> tuple[float, float, float]:
         self._samples.append(values)
@@ -76,8 +76,13 @@ class DynamicsChart:
             self._center = complete(series).mean(axis=0)
         verdict = self._regimes.add(rows - np.tile(self._center, self._order + 1))
         saved = verdict.pooled - verdict.switched
-        self._shown = (saved, self._margin, float(verdict.has_switched))
+        self._blocks += 1
+        # A regime's first block often straddles the change, and dropping it later is no news.
+        is_news = verdict.has_switched and self._blocks - verdict.blocks_back > 1
         if verdict.has_switched:
+            self._blocks = verdict.blocks_back
+        self._shown = (saved, self._margin, float(is_news))
+        if is_news:
             self._changes += 1
             ago = verdict.blocks_back * self._block
             self._emit(
