@@ -5,15 +5,16 @@ from __future__ import annotations
 import contextlib
 import copy
 import dataclasses
+import functools
 import math
 import os
 import time
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from hil.engine import interrupts
+from hil.engine import interrupts, terminal
 from hil.engine.description import describe
 from hil.engine.devices import Devices
 from hil.engine.logbook import Logbook, log_warning
@@ -82,7 +83,7 @@ class Loop:
             recorder = FolderRecorder(Path(out), paced=self._interval > 0)
         self._logbook = Logbook(system, recorder, manifest, on_event)
         self._schedule = Schedule(system, self._logbook.rows)
-        self._devices = Devices(system.rig.parts, system.journal)
+        self._devices = Devices(system.rig)
         self._guards = contextlib.ExitStack()
         self._pacer = Pacer(self._interval, system.rig.late)
         self._flushed_at = -math.inf
@@ -172,7 +173,7 @@ class Loop:
     def run(self, progress: Callable[[Self], None] = lambda loop: None) -> Result:
         """Run to the end at the rig's speed and close. ``progress`` is called between steps."""
         pacer = self._pacer if self._interval else None
-        with interrupts.raising(), self:
+        with self._undisturbed(), interrupts.raising(), self:
             self._logbook.start_clock(pacer)
             while not self.done:
                 if pacer:
@@ -239,6 +240,17 @@ class Loop:
     def __exit__(self, kind: object, cause: BaseException | None, trace: object) -> None:
         self.close(cause)
 
+    @contextlib.contextmanager
+    def _undisturbed(self) -> Iterator[None]:
+        """A run that is frozen leaves its outputs on, with no trip to watch them."""
+        with contextlib.ExitStack() as stack:
+            if self._interval and self._devices.need_safe:
+                refusal = "Ctrl-Z is ignored, since outputs would stay on. Ctrl-C ends the run"
+                warn = functools.partial(self._system.journal.log, "warning", self.name, refusal)
+                stack.enter_context(terminal.never_blocking())
+                stack.enter_context(interrupts.instead_of_suspending(warn))
+            yield
+
     def _flush_if_due(self) -> None:
         """Unpaced, batches go by count alone, so that a rerun writes the same bytes."""
         waited = time.monotonic() + self._interval - self._flushed_at if self._interval else 0.0
@@ -248,18 +260,19 @@ class Loop:
 
     def _finish(self, cause: BaseException | None) -> BaseException | None:
         """Write the last batch and the manifest. Return the first thing that went wrong."""
-        logbook = self._logbook
-        if self._devices.troubles:
-            cause = cause or RunAborted("; ".join(self._devices.troubles))
-        try:
-            logbook.flush()
-            logbook.recorder.wait()  # So that the manifest can tell of a failed write.
-        except RunAborted as error:
-            cause = cause or error
-        logbook.conclude(cause, closed=True)
+        logbook, unsafe = self._logbook, self._devices.troubles
+        if unsafe:
+            cause = cause or RunAborted("; ".join(unsafe))
+        # Waiting lets the manifest tell of a failed write.
+        for action in (logbook.flush, logbook.recorder.wait):
+            try:
+                action()
+            except Exception as error:  # The disk's, or the listener's.
+                cause = cause or error
+        logbook.conclude(cause, closed=True, unsafe=unsafe)
         try:
             logbook.recorder.finish(logbook.manifest)
         except RunAborted as error:
             cause = cause or error
-            logbook.conclude(cause, closed=True)
+            logbook.conclude(cause, closed=True, unsafe=unsafe)
         return cause

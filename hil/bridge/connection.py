@@ -7,12 +7,13 @@ import itertools
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
 
 from hil.bridge import emulator
 from hil.bridge.driver import Driver
 from hil.bridge.link import Link
-from hil.bridge.ports import lasting_name, open_port
+from hil.bridge.ports import lasting_name, open_port_aside
 from hil.bridge.traffic import TrafficLog, is_text
 from hil.bridge.troubles import Disarmed, NoReply, PortFailure, WrongDevice
 from hil.errors import RunAborted
@@ -38,6 +39,7 @@ class Connection:
         self._port = self._setup.port
         self._bauds = (self._setup.baud,) if self._setup.baud else driver.bauds
         self._link: Link | None = None
+        self._opening: Future[Any] | None = None
         self._log: TrafficLog | None = None
         self._resources = contextlib.ExitStack()
         self._failing_since: dict[str, float] = {}
@@ -114,17 +116,28 @@ class Connection:
             with contextlib.suppress(PortFailure):
                 return self.insist(lambda: self._driver.make_safe(values))
             self._drop_link()
+        if self._opening and self._opening.done() and self._opening.exception():
+            self._opening = None  # An old failure says nothing of the port as it is now.
         link = self._link or self._open_link()
         self.insist(lambda: self._identify(link, link.time_left), 2 * _SAFE_ATTEMPTS)
         return self.insist(lambda: self._driver.make_safe(values))
 
     def close(self) -> None:
+        if self._opening:
+            self._opening.add_done_callback(lambda done: done.exception() or done.result().close())
         self._drop_link()
         self._resources.close()
 
-    def _open_link(self) -> Link:
+    def _open_link(self, seconds: float | None = None) -> Link:
+        """A network port may take seconds to open or fail. After ``seconds`` it is left trying."""
         setup = self._setup
-        port = open_port(self._port, self._bauds[0], setup.parity, setup.stop_bits)
+        opening = self._opening = self._opening or open_port_aside(
+            self._port, self._bauds[0], setup.parity, setup.stop_bits
+        )
+        if not wait([opening], seconds).done:
+            raise NoReply("the port has not opened")
+        self._opening = None
+        port = opening.result()
         echo = setup.echo and not self._driver.streams  # In a stream, an echo has no fixed place.
         self._link = Link(port, echo=echo, log=self._log, counts=self.counts)
         self._driver.attach(self._link)
@@ -139,7 +152,8 @@ class Connection:
         link.allow(seconds)
         identity = self._driver.identify()
         expected = self.identity or self._setup.identity or ""
-        if expected not in identity:
+        # The rig may give a part of the name, but the device that comes back must be the same one.
+        if identity != expected if self.identity else expected not in identity:
             raise WrongDevice(f"the device says that it is '{identity}', not '{expected}'.")
         self.identity = identity
 
@@ -178,7 +192,7 @@ class Connection:
         """Make one bounded attempt, so that the rest of the rig keeps its clock."""
         patience = max(self._setup.reconnect, self._setup.link_timeout)
         try:
-            self._identify(self._link or self._open_link(), self._timeout)
+            self._identify(self._link or self._open_link(self._timeout), self._timeout)
         except (NoReply, PortFailure) as trouble:
             if isinstance(trouble, PortFailure):
                 self._drop_link()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -66,7 +66,12 @@ class SerialDevice(Setup):
         self._connection = Connection(driver, self.timeout or timeout + wire_seconds)
         self._applied: Sequence[float] = [0.0] * len(driver.reads)
         self._takes_over = self._may_have_actuated = self._has_stepped = False
+        self.rig_is_driving: Callable[[], bool] = lambda: False
         self._warn_beforehand(wire_seconds)
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connection.is_up
 
     def open(self) -> None:
         with _refusing():
@@ -167,7 +172,8 @@ class SerialDevice(Setup):
 
     def _values(self, readings: Readings | None) -> list[float]:
         now = self._now()
-        if not self._connection.is_up:  # The rig has said how long to wait for the link.
+        # The rig has said how long to wait for the link, but no other device may run blind so long.
+        if not (self._connection.is_up or self.rig_is_driving()):
             for sensor in self._sensors:
                 sensor.forgive()
         found = readings or {}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import errno
 import socket
+import threading
+from concurrent.futures import Future
 from typing import Any
 
 import serial
@@ -52,6 +54,23 @@ def open_port(name: str, baud: int, parity: str = "none", stop_bits: int = 1) ->
         # pyserial leaves Nagle's algorithm on, which holds short requests back.
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return port
+
+
+def open_port_aside(name: str, baud: int, parity: str, stop_bits: int) -> Future[Any]:
+    """Start `open_port` on a thread of its own."""
+    opening = Future[Any]()
+
+    def open_it() -> None:
+        try:
+            opening.set_result(open_port(name, baud, parity, stop_bits))
+        except Exception as error:
+            opening.set_exception(error)
+
+    try:
+        threading.Thread(target=open_it, name="hil-opener", daemon=True).start()
+    except RuntimeError:  # No thread can start while Python is exiting.
+        open_it()
+    return opening
 
 
 def _by_serial_number(number: str) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 _ENDING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+_SUSPENDING = [getattr(signal, name) for name in ("SIGTSTP",) if hasattr(signal, name)]
 
 
 class Terminated(SystemExit):
@@ -47,7 +48,7 @@ def raising() -> Iterator[None]:
     if not _raiser.users:
         untouched = (signal.SIG_DFL, signal.default_int_handler)
         _raiser.raised_at = -math.inf
-        _raiser.installed.enter_context(_handling(_raiser, lambda old: old in untouched))
+        _raiser.installed.enter_context(_handling(_ENDING, _raiser, lambda old: old in untouched))
     _raiser.users += 1
     try:
         yield
@@ -58,23 +59,38 @@ def raising() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def deferred() -> Iterator[None]:
-    """Hold signals back until the end of the block, which a second Ctrl-C must not cut short."""
+def deferred(seconds: float = math.inf) -> Iterator[None]:
+    """Hold signals back until the end of the block, which a second Ctrl-C must not cut short.
+
+    One that comes after ``seconds`` also interrupts whatever is taking so long.
+    """
     held: list[int] = []
+    patient_until = time.monotonic() + seconds
+
+    def hold(number: int, frame: object) -> None:
+        held.append(number)
+        if time.monotonic() > patient_until:
+            raise InterruptedError("it did not return, and was interrupted")
+
     try:
-        with _handling(lambda number, _: held.append(number), lambda old: old is not None):
+        with _handling(_ENDING, hold, lambda old: old is not None):
             yield
     finally:
         if held:
             signal.raise_signal(held[0])
 
 
+def instead_of_suspending(action: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    """Call ``action`` on Ctrl-Z, and carry on."""
+    return _handling(_SUSPENDING, lambda *_: action(), lambda old: old == signal.SIG_DFL)
+
+
 @contextlib.contextmanager
 def _handling(
-    handler: Callable[[int, Any], None], replaces: Callable[[Any], bool]
+    numbers: list[int], handler: Callable[[int, Any], None], replaces: Callable[[Any], bool]
 ) -> Iterator[None]:
     with contextlib.ExitStack() as restore:
-        for number in _ENDING if _on_main_thread() else ():
+        for number in numbers if _on_main_thread() else ():
             if replaces(signal.getsignal(number)):
                 restore.callback(signal.signal, number, signal.signal(number, handler))
         yield

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,16 +52,11 @@ class Logbook:
             self._on_event(entry)
 
     def flush(self) -> None:
-        """Hand over what is new as one batch."""
-        self.announce()
-        signals = self._system.signals
-        table = np.frombuffer(bytes(self.rows)).reshape(-1, len(signals.values))
-        names = ["time", *signals.recorded]
-        columns = dict(zip(names, table.T[[signals.slots[name] for name in names]], strict=True))
-        batch = Batch(self.tick, self.lineage, columns, self._entries)
-        self.rows.clear()
-        self.tick, self._entries = self.tick + len(table), []
-        self.recorder.append(batch)
+        """Hand over what is new as one batch, even if the listener fails."""
+        try:
+            self.announce()
+        finally:
+            self._hand_over()
 
     def branch(self, system: System, past: Lineage) -> None:
         """Go on with ``system``, a copy from the timeline ``past``."""
@@ -71,12 +66,16 @@ class Logbook:
         system.journal.repeat()
         self.flush()
 
-    def conclude(self, cause: BaseException | None, closed: bool) -> None:
-        """Bring the manifest up to date with how the run stands."""
+    def conclude(
+        self, cause: BaseException | None, closed: bool, unsafe: Sequence[str] = ()
+    ) -> None:
+        """Bring the manifest up to date. ``unsafe`` tells of devices that may have been left on."""
         timing = {"loop_seconds": time.perf_counter() - self._started}
         if self._pacer:
             timing |= {"speed": self._system.rig.speed, **self._pacer.summary()}
         status, reason = self._standing(cause, closed)
+        if untold := [trouble for trouble in unsafe if trouble not in reason]:
+            status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *untold]))
         checks = [referee.verdict() for referee in self._system.referees]
         blocks = {part.name: part.block for part in self._system.rig.parts}
         conclusion = {
@@ -90,6 +89,16 @@ class Logbook:
             "summaries": {n: _summary(b) for n, b in blocks.items() if hasattr(b, "summary")},
         }
         self.manifest.update(plain(conclusion))
+
+    def _hand_over(self) -> None:
+        signals = self._system.signals
+        table = np.frombuffer(bytes(self.rows)).reshape(-1, len(signals.values))
+        names = ["time", *signals.recorded]
+        columns = dict(zip(names, table.T[[signals.slots[name] for name in names]], strict=True))
+        batch = Batch(self.tick, self.lineage, columns, self._entries)
+        self.rows.clear()
+        self.tick, self._entries = self.tick + len(table), []
+        self.recorder.append(batch)
 
     def _standing(self, cause: BaseException | None, closed: bool) -> tuple[str, str]:
         if isinstance(cause, HilError):

@@ -100,6 +100,12 @@ class Part:
         return self.real_time or any(hasattr(self.block, m) for m in ("open", "safe", "close"))
 
     @property
+    def is_driving(self) -> bool:
+        """Whether commands are reaching real equipment. A block that has lost its link says no."""
+        takes_commands = self.is_device and self.section == "plants" and bool(self.inputs)
+        return takes_commands and getattr(self.block, "is_connected", True)
+
+    @property
     def commands(self) -> Sequence[str]:
         """A controller's leading outputs, which drive something. Any others only inform."""
         is_controller = self.section == "controllers"
@@ -138,6 +144,9 @@ class Rig:
     @property
     def real_time(self) -> bool:
         return any(part.real_time for part in self.parts)
+
+    def is_driving(self) -> bool:
+        return any(part.is_driving for part in self.parts)
 
     @property
     def speed(self) -> float:

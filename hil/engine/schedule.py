@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator
 from functools import partial
 
+import numpy as np
 import simpy
 
 from hil.engine.failures import block_failure
@@ -35,7 +36,9 @@ class Schedule:
 
     def run(self, ticks: int) -> None:
         """Run the next ``ticks`` ticks."""
-        failure = self._env.run(self._env.process(self._ticks(self._journal.tick + ticks)))
+        # What overflows is reported by block and tick, which numpy's warning would not give.
+        with np.errstate(over="ignore", invalid="ignore"):
+            failure = self._env.run(self._env.process(self._ticks(self._journal.tick + ticks)))
         if failure:
             raise failure
 

@@ -10,15 +10,18 @@ import struct
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import isfinite, isinf
+from math import isfinite, isinf, isnan
 from typing import Any
 
 import numpy as np
 
+from hil.blocks import Emit
 from hil.engine.faults import Fault
 from hil.engine.journal import Journal
 from hil.engine.signals import TIME, Values, gather
 from hil.errors import RunAborted
+
+_HUGE = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +79,42 @@ class _Outputs:
 
 
 class Measure(_Outputs):
-    """Reads a plant."""
+    """Reads a plant, and notices if it has diverged.
 
-    def __init__(self, block: Any, values: Values, outputs: Sequence[int]) -> None:
+    NaN after a huge value is an overflow. After any other it may be meant, as a missing reading.
+    ``emit`` is told of the first, and is left out for a device, which accounts for its own.
+    """
+
+    def __init__(
+        self, block: Any, values: Values, outputs: Sequence[int], emit: Emit | None
+    ) -> None:
         super().__init__(block, values, outputs)
-        self._measure = block.measure
+        self._measure, self._emit = block.measure, emit
+        self._is_simulated = emit is not None
 
     def run(self) -> None:
         result = self._measure()
         if type(result) is self._bare and isfinite(result):
             self._values[self._first] = result
             return
+        before = self._values[self._first : self._end]
         self._store(result)
         readings = self._values[self._first : self._end].tolist()
         if not isfinite(sum(readings)):
-            for port, reading in zip(self._ports, readings, strict=True):
-                if isinf(reading):
-                    raise RunAborted(f"it diverged, and {port} is infinite. The loop is unstable")
+            self._examine(before, readings)
+
+    def _examine(self, before: Sequence[float], readings: Sequence[float]) -> None:
+        for port, reading in zip(self._ports, readings, strict=True):
+            if isinf(reading):
+                raise RunAborted(f"it diverged, and {port} is infinite. The loop is unstable")
+        for port, last, reading in zip(self._ports, before, readings, strict=True):
+            if self._is_simulated and isnan(reading) and not isnan(last):
+                change = f"{port} went from {last:.5g} to NaN"
+                if abs(last) > _HUGE:
+                    raise RunAborted(f"it diverged, and {change}. The loop is unstable")
+                if self._emit:
+                    self._emit("warning", f"{change}. Unless that is meant, its model has failed")
+                    self._emit = None
 
 
 class Step(_Outputs):

@@ -10,6 +10,7 @@ from functools import partial
 from hil.blocks import first_tick
 from hil.engine.events import Condition, Constant, Knob, Panel, Parameter, Trigger
 from hil.engine.faulting import Agenda, FaultBoard
+from hil.engine.journal import Emitter
 from hil.engine.referee import Referee
 from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
@@ -107,7 +108,8 @@ class System:
 
     def _measuring(self, plant: Part) -> Stage:
         outputs = self._wiring.true(plant, plant.block.outputs)
-        return self._stage(plant, [Measure(plant.block, self.signals.values, outputs).run])
+        emit = None if plant.is_device else Emitter(self.journal, plant.name)
+        return self._stage(plant, [Measure(plant.block, self.signals.values, outputs, emit).run])
 
     def _advancing(self, plant: Part) -> Stage:
         values, inputs = self.signals.values, self._wiring.seen(plant, plant.block.inputs)
@@ -192,7 +194,7 @@ class System:
     def _trip_calls(self) -> Iterator[Callable[[], None]]:
         for index, trip in enumerate(self.rig.trips):
             slot = self.signals.find(trip.signal, ("trips", index, "signal"))
-            yield TripRelay(trip, self.signals.values, slot, self.journal).run
+            yield TripRelay(trip, self.signals.values, slot, self.journal, self.rig.is_driving).run
 
 
 def _rehearse(knob: Knob, value: float, place: Place) -> None:

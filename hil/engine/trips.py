@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from hil.blocks import first_tick
 from hil.engine.journal import Journal
 from hil.engine.signals import Values
 from hil.errors import RunAborted
@@ -16,31 +18,58 @@ class Tripped(RunAborted):
 
 @dataclass(kw_only=True)
 class Trip:
-    """Ends the run when ``signal`` goes ``above`` one level or ``below`` another."""
+    """Ends the run when ``signal`` goes ``above`` one level or ``below`` another.
+
+    A trip cannot see a signal that is missing. So while real equipment is being driven, it also
+    acts once the signal has been missing for ``trip_missing`` seconds.
+    """
 
     name: str = ""
     signal: str
     above: float = math.inf
     below: float = -math.inf
+    trip_missing: float = 5.0
 
     def __post_init__(self) -> None:
         if math.isinf(self.above) and math.isinf(self.below):
             raise ValueError("give a level: above, below or both")
         if self.below >= self.above:
             raise ValueError("below must be less than above, or every value would trip")
+        if not self.trip_missing >= 0:
+            raise ValueError("trip_missing must be 0 or more seconds, or inf for never")
 
 
 class TripRelay:
     """Acts after the tick is recorded, and before its commands reach any plant."""
 
-    def __init__(self, trip: Trip, values: Values, slot: int, journal: Journal) -> None:
+    def __init__(
+        self,
+        trip: Trip,
+        values: Values,
+        slot: int,
+        journal: Journal,
+        is_driving: Callable[[], bool],
+    ) -> None:
         self._trip, self._values, self._slot, self._journal = trip, values, slot, journal
+        self._is_driving, self._blind_ticks = is_driving, 0
 
     def run(self) -> None:
         trip, value = self._trip, self._values[self._slot]
-        if value > trip.above or value < trip.below:
+        if trip.below <= value <= trip.above:
+            self._blind_ticks = 0
+        elif not math.isnan(value):
             limit = f"above {trip.above:g}" if value > trip.above else f"below {trip.below:g}"
-            message = f"{trip.signal} is {value:.5g}, {limit}"
-            self._journal.log("trip", trip.name, message, signal=trip.signal)
-            title = f"'{trip.name}' tripped" if trip.name else "tripped"
-            raise Tripped(f"{title} at t = {self._journal.time:g} s: {message}")
+            self._act(f"{trip.signal} is {value:.5g}, {limit}")
+        elif self._is_driving():
+            if self._blind_ticks >= first_tick(trip.trip_missing, self._journal.period):
+                self._act(
+                    f"{trip.signal} has been missing for {trip.trip_missing:g} s. "
+                    "The trip's trip_missing sets how long that may last"
+                )
+            self._blind_ticks += 1
+
+    def _act(self, message: str) -> None:
+        trip = self._trip
+        self._journal.log("trip", trip.name, message, signal=trip.signal)
+        title = f"'{trip.name}' tripped" if trip.name else "tripped"
+        raise Tripped(f"{title} at t = {self._journal.time:g} s: {message}")

@@ -13,7 +13,7 @@ import pytest
 
 import hil
 from hil.bridge import ports
-from support.boards import Board, bench, messages, step_until
+from support.boards import Board, bench, messages, rig_file, step_until
 from support.program import HIL, hil_program
 from support.wires import Peer, Relay, eventually, needs_ptys, once
 
@@ -48,16 +48,6 @@ def abort(loop):
     with pytest.raises(hil.RunAborted) as aborted:
         step_until(loop, lambda: False)
     return aborted.value
-
-
-def rig_file(folder, port, more=""):
-    path = folder / "bench.toml"
-    path.write_text(
-        f'format = 1\n[run]\nperiod = 0.02\nduration = 600\n[plants.tank]\ntype = "serial"\n'
-        f'protocol = "hil"\nport = "{port}"\ntimeout = 1\nreads.level = {{ scale = 10 }}\n'
-        f"writes.pump = {{ safe = 2 }}\ninputs = {{ pump = 40 }}\n{more}"
-    )
-    return path
 
 
 def test_a_board_that_is_still_booting_is_asked_until_it_answers(peer, board):

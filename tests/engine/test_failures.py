@@ -1,7 +1,9 @@
 """Blocks that go wrong, and devices that must be left safe whatever happens."""
 
 import gc
+import math
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -131,3 +133,81 @@ def test_dropping_a_loop_makes_devices_safe():
     hil.Loop(rig(sources={"d": Device(calls)})).step()
     gc.collect()
     assert calls == ["open", "step", "safe", "close"]
+
+
+def test_a_safe_that_is_slow_does_not_keep_the_other_devices_on():
+    calls, third_is_safe = [], threading.Event()
+
+    class Slow(Device):
+        def safe(self):
+            assert third_is_safe.wait(5)
+
+    class Third(Device):
+        def safe(self):
+            super().safe()
+            third_is_safe.set()
+
+    sources = {"a": Slow(calls, "a."), "b": Slow(calls, "b."), "c": Third(calls, "c.")}
+    assert hil.run(rig(1, sources=sources)).passed
+    assert calls[-4:] == ["c.safe", "a.close", "b.close", "c.close"]
+    assert calls.count("c.safe") == 1
+
+
+def test_a_safe_that_hangs_can_be_interrupted_in_the_end(monkeypatch):
+    class Stuck(Device):
+        def safe(self):
+            signal.raise_signal(signal.SIGTERM)
+            self.calls.append("hanging")
+
+    monkeypatch.setattr("hil.engine.devices._UNINTERRUPTED_SECONDS", -1)
+    calls = []
+    loop = hil.Loop(rig(1, sources={"a": Stuck(calls, "a."), "b": Device(calls, "b.")}))
+    with pytest.raises(SystemExit):
+        loop.run()
+    assert calls[-4:] == ["b.step", "b.safe", "a.close", "b.close"]
+    assert "a is not confirmed safe" in loop.result().verdict
+    assert not loop.result().passed
+
+
+def test_a_listener_that_always_raises_costs_neither_safety_nor_the_recording(tmp_path):
+    def listener(entry):
+        raise LookupError("the listener broke")
+
+    calls = []
+    tables = {"plants": {"t": block(Tank, u=1)}, "events": [{"at": 3, "set": {"t.u": 2}}]}
+    sources = {"d": Device(calls, close=OSError("more to tell"))}
+    loop = hil.Loop(rig(sources=sources, **tables), out=tmp_path, on_event=listener)
+    with pytest.raises(LookupError):
+        loop.step(5)
+    result = hil.open_run(tmp_path)
+    assert calls[-2:] == ["safe", "close"]
+    assert result.verdict == "Incomplete after 5 of 10 ticks: the listener broke"
+    assert "did not close" in result.events[-1]["message"]
+
+
+class Exploding(Tank):
+    """Two growing terms, whose difference goes from huge to NaN without being infinite."""
+
+    def advance(self, u):
+        self.y = (self.y * self.y * 2 + u) - self.y * self.y
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("number", [float, np.float64])
+def test_a_plant_that_overflows_into_nan_has_diverged(number):
+    plant = Exploding()
+    plant.y = number(0)
+    failure = aborted(rig(50, plants={"tank": block(plant, u=1)}))
+    assert "plants.tank at tick 12 (t = 12 s): it diverged" in str(failure)
+    assert np.isfinite(failure.result["tank.y"]).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_plant_that_loses_its_value_is_named_once_and_may_get_it_back():
+    class Draining(Tank):
+        def advance(self, u):
+            self.y = np.sqrt(np.float64(u))
+
+    result = played([4, -1, 9, -1, 1], plants={"tank": block(Draining, u="s.y")})
+    np.testing.assert_array_equal(result["tank.y"], [0, 2, math.nan, 3, math.nan])
+    assert [(e["kind"], e["source"], e["tick"]) for e in result.events] == [("warning", "tank", 2)]

@@ -93,8 +93,17 @@ def bench(port, *, level=None, pump=None, top=None, **keys):
     )
 
 
-def step_until(loop, condition, seconds=30):
+def rig_file(folder, port, more=""):
+    path = folder / "bench.toml"
+    path.write_text(
+        f'format = 1\n[run]\nperiod = 0.02\nduration = 600\n[plants.tank]\ntype = "serial"\n'
+        f'protocol = "hil"\nport = "{port}"\ntimeout = 1\nreads.level = {{ scale = 10 }}\n'
+        f"writes.pump = {{ safe = 2 }}\ninputs = {{ pump = 40 }}\n{more}"
+    )
+    return path
 
+
+def step_until(loop, condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "it never happened"

@@ -1,4 +1,4 @@
-"""Real pseudo-terminals for testing the bridge: a served rig, a scripted peer and a faulty relay."""
+"""Real pseudo-terminals for testing the bridge: a served rig, a scripted peer, a faulty relay."""
 
 import contextlib
 import os

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,7 @@ from hil.errors import RunAborted, suggest
 
 _GREETING = "TCLab Firmware"
 _HOTTEST = 100.0  # °C. Firmware 1.01 cuts its heaters here, and 2.0.1 never does.
+_COLDEST = -40.0  # °C. An open sensor reads −50.
 _ROUNDING = 0.006
 
 _AnyChannel = TypeVar("_AnyChannel", bound=Channel)
@@ -36,8 +38,8 @@ class TclabDriver(Driver):
         super().__init__(setup)
         if setup.is_controller:
             raise ValueError('protocol "tclab" is a plant. Move the block under plants')
-        # An open sensor reads −50 °C.
-        self.reads = _completed(self.reads, Read(unit="°C", min=-40.0), ("T1", "T2"))
+        reads = _completed(self.reads, Read(unit="°C", min=_COLDEST), ("T1", "T2"))
+        self.reads = {port: _bounded(read) for port, read in reads.items()}
         heater = Write(unit="%", min=0.0, max=100.0, safe=0.0)
         self.writes = _completed(self.writes, heater, ("Q1", "Q2"))
         self._is_old = False
@@ -72,16 +74,25 @@ class TclabDriver(Driver):
         return dict(zip(self.reads, numbers, strict=False))
 
     def write(self, values: Sequence[float]) -> None:
-        names = [write.channel for write in self.writes.values()]
-        levels = {name: min(max(0.0, x), 100.0) for name, x in zip(names, values, strict=True)}
+        levels = self._levels(values)
         self._confirmed = {}
         for _ in range(2):  # A garbled command may have set a heater wrongly, so mend it at once.
-            echoes = self._exchange([f"{name} {level:.3f}" for name, level in levels.items()])
+            echoes = self._exchange(_commands(levels))
             if all(abs(e - x) <= _ROUNDING for e, x in zip(echoes, levels.values(), strict=True)):
                 self._confirmed = levels
                 return
             self.link.counts["rejected frames"] += 1
         raise NoReply(f"the heaters were set to {echoes} instead of {list(levels.values())}")
+
+    def make_safe(self, values: Sequence[float]) -> bool:
+        """Out of step, first send without waiting: it may be only the replies that are lost."""
+        if not self._in_step:
+            self.link.send("\n".join([*_commands(self._levels(values)), ""]).encode())
+        return super().make_safe(values)
+
+    def _levels(self, values: Sequence[float]) -> dict[str, float]:
+        names = [write.channel for write in self.writes.values()]
+        return {name: min(max(0.0, x), 100.0) for name, x in zip(names, values, strict=True)}
 
     def _exchange(self, requests: Sequence[str]) -> list[float]:
         unasked = self._framer.feed(self.link.drain())
@@ -116,6 +127,17 @@ class TclabDriver(Driver):
         while not self._lines:
             self._lines += self._framer.feed(self.link.receive())
         return self._lines.popleft().decode("ascii", "replace").strip()
+
+
+def _commands(levels: Mapping[str, float]) -> list[str]:
+    return [f"{name} {level:.3f}" for name, level in levels.items()]
+
+
+def _bounded(read: Read) -> Read:
+    """Keep an open sensor out of range in a channel's own units, unless the rig sets the limit."""
+    if read.scale > 0:
+        return replace(read, min=read.value(_COLDEST)) if math.isinf(read.min) else read
+    return replace(read, max=read.value(_COLDEST)) if math.isinf(read.max) else read
 
 
 def _completed(
