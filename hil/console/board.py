@@ -37,6 +37,7 @@ class Board:
         self.values = dict.fromkeys(self.units, math.nan)
         self.notes: dict[str, Any] = {"state": "waiting"}
         self.closed = False
+        self.untold: set[object] = set()  # the open pages that have yet to show that it is closed
         self.history = History(list(self.units), round(layout["duration"] / self.period))
         self.events: deque[Message] = deque(maxlen=_EVENTS)
         self.actions: deque[Message] = deque(maxlen=_EVENTS)

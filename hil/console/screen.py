@@ -20,6 +20,8 @@ class Screen:
         self.board = board
         self._client = ui.context.client
         self._drawers: list[Callable[[], object]] = []
+        self._client.on_connect(lambda: board.untold.add(self))
+        self._client.on_disconnect(lambda: board.untold.discard(self))
         background_tasks.create(self._follow(), name="redraw")
 
     def keep(self, draw: Callable[[], object]) -> None:
@@ -48,12 +50,14 @@ class Screen:
         client = self._client
         await client.connected()
         while not client.is_deleted:
-            changed = self.board.changed
+            changed, is_closed = self.board.changed, self.board.closed
             with client:
                 for draw in self._drawers:
                     draw()
-            if self.board.state == "ended" and self.board.closed:
+            if is_closed and self.board.state == "ended":
                 client.run_javascript("window.socket.io.reconnection(false)")
             with contextlib.suppress(TimeoutError):
                 await client.run_javascript("0", timeout=_PATIENCE_SECONDS)
+                if is_closed:
+                    self.board.untold.discard(self)
                 await asyncio.wait_for(changed.wait(), _IDLE_SECONDS)

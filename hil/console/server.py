@@ -20,7 +20,7 @@ from hil.console.guard import Guard
 from hil.console.link import Link, Message
 
 _ORPHAN_SECONDS = 15.0  # for which the pages can still be reloaded after the loop has died
-_FAREWELL_SECONDS = 1.0  # in which open pages get their last word
+_FAREWELL_SECONDS = 5.0  # the longest wait for a slow page to take its last word
 _GONE = "The run is over, so nothing was changed."
 
 
@@ -119,6 +119,14 @@ class Server:
                 board.notes = board.notes | {"state": "lost"}
             board.announce()
         self._tasks.call_later(_FAREWELL_SECONDS if in_order else _ORPHAN_SECONDS, self._over.set)
+        if in_order:
+            self._leave_once_told()
+
+    def _leave_once_told(self) -> None:
+        if any(board.untold for board in self._boards.values()):
+            self._tasks.call_later(0.05, self._leave_once_told)
+        else:
+            self._over.set()
 
 
 def _address(host: str, port: int) -> str:

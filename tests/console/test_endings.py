@@ -87,7 +87,7 @@ def test_if_the_web_process_dies_the_outputs_go_safe(board, tmp_path, visit):
         status, errors = console.wait()
         assert (status, is_safe(board)) == (3, True)
         assert "web process died" in errors
-        expect(page.locator("#popup")).to_have_attribute("aria-hidden", "false")
+        expect(page.locator("#popup")).to_have_css("opacity", "1")
     assert hil.open_run(console.out).ticks >= 5
     assert (console.out / "debrief.html").is_file()
 

@@ -67,7 +67,7 @@ def start_from_the_briefing(operator, instructor):
     assert operator.title() == "Operator: <b>Tank</b> {{ 6 * 7 }} </title>"
     expect(instructor.locator(".run-state")).to_have_text("Not started")
     assert seconds(instructor) == 0
-    expect(operator.get_by_role("button", name="Start")).to_be_focused()
+    expect(operator.get_by_role("button", name="Start", exact=True)).to_be_focused()
     operator.keyboard.press("Enter")
     expect(instructor.locator(".run-state")).to_have_text("Running ×20")
     assert operator.evaluate("window.hacked") is None

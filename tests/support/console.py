@@ -1,6 +1,7 @@
 """Runs `hil` with its live pages, and opens them in Chromium."""
 
 import contextlib
+import os
 import shutil
 import subprocess
 import time
@@ -24,6 +25,8 @@ class Console:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",
+            # NiceGUI cuts corners if it thinks that it is under test.
+            env={name: value for name, value in os.environ.items() if "PYTEST" not in name},
         )
         lines = [self.program.stdout.readline() for _ in range(1 if "--watch" in arguments else 2)]
         assert all(": http://" in line for line in lines), self.program.communicate()

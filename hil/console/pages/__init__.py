@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fastapi import FastAPI, Request
 from fastapi.responses import FileResponse, PlainTextResponse, Response
-from nicegui import app, ui
+from nicegui import app, run, ui
 
 from hil.console.board import Board
 from hil.console.pages import instructor, operator, watch
@@ -38,6 +38,7 @@ def application(boards: Mapping[str, Board]) -> FastAPI:
             return FileResponse(path, media_type="text/html")
         return PlainTextResponse("The debrief is written when the exercise ends.", 404)
 
+    app.on_startup(_drop_process_pool)
     app.config.socket_io_js_transports = ["websocket"]
     outer = FastAPI(openapi_url=None)
     ui.run_with(
@@ -51,3 +52,10 @@ def application(boards: Mapping[str, Board]) -> FastAPI:
         show_welcome_message=False,
     )
     return outer
+
+
+def _drop_process_pool() -> None:
+    """NiceGUI's pool is not used, and would warn of leaked semaphores if this process is killed."""
+    if run.process_pool:
+        run.process_pool.shutdown()
+        run.process_pool = None

@@ -23,12 +23,13 @@ def briefing(screen: Screen, at_start: bool) -> None:
             close = button("Close", dialog.close)
             start = button("Start", lambda: screen.ask({"run": None}), "main", autofocus=True)
     mark(dialog, aria_label="Briefing")
-    button("Briefing", dialog.open)
+    opener = button("Briefing", dialog.open)
 
     def draw() -> None:
         nonlocal is_offered
         mark(start, hidden=board.state != "waiting")
         close.text = "Look around first" if board.state == "waiting" else "Close"
+        opener.text = "Briefing and start" if at_start and board.state == "waiting" else "Briefing"
         if is_offered and board.state != "waiting":
             is_offered = False
             dialog.close()

@@ -10,7 +10,7 @@ from hil.console.scales import number_in, short
 from hil.console.screen import Screen
 from hil.console.widgets import box, choice, form, mark, panel, text
 
-_MOST_ROWS = 4
+_MOST_ROWS = 3
 
 
 def entry(

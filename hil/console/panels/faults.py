@@ -64,7 +64,7 @@ class Faults:
     def _row(self, fault: Message) -> None:
         name, what = fault["name"], f"{fault['type']} on {fault['signal']}"
         with box("li", data_active=fault["active"]):
-            text("span", "● On" if fault["active"] else "○ Off", "state")
+            text("span", "● On" if fault["active"] else "○ Due", "state")
             with box("div", "what"):
                 text("strong", name)
                 text("span", "" if what in name else what, "detail")

@@ -22,6 +22,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "limit": {"color": _GREY, "width": 1.3, "type": [7, 4]},
     "center": {"color": "#8b929a", "width": 1},
 }
+_MOST_MARKS = 60  # across a chart; any more would merge
 _TIME_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200)
 _CLOCK = """(t) => {
   const two = (n) => String(Math.floor(n) % 60).padStart(2, "0");
@@ -57,7 +58,7 @@ class Plot:
     def draw(self, past: Stretch, start: float, end: float) -> None:
         series = [{"data": _pairs(*self._points(past, pen))} for pen in self._pens]
         if self._alarm:
-            series.append({"data": self._alarm_points(past)})
+            series.append({"data": self._alarm_points(past, end - start)})
             self._judge()
         step = next((each for each in _TIME_STEPS if 6 * each >= end - start), 86400)
         ticks = list(range(math.ceil(start / step) * step, int(end) + 1, step))[:20]
@@ -80,12 +81,16 @@ class Plot:
         ends = np.column_stack([np.where(rising, low, high), np.where(rising, high, low)])
         return np.repeat(times, 2), ends.ravel()
 
-    def _alarm_points(self, past: Stretch) -> list[list[float | None]]:
+    def _alarm_points(self, past: Stretch, span: float) -> list[list[float | None]]:
         columns = self._board.history.columns
-        values = past.last[:, columns[self._pens[0].signal]]
-        is_new = np.diff(values, prepend=np.nan) != 0  # A chart holds its outputs between samples.
-        marked = (past.high[:, columns[self._alarm]] > 0) & is_new
-        return _pairs(past.ticks[marked] * self._board.period, values[marked])
+        low, high, values = (each[:, columns[self._pens[0].signal]] for each in past[1:])
+        for port, extreme, is_beyond in (("lower", low, np.less), ("upper", high, np.greater)):
+            if (limit := self._alarm.removesuffix("alarm") + port) in columns:
+                values = np.where(is_beyond(extreme, past.last[:, columns[limit]]), extreme, values)
+        alarmed = past.high[:, columns[self._alarm]] > 0
+        times = past.ticks[alarmed] * self._board.period
+        _, firsts = np.unique(times // (span / _MOST_MARKS), return_index=True)
+        return _pairs(times[firsts], values[alarmed][firsts])
 
     def _judge(self) -> None:
         board = self._board

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from html import escape
+
 from hil.console.board import Board
 from hil.console.drawing import Drawing
 from hil.console.pictures import draw_plant
@@ -19,7 +21,10 @@ def process_picture(screen: Screen, title: str = "Process") -> None:
 
     def draw() -> None:
         drawings = {plant["name"]: draw_plant(board, plant) for plant in board.layout["plants"]}
-        pictures.content = "".join(drawing.svg(name) for name, drawing in drawings.items())
+        pictures.content = "".join(
+            f"<h3>{escape(name)}</h3>" * (len(drawings) > 1) + drawing.svg(name)
+            for name, drawing in drawings.items()
+        )
         shown = elsewhere.union(*(drawing.shown for drawing in drawings.values()))
         rest = [name for name in board.units if name not in shown]
         others.content = "".join(_gauge(board, name) for name in rest[:_MOST_OTHERS])

@@ -58,6 +58,8 @@ class Trends:
             return
         self._due = time.monotonic() + _REDRAW_SECONDS
         span = max(board.time, 10.0) if self._span == "whole" else int(self._span)
+        # Early in a run the axis grows in steps, or the first minutes would be a sliver.
+        span = min([span, *(s for s in _SPANS if s >= max(board.time, 60 * board.period))])
         start = max(board.time - span, 0.0)
         past = board.history.since(int(start / board.period))
         for plot in itertools.chain(self._chosen, self._plots):

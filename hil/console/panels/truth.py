@@ -21,7 +21,9 @@ def true_and_indicated(screen: Screen) -> None:
 
 
 def _table(board: Board, names: list[str]) -> str:
-    return f"<table>{_HEAD}{''.join(_row(board, name) for name in names)}</table>"
+    faulted = {fault["signal"] for fault in board.notes.get("faults", [])}
+    rows = (_row(board, name) for name in sorted(names, key=lambda name: name not in faulted))
+    return f"<table>{_HEAD}{''.join(rows)}</table>"
 
 
 def _row(board: Board, name: str) -> str:
