@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
+from xml.sax.saxutils import quoteattr
 
 from hil.recording.files import saving
 from hil.recording.result import Result
@@ -14,27 +18,46 @@ from hil.recording.result import Result
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+class Case(NamedTuple):
+    """``outcome`` is ``failure``, ``error``, or None for a pass."""
+
+    name: str
+    outcome: str | None
+    message: str
+    detail: str = ""
+
+
 def write_junit(result: Result, to: str | os.PathLike[str]) -> None:
     """Write one test case a check. A run that is incomplete adds a case with an error."""
-    cases = [(c.name, None if c.passed else "failure", c.message) for c in result.checks]
+    cases = [Case(c.name, None if c.passed else "failure", c.message) for c in result.checks]
     if not (result.complete and cases):
-        cases.append(("the run finishes", None if result.complete else "error", result.verdict))
-    counts = {
-        "tests": str(len(cases)),
-        "failures": str(sum(outcome == "failure" for _, outcome, _ in cases)),
-        "errors": str(sum(outcome == "error" for _, outcome, _ in cases)),
-        "time": f"{result.manifest['timing']['loop_seconds']:.3f}",
-    }
-    root = ElementTree.Element("testsuites", counts)
-    suite = ElementTree.SubElement(root, "testsuite", counts, name=result.name)
-    for name, outcome, message in cases:
-        case = ElementTree.SubElement(suite, "testcase", name=name, classname=result.name)
-        if outcome:
-            ElementTree.SubElement(case, outcome, message=message).text = message
-        else:
-            ElementTree.SubElement(case, "system-out").text = message
-    ElementTree.indent(root)
-    text = ElementTree.tostring(root, encoding="unicode")
-    with saving(Path(to)) as draft:
-        header = '<?xml version="1.0" encoding="utf-8"?>\n'
-        draft.write_text(header + _FORBIDDEN.sub("\ufffd", text) + "\n", encoding="utf-8")
+        cases.append(Case("the run finishes", None if result.complete else "error", result.verdict))
+    write_cases(result.name, lambda: cases, Path(to), result.manifest["timing"]["loop_seconds"])
+
+
+def write_cases(
+    suite: str, cases: Callable[[], Iterable[Case]], path: Path, seconds: float | None = None
+) -> None:
+    """``cases`` is called twice, to count and to write, so that they need not fit in memory."""
+    seen = Counter(case.outcome for case in cases())
+    counts = f'tests="{seen.total()}" failures="{seen["failure"]}" errors="{seen["error"]}"'
+    if seconds is not None:
+        counts += f' time="{seconds:.3f}"'
+    with saving(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<testsuites {counts}>\n')
+        file.write(_allowed(f"  <testsuite {counts} name={quoteattr(suite)}>\n"))
+        file.writelines(_allowed(f"    {_xml(case, suite)}\n") for case in cases())
+        file.write("  </testsuite>\n</testsuites>\n")
+
+
+def _xml(case: Case, suite: str) -> str:
+    element = ElementTree.Element("testcase", name=case.name, classname=suite)
+    attributes = {"message": case.message} if case.outcome else {}
+    inner = ElementTree.SubElement(element, case.outcome or "system-out", attributes)
+    inner.text = case.detail or case.message
+    ElementTree.indent(element, level=2)
+    return ElementTree.tostring(element, encoding="unicode")
+
+
+def _allowed(text: str) -> str:
+    return _FORBIDDEN.sub("\ufffd", text)

@@ -1,0 +1,124 @@
+"""Sends jobs to a Dask distributed cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import logging
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from importlib.metadata import version
+from typing import Any
+
+from hil.campaign.jobs import Job, Outcome
+from hil.campaign.shipping import Parcel
+from hil.campaign.supervision import Site
+from hil.errors import HilError, InputError, RunAborted
+
+_CONNECT_SECONDS = 10
+_COUNT_SECONDS = 1.0
+_NO_WORKERS_SECONDS = 120.0
+_RESUME = "The same command resumes the sweep."
+
+
+def import_distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask distributed. Install it with: pip install 'hil[cluster]'"
+        ) from None
+    return distributed
+
+
+class ClusterExecutor:
+    """Each thread of a Dask worker waits on one process. ``workers`` caps the runs at once."""
+
+    def __init__(self, address: str, parcel: Parcel, workers: int | None) -> None:
+        self._dask, self._address, self._most = import_distributed(), address, workers
+        try:
+            self._client = self._dask.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"There is no Dask scheduler at {address}: {error}. Start one with "
+                "`dask scheduler`, and give the address that it prints."
+            ) from None
+        self._futures = self._client.get_executor(pure=False)
+        self._threads, self._counted_at, self._staffed_at = -1, 0.0, time.monotonic()
+        with self._aborting(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # The result of a task, unlike scattered data, is made again if its worker is lost.
+            self._site = self._client.submit(_open_site, parcel, version("hil"), pure=False)
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        with self._aborting():
+            future: Future[Outcome] = self._futures.submit(_perform, self._site, _Sealed(job))
+        return future
+
+    def room(self) -> int:
+        if time.monotonic() - self._counted_at > _COUNT_SECONDS:
+            self._count_threads()
+        return self._most or 2 * max(self._threads, 1)  # A job in hand hides the network's delay.
+
+    def collect(self, future: Future[Outcome]) -> Outcome | None:
+        with self._aborting(), contextlib.suppress(self._dask.KilledWorker):
+            return future.result()
+        return None
+
+    def close(self) -> None:
+        self._client.close()  # The scheduler then drops this client's tasks, and the site.
+
+    def _count_threads(self) -> None:
+        with self._aborting():
+            threads = sum(self._client.nthreads().values())
+        if not threads and self._threads:
+            logging.getLogger("hil").warning("%s has no workers. Waiting for one.", self._address)
+        self._threads, self._counted_at = threads, time.monotonic()
+        if threads:
+            self._staffed_at = self._counted_at
+        elif self._counted_at - self._staffed_at > _NO_WORKERS_SECONDS:
+            raise RunAborted(f"{self._address} has no workers. Start some. {_RESUME}")
+
+    @contextlib.contextmanager
+    def _aborting(self) -> Iterator[None]:
+        try:
+            yield
+        except HilError:
+            raise
+        except (Exception, CancelledError) as error:
+            raise RunAborted(
+                f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check "
+                f"that it is up, and that its scheduler and workers have hil installed. {_RESUME}"
+            ) from None
+
+
+class _Sealed:
+    """Dask searches a dataclass for tasks and rebuilds it, which is slow and needless here."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _open_site(parcel: Parcel, wanted: str) -> tuple[Site, str]:
+    return Site(parcel), wanted
+
+
+def _perform(opened: tuple[Site, str], sealed: _Sealed) -> Outcome | None:
+    site, wanted = opened
+    if (installed := _installed()) != wanted:
+        raise RunAborted(f"A worker has hil {installed}, not {wanted}. Install the same on all.")
+    worker = import_distributed().get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    # Dask cannot stop a thread: it only marks the task when its client has gone.
+    with contextlib.suppress(CancelledError):
+        return site.perform(sealed.job, lambda: task.state != "cancelled")
+    return None
+
+
+@functools.cache
+def _installed() -> str:
+    return version("hil")

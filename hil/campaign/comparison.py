@@ -1,0 +1,308 @@
+"""Holds a run against a baseline, with tolerances in value and in time."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+
+from hil.blocks import first_tick
+from hil.campaign.alignment import Alignment, Floats, distance
+from hil.errors import InputError, suggest
+from hil.recording.folder import open_run
+from hil.recording.result import Result
+from hil.report.envelope import Envelope
+from hil.report.page import amount, write_page
+
+Recorded = Result | str | os.PathLike[str]
+Amount = float | str
+
+_MOST_DRAWN = 8
+_CLOSE_UP_TICKS = 25
+
+
+@dataclass
+class Difference:
+    """How one signal differs.
+
+    ``largest`` is the greatest distance between two numbers, after the time tolerance, and ``at``
+    its time. ``parted`` counts the ticks out of tolerance, from the time ``first``. On ``missing``
+    of them only one run has a finite value; on ``both_missing`` ticks neither has any.
+    """
+
+    signal: str
+    against: str
+    unit: str
+    tolerance: float
+    relative: float
+    largest: float = 0.0
+    at: float | None = None
+    parted: int = 0
+    first: float | None = None
+    missing: int = 0
+    both_missing: int = 0
+
+    @property
+    def passed(self) -> bool:
+        return not self.parted
+
+    @property
+    def allowed(self) -> str:
+        """The tolerance in words."""
+        return f"{100 * self.relative:g} %" if self.relative else amount(self.tolerance, self.unit)
+
+    @property
+    def message(self) -> str:
+        words = []
+        if self.parted:
+            words.append(f"parts at {self.first:.10g} s, on {self.parted:,} of the ticks")
+        if self.at is not None:
+            largest = amount(self.largest, self.unit)
+            words.append(f"differs by up to {largest} at {self.at:.10g} s, limit {self.allowed}")
+        if self.missing:
+            words.append(f"only one run has a value on {self.missing:,}")
+        if self.both_missing:
+            words.append(f"neither has a value on {self.both_missing:,}")
+        return "; ".join(words) or "no difference"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``problems`` are what fails it besides its ``signals``, and ``notes`` what it left out."""
+
+    signals: list[Difference]
+    ticks: int
+    problems: list[str]
+    notes: list[str]
+    report: Path | None = None
+
+    @property
+    def passed(self) -> bool:
+        """Whether both runs are complete, cover the same time, and agree in every signal."""
+        return not self.problems and all(signal.passed for signal in self.signals)
+
+    @property
+    def verdict(self) -> str:
+        """One sentence on how the runs compare."""
+        total = f"{len(self.signals)} signal{'s' * (len(self.signals) > 1)}"
+        if starts := [signal.first for signal in self.signals if signal.first is not None]:
+            return f"The runs part at {min(starts):.10g} s, in {len(starts)} of {total}"
+        if self.problems:
+            return f"The runs do not match: {self.problems[0]}"
+        return f"The runs agree in {total} over {self.ticks:,} ticks"
+
+
+def compare(
+    baseline: Recorded,
+    run: Recorded,
+    *,
+    tolerance: Amount | Mapping[str, Amount] = 0.0,
+    time_tolerance: float = 0.0,
+    signals: Sequence[str] | Mapping[str, str] = (),
+    ignore: Sequence[str] = (),
+    from_: float = 0.0,
+    until: float = math.inf,
+    report: str | os.PathLike[str] | None = None,
+) -> Comparison:
+    """Compare two results or run folders, in memory that does not grow with their length.
+
+    Each sample of either run must lie within ``tolerance`` of the range that the other covers
+    within ``time_tolerance`` seconds. A tolerance is an amount or a share of the baseline such as
+    ``"1%"``, for all signals or by name. ``signals`` chooses some of the baseline's, and as a
+    mapping gives their names in the run. Names may hold ``*``. ``report`` names a page to write.
+    """
+    if not 0 <= time_tolerance < math.inf:
+        raise InputError(f"The time tolerance must be 0 or more seconds, not {time_tolerance:g}.")
+    if not 0 <= from_ < until:
+        raise InputError("--from must be 0 or more, and --until must come after it.")
+    old, new = (one if isinstance(one, Result) else open_run(one) for one in (baseline, run))
+    pairs = _pairs(old, signals, ignore)
+    differences = _differences(old, new, pairs, tolerance)
+    walk = _Walk(Alignment(old, new), time_tolerance, from_, until)
+    for stretch in walk.stretches(differences):
+        for row, difference in enumerate(differences):
+            stretch.add_to(difference, row)
+    problems = [f"the run has no {name}" for name in pairs.values() if name not in new]
+    for role, result in (("baseline", old), ("run", new)):
+        if not result.complete:
+            problems.append(f"the {role} is {result.verdict.replace('In', 'in', 1)}")
+    notes = walk.notes()
+    if not signals and (added := [name for name in new.signals if name not in old]):
+        notes.append(f"Only the run has {', '.join(added)}.")
+    found = Comparison(differences, walk.ticks, [*problems, *walk.problems()], notes)
+    return (
+        replace(found, report=_write_page(Path(report), found, walk, old, new)) if report else found
+    )
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Tables with a row a signal. ``gap`` is infinite where only one run has a finite value."""
+
+    time: Floats
+    baseline: Floats
+    run: Floats
+    gap: Floats
+    allowed: Floats
+
+    def add_to(self, difference: Difference, row: int) -> None:
+        gap = self.gap[row]
+        parted, sizes = np.flatnonzero(gap > self.allowed[row]), np.where(gap < np.inf, gap, 0)
+        if len(parted) and difference.first is None:
+            difference.first = round(self.time.item(parted[0]), 9)
+        if sizes.max() > difference.largest:
+            difference.largest = float(sizes.max())
+            difference.at = round(self.time.item(sizes.argmax()), 9)
+        difference.parted += len(parted)
+        difference.missing += int(np.isinf(gap).sum())
+        difference.both_missing += int(np.isnan([self.baseline[row], self.run[row]]).all(0).sum())
+
+    def columns(self, row: int, where: slice) -> dict[str, Floats]:
+        gap, allowed = self.gap[row], self.allowed[row]
+        rows = {"baseline": self.baseline[row], "run": self.run[row], "gap": gap}
+        rows |= {"time": self.time, "allowed": allowed, "parted": 1.0 * (gap > allowed)}
+        return {name: column[where] for name, column in rows.items()}
+
+
+class _Walk:
+    """The shared ticks that are to be judged, and the distance between the runs on each."""
+
+    def __init__(self, alignment: Alignment, slack: float, from_: float, until: float) -> None:
+        self._alignment, self.step, self.slack = alignment, alignment.step, slack
+        self.reach = math.floor(round(min(slack / self.step, 2**53), 6))
+        self._window = first_tick(from_, self.step), first_tick(until, self.step) - 1
+        self._first = max(alignment.first, self._window[0])
+        self._last = min(alignment.last, self._window[1])
+        self.ticks = max(self._last - self._first + 1, 0)
+
+    def stretches(self, differences: Sequence[Difference]) -> Iterator[_Stretch]:
+        names = [(difference.signal, difference.against) for difference in differences]
+        absolute, relative = np.array(
+            [[[d.tolerance], [d.relative]] for d in differences]
+        ).swapaxes(0, 1)
+        for old, new, fresh in self._alignment.stretches(names, self.reach):
+            tick = round(old[0, 0] / self.step)
+            part = slice(
+                max(fresh.start, self._first - tick), min(fresh.stop, self._last + 1 - tick)
+            )
+            if part.start < part.stop:
+                time, old, new = old[0, part], old[1:], new[1:]
+                gap = np.maximum(distance(new, old, self.reach), distance(old, new, self.reach))
+                size = np.nan_to_num(abs(old[:, part]), posinf=0)
+                yield _Stretch(
+                    time, old[:, part], new[:, part], gap[:, part], absolute + relative * size
+                )
+
+    def problems(self) -> list[str]:
+        if not self.ticks:
+            return ["they share no tick to compare"]
+        spans = [np.clip(span, *self._window) * self.step for span in self._alignment.spans]
+        if np.array_equal(*spans):
+            return []
+        old, new = (f"{first:.10g} to {last:.10g} s" for first, last in spans)
+        return [f"the baseline covers {old}, and the run {new} (see --from and --until)"]
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self._alignment.is_thinned:
+            notes.append(f"The periods differ, so only ticks {self.step:g} s apart are compared.")
+        if self.slack and not self.reach:
+            notes.append(
+                f"The time tolerance is under one tick, {self.step:g} s, so it has no effect."
+            )
+        return notes
+
+
+def _matching(pattern: str, baseline: Result) -> list[str]:
+    if pattern in baseline:
+        return [pattern]
+    if names := [name for name in baseline.signals if fnmatchcase(name, pattern)]:
+        return names
+    remedy = suggest(pattern, baseline.signals)
+    raise InputError(f"The baseline has no signal '{pattern}'. {remedy}")
+
+
+def _pairs(
+    baseline: Result, signals: Sequence[str] | Mapping[str, str], ignore: Sequence[str]
+) -> dict[str, str]:
+    """Map each chosen signal of the baseline to its name in the run."""
+    chosen = signals if isinstance(signals, Mapping) else {name: name for name in signals}
+    ignored = {name for pattern in ignore for name in _matching(pattern, baseline)}
+    return {
+        name: name if against == pattern else against
+        for pattern, against in (chosen or {"*": "*"}).items()
+        for name in _matching(pattern, baseline)
+        if name not in ignored
+    }
+
+
+def _differences(
+    baseline: Result, run: Result, pairs: Mapping[str, str], given: Amount | Mapping[str, Amount]
+) -> list[Difference]:
+    """A name beats a pattern, and a longer pattern a shorter one."""
+    table = given if isinstance(given, Mapping) else {"*": given}
+    tolerances = {
+        name: _tolerance(table[pattern])
+        for pattern in sorted(table, key=lambda pattern: (pattern in baseline, len(pattern)))
+        for name in _matching(pattern, baseline)
+    }
+    differences = [
+        Difference(name, against, baseline.unit(name), *tolerances.get(name, (0.0, 0.0)))
+        for name, against in pairs.items()
+        if against in run
+    ]
+    if not differences:
+        raise InputError(
+            "The runs have none of those signals in common. Pair them, as in --signal "
+            f"pi.u=new.u. The run has {', '.join(run.signals[:20])}."
+        )
+    return differences
+
+
+def _tolerance(given: Amount) -> tuple[float, float]:
+    """Return the absolute and the relative tolerance, of which one is zero."""
+    text = str(given).strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise InputError(
+            f"A tolerance is a number such as 0.01 or a share such as 1%, not '{text}'."
+        )
+    return (0.0, number / 100) if text.endswith("%") else (number, 0.0)
+
+
+def _write_page(path: Path, found: Comparison, walk: _Walk, baseline: Result, run: Result) -> Path:
+    """Walk the runs again for the signals that are drawn: those that part first, or differ most."""
+    from hil.report.comparison import TRACES, draw_difference
+
+    ranked = sorted(found.signals, key=lambda d: (d.passed, d.first or 0, not d.largest))
+    drawn = ranked[:_MOST_DRAWN] if walk.ticks else []
+    half = _CLOSE_UP_TICKS + 2 * walk.reach
+    views = [(Envelope(TRACES, walk.ticks), Envelope(TRACES, 2 * half + 1)) for _ in drawn]
+    for stretch in walk.stretches(drawn) if drawn else ():
+        for row, (difference, (whole, close)) in enumerate(zip(drawn, views, strict=True)):
+            whole.add(stretch.columns(row, slice(None)))
+            if difference.first is not None and walk.ticks > 8 * half:
+                ends = difference.first + (half + 0.5) * walk.step * np.array([-1, 1])
+                close.add(stretch.columns(row, slice(*stretch.time.searchsorted(ends))))
+    sections = [
+        (d, draw_difference(d.unit, whole.traces(), close.traces(), walk.step))
+        for d, (whole, close) in zip(drawn, views, strict=True)
+    ]
+    return write_page(
+        path,
+        "comparison.html",
+        found=found,
+        ranked=ranked,
+        sections=sections,
+        baseline=baseline,
+        run=run,
+        slack=walk.slack,
+    )

@@ -1,0 +1,87 @@
+"""Where jobs go: this machine, or a Dask cluster. Both are fed by the one loop in `outcomes`."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Protocol
+
+from hil.campaign.jobs import Job, Outcome
+from hil.campaign.supervision import Site
+from hil.engine import interrupts
+from hil.errors import RunAborted
+
+
+class Executor(Protocol):
+    def submit(self, job: Job) -> Future[Outcome]: ...
+
+    def room(self) -> int:
+        """Return how many jobs may be out at once."""
+
+    def collect(self, future: Future[Outcome]) -> Outcome | None:
+        """Return a finished job's outcome, or None if it was lost along with its machine."""
+
+    def close(self) -> None:
+        """End whatever is still running."""
+
+
+class LocalExecutor:
+    """Each thread waits on one worker process."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._site, self._closing = Site(), threading.Event()
+        self._site.warm_up(workers)
+        self._threads = ThreadPoolExecutor(workers, "hil-sweep")
+        self._out: set[Future[Outcome]] = set()
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        future = self._threads.submit(self._site.perform, job, lambda: not self._closing.is_set())
+        self._out.add(future)
+        return future
+
+    def room(self) -> int:
+        return self.workers
+
+    def collect(self, future: Future[Outcome]) -> Outcome:
+        self._out.discard(future)
+        return future.result()
+
+    def close(self) -> None:
+        with interrupts.deferred():
+            self._closing.set()
+            self._threads.shutdown(cancel_futures=True)
+            self._site.close()
+            for future in self._out:
+                if not future.cancelled() and isinstance(error := future.exception(), RunAborted):
+                    raise error  # Devices that are not safe matter more than why the sweep ended.
+
+
+def outcomes(
+    executor: Executor, numbers: Iterable[int], job_of: Callable[[int], Job]
+) -> Iterator[tuple[int, Outcome]]:
+    """Yield each number once with its outcome, as they arrive. Few jobs exist at any time."""
+    suspects = []
+    for number, outcome in _arrivals(executor, iter(numbers), job_of):
+        if outcome:
+            yield number, outcome
+        else:
+            suspects.append(number)
+    for suspect in suspects:  # With nothing else running, a loss can only be its own doing.
+        for number, outcome in _arrivals(executor, iter([suspect]), job_of):
+            yield number, outcome or Outcome("crashed", "it killed each cluster worker that ran it")
+
+
+def _arrivals(
+    executor: Executor, numbers: Iterator[int], job_of: Callable[[int], Job]
+) -> Iterator[tuple[int, Outcome | None]]:
+    out: dict[Future[Outcome], int] = {}
+    while True:
+        for number in islice(numbers, max(executor.room() - len(out), 0)):
+            out[executor.submit(job_of(number))] = number
+        if not out:
+            return
+        for future in wait(out, timeout=0.5, return_when=FIRST_COMPLETED).done:
+            yield out.pop(future), executor.collect(future)

@@ -1,0 +1,119 @@
+"""The saved sweep: ``sweep.json`` says what it is, and ``outcomes.sqlite`` what has been run.
+
+SQLite keeps each outcome whole or not at all, never keeps a number twice, and locks out a second
+sweep for just as long as the first one lives.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.campaign.jobs import Outcome
+from hil.errors import InputError, RunAborted
+from hil.recording.files import saving
+from hil.recording.result import CheckResult
+
+SWEEP_FORMAT = 1
+SWEEP_FILE, OUTCOMES_FILE = "sweep.json", "outcomes.sqlite"
+
+Identity = Mapping[str, Mapping[str, Any]]
+"""All that the results depend on: ``rig``, ``files``, ``options`` and ``versions``."""
+
+_SETUP = """
+PRAGMA locking_mode = EXCLUSIVE;
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = NORMAL;
+PRAGMA cache_size = -256;
+BEGIN EXCLUSIVE;
+CREATE TABLE IF NOT EXISTS outcomes (run INTEGER PRIMARY KEY, outcome TEXT NOT NULL);
+COMMIT;
+"""
+
+
+def require_usable(folder: Path, identity: Identity) -> None:
+    """Refuse a folder unless it is new, is empty or holds this very sweep."""
+    path = folder / SWEEP_FILE
+    try:
+        if not path.exists():
+            # A sweep that was killed while it wrote its first file has left only a draft.
+            if folder.exists() and any(not p.match(f".*-{SWEEP_FILE}") for p in folder.iterdir()):
+                raise InputError(f"{folder} is not empty, and holds no sweep. Name a new folder.")
+            return
+        saved = json.loads(path.read_bytes())
+        if saved["format"] > SWEEP_FORMAT:
+            raise InputError(
+                f"{path} has sweep format {saved['format']}, and this hil reads formats up to "
+                f"{SWEEP_FORMAT}. Upgrade hil to resume it."
+            )
+        changed = [
+            name
+            for part, now in identity.items()
+            for name in {**saved[part], **now}
+            if saved[part].get(name) != now.get(name)
+        ]
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{folder} cannot be used: {error.strerror}. Name another.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is damaged, or was not written by hil.") from None
+    if changed:
+        raise InputError(
+            f"The sweep in {folder} cannot be resumed, because this has changed: "
+            f"{', '.join(changed)}. Put it back as it was, or name a new folder."
+        )
+
+
+class Ledger:
+    """The outcomes of a sweep, by the number of the run."""
+
+    def __init__(self, folder: Path, identity: Identity) -> None:
+        require_usable(folder, identity)
+        if not (folder / SWEEP_FILE).exists():
+            with saving(folder / SWEEP_FILE) as draft:
+                text = json.dumps({"format": SWEEP_FORMAT, **identity}, indent=1)
+                draft.write_text(text, encoding="utf-8")
+        self._path = folder / OUTCOMES_FILE
+        try:
+            self._database = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+            self._database.executescript(_SETUP)
+        except sqlite3.Error as error:
+            if "locked" in str(error):
+                raise InputError(f"Another sweep is running in {folder}. Let it end.") from None
+            raise InputError(f"{self._path} cannot be used: {error}. Name a new folder.") from None
+
+    def __len__(self) -> int:
+        with self._aborting():
+            return int(self._database.execute("SELECT count(*) FROM outcomes").fetchone()[0])
+
+    def __contains__(self, run: int) -> bool:
+        with self._aborting():
+            return bool(
+                self._database.execute("SELECT 1 FROM outcomes WHERE run = ?", [run]).fetchall()
+            )
+
+    def __getitem__(self, run: int) -> Outcome:
+        with self._aborting():
+            query = self._database.execute("SELECT outcome FROM outcomes WHERE run = ?", [run])
+            fields = json.loads(query.fetchone()[0])
+        return Outcome(**fields | {"checks": [CheckResult(**check) for check in fields["checks"]]})
+
+    def add(self, run: int, outcome: Outcome) -> None:
+        with self._aborting():
+            row = run, json.dumps(outcome, default=vars)
+            self._database.execute("INSERT INTO outcomes VALUES (?, ?)", row)
+
+    def close(self) -> None:
+        self._database.close()
+
+    @contextlib.contextmanager
+    def _aborting(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise RunAborted(f"The sweep cannot go on with {self._path}: {error}.") from None

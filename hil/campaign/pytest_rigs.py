@@ -1,0 +1,159 @@
+"""Rigs as pytest tests: the collector, its items, and the running that the fixture shares."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from hil.bridge import emulator
+from hil.engine.rig import SECTIONS
+from hil.errors import HilError, RunAborted
+from hil.loop import Loop
+from hil.recording.result import CheckResult, Result
+from hil.report import write_report
+from hil.report.page import amount, moment
+from hil.rigfile.build import build
+from hil.rigfile.document import Document, RigSource, read_document
+from hil.rigfile.overrides import apply_overrides
+
+_FINISHES = "the run finishes"
+
+
+class Bench:
+    """Runs rigs for one test file, with the session's ports and folder."""
+
+    def __init__(self, config: pytest.Config, home: Path) -> None:
+        self._config, self._home = config, home
+
+    def run(
+        self,
+        rig: RigSource,
+        *,
+        seed: int | None = None,
+        set: Mapping[str, Any] | None = None,
+        check: bool = True,
+    ) -> Result:
+        __tracebackhide__ = True
+        if isinstance(rig, str | Path) and (self._home / rig).is_file():
+            rig = self._home / rig
+        try:
+            result = self._run(read_document(rig), seed, set or {})
+        except HilError as error:
+            raise pytest.fail.Exception(str(error), pytrace=False) from None
+        if check and not result.passed:
+            pytest.fail(explain(result, [one for one in result.checks if not one.passed]))
+        return result
+
+    def _run(self, document: Document, seed: int | None, overrides: Mapping[str, Any]) -> Result:
+        apply_overrides(document, overrides)
+        ports = self._ports(document)
+        try:
+            return Loop(document, seed=seed, set=ports, out=self._folder(document.name)).run()
+        except RunAborted as error:
+            if error.result is None:
+                raise
+            incomplete: Result = error.result
+            return incomplete
+
+    def _ports(self, document: Document) -> dict[str, str]:
+        """Give each device its port, or skip: one that is written in a rig is never opened."""
+        given = dict(map(split_port, self._config.getoption("hil_port")))
+        devices = {
+            name: table.get("port")
+            for section in SECTIONS
+            if isinstance(blocks := document.tables.get(section), dict)
+            for name, table in blocks.items()
+            if isinstance(table, dict)
+            and (table.get("type") == "serial" or "port" in table)
+            and (section, name, "port") not in document.overridden
+        }
+        ports = {name: given[name] for name in devices if name in given}
+        lacking = [
+            name
+            for name, port in devices.items()
+            if name not in ports and not str(port).startswith(emulator.PREFIX)
+        ]
+        if len(lacking) == 1 and "" in given:
+            ports[lacking.pop()] = given[""]
+        if lacking:
+            pytest.skip(f"{document.name} needs a device: give --hil-port {lacking[0]}=PORT")
+        return {f"{name}.port": port for name, port in ports.items()}
+
+    def _folder(self, name: str) -> Path:
+        if out := self._config.getoption("hil_out"):
+            parent = self._config.invocation_params.dir / out
+            parent.mkdir(parents=True, exist_ok=True)
+        else:  # A collected file has no fixtures through which to ask for this.
+            parent = self._config._tmp_path_factory.getbasetemp()  # type: ignore[attr-defined]
+        return Path(tempfile.mkdtemp(prefix=re.sub(r"\W+", "-", name)[:60] + "-", dir=parent))
+
+
+def split_port(text: str) -> tuple[str, str]:
+    """Return the block, which may be empty, and the port. A URL may have an = of its own."""
+    named = re.fullmatch(r"([\w -]+)=(.*)", text)
+    return (named[1], named[2]) if named else ("", text)
+
+
+def explain(result: Result, failures: Sequence[CheckResult]) -> str:
+    """Say what failed, when and by how much, and write the report if there is none yet."""
+    lines = [] if result.complete else [result.verdict, result.manifest["trace"]]
+    for check in failures if result.complete else ():
+        margin = "none to measure" if check.margin is None else amount(check.margin, check.unit)
+        lines += [f"{check.name}: {check.message}", f"  time: {moment(check.time)}"]
+        lines.append(f"  margin: {margin.replace('−', '-')}")
+    report = Path(result.out or "", "report.html")
+    if not report.exists():
+        write_report(result)
+    return "\n".join([*filter(None, lines), f"  report: {report}"])
+
+
+class RigFile(pytest.File):
+    """The rig runs once, when the first of its checks is wanted."""
+
+    def collect(self) -> Iterator[pytest.Item]:
+        if not self._is_rig():
+            return
+        try:
+            names = [check.name for check in build(read_document(self.path)).rig.checks]
+        except HilError:
+            names = []  # Its one test tells of the mistake, and the other rigs still run.
+        for name in names or [_FINISHES]:
+            yield CheckItem.from_parent(self, name=name)
+
+    @cached_property
+    def outcome(self) -> Result | BaseException:
+        try:
+            return Bench(self.config, self.path.parent).run(self.path, check=False)
+        except (pytest.fail.Exception, pytest.skip.Exception) as verdict:
+            return verdict
+
+    def _is_rig(self) -> bool:
+        """Pass over a pyproject.toml or a list of faults, but not over a rig that is broken."""
+        try:
+            keys = tomllib.loads(self.path.read_text(encoding="utf-8-sig")).keys()
+        except (OSError, ValueError, RecursionError):
+            return True
+        return not keys.isdisjoint(["run", *SECTIONS])
+
+
+class CheckItem(pytest.Item):
+    """One check of a rig. A run that stops early fails them all."""
+
+    def runtest(self) -> None:
+        assert isinstance(self.parent, RigFile)
+        result = self.parent.outcome
+        if isinstance(result, BaseException):
+            raise result
+        failures = [one for one in result.checks if one.name == self.name and not one.passed]
+        if failures or not result.complete:
+            pytest.fail(explain(result, failures), pytrace=False)
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, f"{self.path.name}: {self.name}"

@@ -1,0 +1,196 @@
+"""Runs a sweep from its options to its report."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import logging
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from hil.campaign.breakdown import breakdown, map_keys
+from hil.campaign.cluster import ClusterExecutor, import_distributed
+from hil.campaign.executors import Executor, LocalExecutor, outcomes
+from hil.campaign.jobs import Job
+from hil.campaign.ledger import Identity, Ledger, require_usable
+from hil.campaign.plan import Faults, Plan
+from hil.campaign.results import write_junit, write_results
+from hil.campaign.shipping import Luggage
+from hil.campaign.summary import Sweep, Tally
+from hil.engine import interrupts
+from hil.errors import InputError
+from hil.studies.trial import Progress, _cores
+
+
+def sweep(
+    rig: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    tolerances: Mapping[str, str | float] | None = None,
+    controllers: Mapping[str, str | Mapping[str, Any]] | None = None,
+    in_place_of: str | None = None,
+    faults: Faults = (),
+    seeds: int | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    ship: Iterable[str | os.PathLike[str]] = (),
+    map: Sequence[str] | None = None,
+    junit: str | os.PathLike[str] | None = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run a rig file for every combination of controller, fault, grid value and seed.
+
+    ``vary`` gives the values of each key, and ``tolerances`` their random spread, as in
+    ``{"tank.gain": "10%"}``. ``controllers`` maps a label to a type or a table that takes the place
+    of the rig's own. ``faults`` is a list of tables, or a file of them, each added in turn.
+    ``timeout`` is wall seconds a run. ``scheduler`` is the address of a Dask cluster.
+
+    Outcomes are saved in ``out`` as they arrive, and the same call resumes. A run that fails,
+    raises, hangs or crashes is a result; a mistake in the options raises `InputError`.
+    """
+    for name, value in (("--timeout", timeout), ("--workers", workers)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be above 0, not {value:g}.")
+    if scheduler:
+        import_distributed()
+    plan = Plan(
+        rig,
+        set=set or {},
+        vary=vary or {},
+        tolerances=tolerances or {},
+        controllers=controllers or {},
+        in_place_of=in_place_of,
+        faults=faults,
+        seeds=seeds,
+        seed=seed,
+    )
+    folder, keys = Path(out), map_keys(plan, map)
+    luggage = Luggage(plan.values(), plan.document.folder, ship, folder)
+    identity = _identity(plan, luggage, timeout)
+    require_usable(folder, identity)
+    with interrupts.raising(), contextlib.ExitStack() as stack:
+        with contextlib.ExitStack() as running:
+            executor, is_alone = _choose_executor(
+                plan, luggage, timeout, workers, scheduler, running
+            )
+            ledger = stack.enter_context(contextlib.closing(Ledger(folder, identity)))
+
+            def job_of(number: int) -> Job:
+                run = plan.run(number)
+                return Job(plan.document, run.seed, run.overrides, "run", timeout, is_alone)
+
+            guard = (lambda: None) if scheduler else luggage.require_unchanged
+            resumed = _run_the_rest(len(plan), ledger, executor, job_of, guard, progress)
+        return _write_up(
+            Tally(plan, ledger), ledger, folder, resumed, junit, keys if report else None
+        )
+
+
+def _identity(plan: Plan, luggage: Luggage, timeout: float | None) -> Identity:
+    return {
+        "rig": {"the rig": hashlib.sha256(plan.document.text.encode()).hexdigest()},
+        "files": luggage.digests(),
+        "options": plan.options | {"--timeout": timeout},
+        "versions": {f"the version of {name}": version(name) for name in ("hil", "numpy")},
+    }
+
+
+def _choose_executor(
+    plan: Plan,
+    luggage: Luggage,
+    timeout: float | None,
+    workers: int | None,
+    scheduler: str | None,
+    stack: contextlib.ExitStack,
+) -> tuple[Executor, bool]:
+    """Return where the runs are to go, and whether they have devices and so must go alone."""
+    local = LocalExecutor(1 if scheduler else min(workers or _cores(), len(plan)))
+    stack.callback(local.close)
+    has_devices = _inspect(plan, local, timeout)
+    if has_devices:
+        if scheduler:
+            raise InputError("A rig with a device runs here, one run at a time. Drop --scheduler.")
+        if (workers or 1) > 1:
+            logging.getLogger("hil").warning("The rig has a device, so its runs go one at a time.")
+        local.workers = 1
+    if not scheduler:
+        return local, has_devices
+    local.close()
+    cluster = ClusterExecutor(scheduler, luggage.packed(), workers)
+    stack.callback(cluster.close)
+    return cluster, False
+
+
+def _inspect(plan: Plan, executor: Executor, timeout: float | None) -> bool:
+    """Build samples of the runs. Refuse what can never work, and say whether any has a device."""
+    groups = list(plan.samples())
+    runs = {run.number: run for group in groups for run in group}
+
+    def job_of(number: int) -> Job:
+        return Job(plan.document, runs[number].seed, runs[number].overrides, "build", timeout)
+
+    built = dict(outcomes(executor, runs, job_of))
+    for group in groups:
+        if all(built[run.number].status == "refused" for run in group):
+            raise InputError(built[group[0].number].message)
+    return any(outcome.has_devices for outcome in built.values())
+
+
+def _run_the_rest(
+    total: int,
+    ledger: Ledger,
+    executor: Executor,
+    job_of: Callable[[int], Job],
+    guard: Callable[[], None],
+    progress: Progress | None,
+) -> int:
+    """Run what the ledger lacks, and return how many it had."""
+    resumed, progress = len(ledger), progress or (lambda done, total: None)
+    progress(resumed, total)
+    missing = (number for number in range(1, total + 1) if number not in ledger)
+    for done, (number, outcome) in enumerate(outcomes(executor, missing, job_of), resumed + 1):
+        guard()
+        ledger.add(number, outcome)
+        progress(done, total)
+    return resumed
+
+
+def _write_up(
+    tally: Tally,
+    ledger: Ledger,
+    folder: Path,
+    resumed: int,
+    junit: str | os.PathLike[str] | None,
+    map_keys: Sequence[str] | None,
+) -> Sweep:
+    """Write the files. Without ``map_keys`` there is no page."""
+    plan, found = tally.plan, tally.summary(folder, resumed)
+    write_results(plan, ledger, list(tally.metrics), folder / "results.csv")
+    write_junit(plan, ledger, Path(junit or folder / "junit.xml"))
+    if map_keys is None:
+        return found
+    from hil.report.sweep import write_sweep_page
+
+    groups = plan.factors[0].labels if found.differences else [""]
+    page = write_sweep_page(
+        folder / "report.html",
+        {
+            name: (m.unit, m.values.reshape(len(groups), -1), m.limits)
+            for name, m in tally.metrics.items()
+        },
+        groups,
+        sweep=found,
+        plan=plan,
+        **breakdown(plan, tally.passed, map_keys),
+    )
+    return replace(found, report=page)

@@ -1,0 +1,153 @@
+import contextlib
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.cli import _options
+from hil.cli._terminal import aligned, print_json, say
+from hil.cli.reproduce import _progress_bar
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.campaign import Sweep
+
+_WORST_SHOWN = 3
+
+
+def _repeated(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{text} May be repeated.")
+
+
+def command(
+    rig: _options.Rig,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="A new or empty folder, or the sweep to resume.")
+    ],
+    vary: Annotated[
+        list[str] | None,
+        _repeated("KEY=VALUES", "A grid: pi.kp=0.1,0.2, or first:last:count as in pi.kp=1:5:9."),
+    ] = None,
+    tolerance: Annotated[
+        list[str] | None,
+        _repeated("KEY=SPREAD", "Drawn for each seed: 10%, 0.5, uniform(1,2) or normal(1,0.1)."),
+    ] = None,
+    controller: Annotated[
+        list[str] | None,
+        _repeated("[LABEL=]SPEC", "A rival to the rig's own: mine.py:Mine, or 'soft={kp=1}'."),
+    ] = None,
+    in_place_of: Annotated[
+        str | None, typer.Option(metavar="BLOCK", help="The controller, if the rig has several.")
+    ] = None,
+    faults: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[[faults]] tables, each added in turn.")
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Seeds. Default: 1, or 20 with --tolerance.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The first seed. Default: the rig's.")
+    ] = None,
+    assignments: _options.Set = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="End a run that takes longer.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs at once. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
+    ] = None,
+    ship: Annotated[
+        list[Path] | None, _repeated("PATH", "A file or folder that the runs need too.")
+    ] = None,
+    map_keys: Annotated[
+        str | None, typer.Option("--map", metavar="KEY,KEY", help="The axes of the pass map.")
+    ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="JUnit XML. Default: DIR/junit.xml.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    as_json: _options.Json = False,
+) -> None:
+    """Run a rig over grids, tolerances, controllers, faults and seeds."""
+    from hil.campaign import sweep
+    from hil.campaign.spelling import split_assignments
+    from hil.engine.interrupts import Terminated
+    from hil.rigfile.overrides import parse_overrides
+
+    try:
+        with contextlib.redirect_stdout(sys.stderr), _progress_bar(rig) as progress:
+            found = sweep(
+                rig,
+                out=out,
+                vary=split_assignments(vary or [], "--vary", "pi.kp=0.1,0.2"),
+                tolerances=split_assignments(tolerance or [], "--tolerance", "tank.gain=10%"),
+                controllers=_controllers(controller or []),
+                in_place_of=in_place_of,
+                faults=faults or (),
+                seeds=seeds,
+                seed=seed,
+                set=parse_overrides(assignments or []),
+                timeout=timeout,
+                workers=workers,
+                scheduler=scheduler,
+                ship=ship or (),
+                map=None if map_keys is None else [key.strip() for key in map_keys.split(",")],
+                junit=junit,
+                report=not no_report,
+                progress=progress,
+            )
+    except (KeyboardInterrupt, Terminated) as stop:
+        say("Stopped. Finished runs are saved, and the same command resumes.", err=True)
+        raise typer.Exit(stop.args[0] if isinstance(stop, Terminated) else 130) from None
+    if as_json:
+        print_json({"passed": found.passed, "pass_rate": found.pass_rate, **vars(found)})
+    else:
+        _print_sweep(found)
+    raise typer.Exit(0 if found.passed else 1)
+
+
+def _controllers(texts: list[str]) -> dict[str, Any]:
+    from hil.campaign.spelling import split_assignments
+    from hil.rigfile.overrides import parse_value
+
+    labelled = [
+        text if re.match(r"[^{]*=", text) else f"{text.replace('=', ':')}={text}" for text in texts
+    ]
+    specs = split_assignments(labelled, "--controller", "mine=mine.py:Mine")
+    for spec in specs.values():
+        if spec.startswith("{") and isinstance(parse_value(spec), str):
+            raise InputError(
+                f"--controller {spec} is not a TOML table. Write it as in "
+                """'mine={type="mine.py:Mine", gain=2}'."""
+            )
+    return {label: parse_value(spec) for label, spec in specs.items()}
+
+
+def _print_sweep(found: "Sweep") -> None:
+    counts = ", ".join(f"{status} {count:,}" for status, count in found.statuses.items())
+    earlier = f" ({found.resumed:,} were saved earlier)" if found.resumed else ""
+    say(f": {counts}{earlier}", label=found.name)
+    rows = [(check["name"], _spread(check)) for check in found.checks]
+    for check, line in zip(found.checks, aligned(rows), strict=True):
+        label, colour = ("  FAIL  ", "red") if check["failed"] else ("  pass  ", "green")
+        say(line, label=label, colour=colour)
+    for run in found.worst[:_WORST_SHOWN]:
+        if run["status"] != "passed":
+            say(f"Run {run['run']}, {run['status']}: {run['message']}\n  {run['command']}")
+    low, high = (100 * end for end in found.interval)
+    rate = f": pass rate {100 * found.pass_rate:.4g} % (95 % interval {low:.4g} to {high:.4g} %)"
+    say(rate, label=found.verdict, colour="green" if found.passed else "red")
+    say(f"Results: {found.out / 'results.csv'}")
+    if found.report:
+        say(f"Report: {found.report}")
+
+
+def _spread(check: dict[str, Any]) -> str:
+    words = [f"failed {check['failed']:,}"] if check["failed"] else []
+    if check["measured"]:
+        words.append(f"from {check['min']:.5g} to {check['max']:.5g} {check['unit']}")
+    return "; ".join(words)
