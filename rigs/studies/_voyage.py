@@ -69,4 +69,4 @@ def overall(legs: Array) -> Array:
 
 def score(figures: Array) -> Array:
     """Return J = E + 0.1·V + R."""
-    return figures @ np.array([1, RUDDER_WEIGHT, MOVEMENT_WEIGHT])
+    return np.asarray(figures @ np.array([1, RUDDER_WEIGHT, MOVEMENT_WEIGHT]))

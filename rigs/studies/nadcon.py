@@ -59,7 +59,7 @@ def study(trial: Trial) -> Findings:
         entries += [_Entry(_FRIGATE, name, thrift) for name in _TRADED for thrift in _THRIFTS]
     voyages = trial.runs(3 if trial.quick else 20)
     seeds = np.random.default_rng(trial.seed).integers(2**62, size=(voyages, 2)).tolist()
-    jobs = [(entry, *pair) for entry in entries for pair in seeds]
+    jobs = [(entry, seed, trial_seed) for entry in entries for seed, trial_seed in seeds]
     legs = np.reshape(trial.map(_run, jobs, processes=True), (len(entries), voyages, len(SEAS), 3))
     measures = dict(zip(entries, legs, strict=True))
     return Findings(
