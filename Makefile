@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DEMO := ship-autopilot reactor profile-line ship-nadcon
 
 .PHONY: demo test lint bench clean
 
 demo: .venv/has-base
-	@for rig in ship-autopilot reactor profile-line; do $(BIN)/hil run $$rig || exit 1; echo; done
+	@for rig in $(DEMO); do $(BIN)/hil run $$rig || exit 1; echo; done
 	@echo "The reports are in $(CURDIR)/runs. Open a report.html in any browser."
 
 test: .venv/has-test
