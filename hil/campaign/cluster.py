@@ -49,10 +49,8 @@ class ClusterExecutor:
             ) from None
         self._futures = self._client.get_executor(pure=False)
         self._threads, self._counted_at, self._staffed_at = -1, 0.0, time.monotonic()
-        with self._aborting(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # The result of a task, unlike scattered data, is made again if its worker is lost.
-            self._site = self._client.submit(_open_site, parcel, version("hil"), pure=False)
+        self._parcel = parcel
+        self._send_parcel()
 
     def submit(self, job: Job) -> Future[Outcome]:
         with self._aborting():
@@ -67,10 +65,18 @@ class ClusterExecutor:
     def collect(self, future: Future[Outcome]) -> Outcome | None:
         with self._aborting(), contextlib.suppress(self._dask.KilledWorker):
             return future.result()
+        if self._site.status == "error":  # It was the parcel that was lost, through no run's fault.
+            self._send_parcel()
         return None
 
     def close(self) -> None:
         self._client.close()  # The scheduler then drops this client's tasks, and the site.
+
+    def _send_parcel(self) -> None:
+        """The result of a task, unlike scattered data, is made again if its worker is lost."""
+        with self._aborting(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._site = self._client.submit(_open_site, self._parcel, _installed(), pure=False)
 
     def _count_threads(self) -> None:
         with self._aborting():

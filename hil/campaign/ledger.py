@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,8 +53,8 @@ def require_usable(folder: Path, identity: Identity) -> None:
         changed = [
             name
             for part, now in identity.items()
-            for name in {**saved[part], **now}
-            if saved[part].get(name) != now.get(name)
+            for name, then in saved[part].items()
+            if now.get(name) != then
         ]
     except InputError:
         raise
@@ -74,11 +74,9 @@ class Ledger:
 
     def __init__(self, folder: Path, identity: Identity) -> None:
         require_usable(folder, identity)
+        self._path, self._identity = folder / OUTCOMES_FILE, identity
         if not (folder / SWEEP_FILE).exists():
-            with saving(folder / SWEEP_FILE) as draft:
-                text = json.dumps({"format": SWEEP_FORMAT, **identity}, indent=1)
-                draft.write_text(text, encoding="utf-8")
-        self._path = folder / OUTCOMES_FILE
+            self.describe()
         try:
             self._database = sqlite3.connect(self._path, timeout=0, isolation_level=None)
             self._database.executescript(_SETUP)
@@ -102,6 +100,13 @@ class Ledger:
             query = self._database.execute("SELECT outcome FROM outcomes WHERE run = ?", [run])
             fields = json.loads(query.fetchone()[0])
         return Outcome(**fields | {"checks": [CheckResult(**check) for check in fields["checks"]]})
+
+    def describe(self, without: Collection[str] = ()) -> None:
+        """Write ``sweep.json``, leaving out the files that turn out not to be inputs."""
+        files = {k: digest for k, digest in self._identity["files"].items() if k not in without}
+        with saving(self._path.with_name(SWEEP_FILE)) as draft:
+            text = json.dumps({"format": SWEEP_FORMAT, **self._identity, "files": files}, indent=1)
+            draft.write_text(text, encoding="utf-8")
 
     def add(self, run: int, outcome: Outcome) -> None:
         with self._aborting():

@@ -39,7 +39,9 @@ class Luggage:
                     self._add_module(source, self._homes)
             elif key not in ("log", "name", "description"):
                 self._add_named(folder / os.path.expanduser(text.removeprefix("serve:")))  # noqa: PTH111
+        self.extra: list[str] = []
         for path in map(Path, extra):
+            self.extra.append(self._name(_absolute(path)))
             if not path.exists():
                 raise InputError(f"There is no file or folder {path} to ship.")
             self._add(path)
@@ -47,6 +49,16 @@ class Luggage:
     def digests(self) -> dict[str, str]:
         """Return each file's SHA-256, by its path from the rig's folder."""
         return {self._name(path): _digest(path) for path in sorted(self._stamps)}
+
+    def drop_written(self) -> list[str]:
+        """Forget the data files that have changed, and name them.
+
+        Asked after a sweep's first run, this finds those that the runs themselves write.
+        """
+        written = [p for p, s in self._stamps.items() if p.suffix != ".py" and _stamp(p) != s]
+        for path in written:
+            del self._stamps[path]
+        return [self._name(path) for path in written]
 
     def require_unchanged(self) -> None:
         """Local runs read the user's own files, so an edit would mix two versions in one sweep."""

@@ -89,8 +89,8 @@ def sweep(
                 run = plan.run(number)
                 return Job(plan.document, run.seed, run.overrides, "run", timeout, is_alone)
 
-            guard = (lambda: None) if scheduler else luggage.require_unchanged
-            resumed = _run_the_rest(len(plan), ledger, executor, job_of, guard, progress)
+            in_use = None if scheduler else luggage
+            resumed = _run_the_rest(len(plan), ledger, executor, job_of, in_use, progress)
         return _write_up(
             Tally(plan, ledger), ledger, folder, resumed, junit, keys if report else None
         )
@@ -100,7 +100,7 @@ def _identity(plan: Plan, luggage: Luggage, timeout: float | None) -> Identity:
     return {
         "rig": {"the rig": hashlib.sha256(plan.document.text.encode()).hexdigest()},
         "files": luggage.digests(),
-        "options": plan.options | {"--timeout": timeout},
+        "options": plan.options | {"--timeout": timeout, "--ship": luggage.extra},
         "versions": {f"the version of {name}": version(name) for name in ("hil", "numpy")},
     }
 
@@ -151,15 +151,18 @@ def _run_the_rest(
     ledger: Ledger,
     executor: Executor,
     job_of: Callable[[int], Job],
-    guard: Callable[[], None],
+    in_use: Luggage | None,
     progress: Progress | None,
 ) -> int:
-    """Run what the ledger lacks, and return how many it had."""
+    """Run what the ledger lacks, and return how many it had. ``in_use`` must not change."""
     resumed, progress = len(ledger), progress or (lambda done, total: None)
     progress(resumed, total)
     missing = (number for number in range(1, total + 1) if number not in ledger)
     for done, (number, outcome) in enumerate(outcomes(executor, missing, job_of), resumed + 1):
-        guard()
+        if in_use:
+            if done == resumed + 1 and (written := in_use.drop_written()):
+                ledger.describe(without=written)
+            in_use.require_unchanged()
         ledger.add(number, outcome)
         progress(done, total)
     return resumed

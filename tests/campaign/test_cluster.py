@@ -6,6 +6,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 
 from hil.campaign import sweep
@@ -32,6 +33,9 @@ def cluster(tmp_path_factory):
             silence_logs=50,
         ) as cluster,
     ):
+        us = psutil.Process()
+        sockets = [s for p in [us, *us.children(recursive=True)] for s in p.net_connections()]
+        assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         yield cluster.scheduler_address
 
 
@@ -61,7 +65,7 @@ def test_a_worker_is_killed_in_mid_sweep_and_the_clients_files_are_gone(cluster,
             sweep, "tank.toml", out=far, scheduler=cluster, progress=hear, **options
         )
         try:
-            wait_for(lambda: sweeping.done() or (len(counts) > 3 and len(noted(notes)) == 2))
+            wait_for(lambda: sweeping.done() or (len(counts) > 3 and (notes / "wait").exists()))
             os.kill(noted(notes)[0][1], signal.SIGKILL)
         finally:
             (notes / "go").touch()

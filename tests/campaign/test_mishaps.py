@@ -81,7 +81,7 @@ def test_a_run_whose_worker_is_killed_from_outside_is_run_again(start, notes):
 def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(start, notes):
     options = ["--vary", "p.mood=calm,wait", "--set", f"p.notes={notes}", "--seeds", 5]
     running = start(*options, "--workers", 1)
-    wait_for(lambda: noted(notes) and saved_in_log() >= 5)
+    wait_for((notes / "wait").exists)
     second = hil_program("sweep", "tank.toml", "--out", "out", *options, "--workers", 1, status=2)
     assert "Another sweep is running" in second.stderr
     running.kill()
@@ -93,12 +93,6 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(start, notes):
     figures = [row["tracks: value"] for row in rows("out")]
     assert figures[:5] == figures[5:]
     assert len(set(figures)) == 5
-
-
-def saved_in_log():
-    """Each commit rewrites the page, so the last copy of it holds every outcome so far."""
-    log = Path("out/outcomes.sqlite-wal")
-    return log.read_bytes()[-4096:].count(b'"status"') if log.exists() else 0
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])

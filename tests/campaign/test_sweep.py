@@ -146,6 +146,15 @@ def test_an_edit_during_the_sweep_stops_it(project):
         sweep("tank.toml", out="out", seeds=9, workers=1, progress=edit)
 
 
+def test_a_log_that_the_runs_write_is_no_change(project):
+    with Path("helper.py").open("a", encoding="utf-8") as helper:
+        helper.write("LOG = 'mine.log'\nprint(1, file=open(LOG, 'a'), flush=True)\n")
+    Path("mine.log").touch()
+    options = {"out": "out", "seeds": 3, "workers": 1, "report": False}
+    assert sweep("tank.toml", **options).passed
+    assert sweep("tank.toml", **options).resumed == 3
+
+
 @pytest.mark.parametrize(
     ("key", "text", "law"),
     [

@@ -56,6 +56,7 @@ class Proportional:
         print("a print must harm nothing")
         if self.notes.name:
             (self.notes / f"{os.getpid()}-{os.getppid()}").write_text(__file__)
+            (self.notes / mood).touch()
         if mood == "raise":
             raise ValueError("<b>=no</b>\\x01")
         if mood == "exit":
