@@ -12,12 +12,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from hil.errors import InputError, RunAborted
 from hil.recording.files import replacing
+from hil.recording.flaws import is_entry, manifest_flaw
 from hil.recording.recorder import Batch, surviving
 from hil.recording.result import Entry, Result
 from hil.tables import signals
@@ -25,15 +26,16 @@ from hil.tables.signals import MANIFEST_FILE, SIGNALS_FILE, Columns
 
 EVENTS_FILE = "events.jsonl"
 _BACKLOG = 4
-_MANIFEST_KEYS = "name status reason ticks planned_ticks signals aliases checks"
+_NEXT_MANIFEST_FILE = f".{MANIFEST_FILE}.next"
+_ROOM_FOR_VERDICT = 16_384  # bytes
 
 
 def open_run(folder: str | os.PathLike[str]) -> Result:
     """Open a run folder. One that was cut off opens up to its last whole batch, as incomplete."""
     folder = Path(folder)
     manifest = signals.read_manifest(folder)
-    if missing := [key for key in _MANIFEST_KEYS.split() if key not in manifest]:
-        raise InputError(f"{folder / MANIFEST_FILE} is damaged: it lacks '{missing[0]}'.")
+    if flaw := manifest_flaw(manifest):
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged: {flaw}.")
     timeline = _FolderTimeline(folder.absolute())
     written = manifest.get("bytes", {})
     was_cut = any(size < written.get(name, 0) for name, size in timeline.sizes.items())
@@ -94,12 +96,16 @@ class FolderRecorder:
 
         columns = [pa.field(name, pa.float64(), False) for name in ["time", *manifest["signals"]]]
         self._schema = pa.schema([*columns, pa.field("branch", pa.int32(), False)])
-        with self._aborting():
-            # Exclusive creation: of two runs given the same folder at once, one is refused.
-            self._rows = (self._folder / SIGNALS_FILE).open("xb")
-            self._log = (self._folder / EVENTS_FILE).open("xb")
-            self._write_manifest(manifest)
+        with self._aborting(), contextlib.ExitStack() as undo:
+            self._rows = self._create(SIGNALS_FILE, undo)
+            self._log = self._create(EVENTS_FILE, undo)
+            # Room is taken now, so that the run can still say how it ended on a disk that is full.
+            with self._create(_NEXT_MANIFEST_FILE, undo) as room:
+                room.write(b" " * (len(_encoded(manifest)) + _ROOM_FOR_VERDICT))
+            with replacing(self._folder / MANIFEST_FILE) as draft:
+                draft.write_bytes(_encoded(manifest))
             self._stream = pa.ipc.new_stream(self._rows, self._schema)
+            undo.pop_all()
         self._writer = ThreadPoolExecutor(1, "hil-recorder")
 
     def append(self, batch: Batch) -> None:
@@ -117,11 +123,22 @@ class FolderRecorder:
                 self._rows.flush()
                 os.fsync(self._rows.fileno())
             manifest["bytes"] = _sizes(self._folder)
-            self._write_manifest(manifest)
+            with (self._folder / _NEXT_MANIFEST_FILE).open("r+b") as draft:
+                draft.write(_encoded(manifest))
+                draft.truncate()
+                os.fsync(draft.fileno())
+            (self._folder / _NEXT_MANIFEST_FILE).replace(self._folder / MANIFEST_FILE)
 
     def result(self, manifest: dict[str, Any]) -> Result:
         self.wait()
         return Result(manifest, _FolderTimeline(self._folder), self._named)
+
+    def _create(self, name: str, undo: contextlib.ExitStack) -> BinaryIO:
+        """Create exclusively: of two runs given the same folder at once, one is refused."""
+        file = (self._folder / name).open("xb")
+        undo.callback((self._folder / name).unlink)
+        undo.callback(file.close)
+        return file
 
     def _collect(self, leave: int) -> None:
         """Raise the failure of any finished write, and wait until at most ``leave`` remain."""
@@ -140,18 +157,15 @@ class FolderRecorder:
             pa.Array.from_buffers(field.type, count, [None, pa.py_buffer(column)])
             for field, column in zip(self._schema, columns, strict=True)
         ]
-        note = {"tick": str(batch.tick)}
+        rows, note = pa.record_batch(arrays, schema=self._schema), {b"tick": b"%d" % batch.tick}
         if batch.branch:
-            note["lineage"] = json.dumps(batch.lineage)
+            note[b"lineage"] = json.dumps(batch.lineage).encode()
+        note[b"crc"] = signals.checksum(rows, note)
         with self._aborting():
             self._log.writelines(json.dumps(entry).encode() + b"\n" for entry in batch.entries)
             self._log.flush()
-            self._stream.write_batch(pa.record_batch(arrays, schema=self._schema), note)
+            self._stream.write_batch(rows, note)
             self._rows.flush()
-
-    def _write_manifest(self, manifest: dict[str, Any]) -> None:
-        with replacing(self._folder / MANIFEST_FILE) as draft:
-            draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
 
     @contextlib.contextmanager
     def _aborting(self) -> Iterator[None]:
@@ -178,6 +192,10 @@ def _refusing(folder: Path) -> Iterator[None]:
         ) from None
 
 
+def _encoded(manifest: dict[str, Any]) -> bytes:
+    return json.dumps(manifest, indent=1).encode()
+
+
 def _sizes(folder: Path) -> dict[str, int]:
     paths = (folder / SIGNALS_FILE, folder / EVENTS_FILE)
     return {path.name: path.stat().st_size if path.exists() else 0 for path in paths}
@@ -197,9 +215,22 @@ class _FolderTimeline:
         return surviving(self._whole_lines(), lineage)
 
     def _whole_lines(self) -> Iterator[Entry]:
-        with (
-            contextlib.suppress(FileNotFoundError, ValueError),
-            (self._folder / EVENTS_FILE).open("rb") as log,
-        ):
-            while line := log.readline(self.sizes[EVENTS_FILE] - log.tell()):
-                yield json.loads(line)
+        """A damaged line is replaced by a warning. One that was cut off is the end."""
+        stamp = {"time": 0.0, "tick": 0, "branch": 0}
+        with contextlib.suppress(FileNotFoundError), (self._folder / EVENTS_FILE).open("rb") as log:
+            lines = iter(lambda: log.readline(self.sizes[EVENTS_FILE] - log.tell()), b"")
+            for number, line in enumerate(lines, 1):
+                if entry := _entry(line):
+                    stamp = {key: entry[key] for key in stamp}
+                    yield entry
+                elif line.endswith(b"\n"):
+                    message = f"line {number} is damaged"
+                    yield stamp | {"kind": "warning", "source": EVENTS_FILE, "message": message}
+
+
+def _entry(line: bytes) -> Entry | None:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return entry if is_entry(entry) else None

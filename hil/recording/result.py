@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
@@ -90,7 +90,8 @@ class Result:
     @cached_property
     def checks(self) -> list[CheckResult]:
         """The verdict of each check, in the rig's order."""
-        return [CheckResult(**check) for check in self.manifest["checks"]]
+        keys = [field.name for field in fields(CheckResult)]
+        return [CheckResult(*(check[key] for key in keys)) for check in self.manifest["checks"]]
 
     @cached_property
     def ticks(self) -> int:

@@ -2,14 +2,16 @@
 
 Each batch holds ``time``, ``branch`` and a column a signal. Restoring a snapshot starts a new
 branch, whose batches carry its lineage: the branches it descends from, each with the tick at
-which it began. The last lineage in the stream says which rows survive.
+which it began. The last lineage in the stream says which rows survive. A batch's ``crc``
+keeps a damaged one from being read as values: a power cut can leave the end of a file as zeros.
 """
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -79,11 +81,25 @@ def read_batches(
         rows = int(min(batch.num_rows, end - int(note[b"tick"])))
         if rows > 0:
             wanted = names or [name for name in batch.schema.names if name != "branch"]
+            if absent := set(wanted) - set(batch.schema.names):
+                raise InputError(
+                    f"{folder / MANIFEST_FILE} is damaged, or is of another run: "
+                    f"{SIGNALS_FILE} has no column '{min(absent)}'."
+                )
             yield {name: np.frombuffer(batch[name].buffers()[1], count=rows) for name in wanted}
 
 
+def checksum(batch: Any, note: Mapping[bytes, bytes]) -> bytes:
+    """Return the CRC-32 of a batch's column names, first tick, lineage and values."""
+    names = " ".join(batch.schema.names).encode()
+    crc = zlib.crc32(b" ".join([names, note[b"tick"], note.get(b"lineage", b"")]))
+    for column in batch.columns if batch.num_rows else ():
+        crc = zlib.crc32(column.buffers()[1][: batch.num_rows * column.type.byte_width], crc)
+    return b"%08x" % crc
+
+
 def _whole_batches(folder: Path, size: float) -> Iterator[tuple[Any, Any]]:
-    """Yield each batch with its metadata, and stop quietly where the stream was cut off."""
+    """Yield each batch with its metadata, and stop quietly where the stream is cut or damaged."""
     import pyarrow as pa
 
     path = folder / SIGNALS_FILE
@@ -94,8 +110,19 @@ def _whole_batches(folder: Path, size: float) -> Iterator[tuple[Any, Any]]:
             reader = pa.ipc.open_stream(file)
             while True:
                 batch, note = reader.read_next_batch_with_custom_metadata()
-                if file.tell() > size:
+                batch.validate()
+                if file.tell() > size or not _is_sound(batch, note or {}):
                     return
-                yield batch, note or {}
-        except (StopIteration, OSError, pa.ArrowException):
+                yield batch, note
+        except (StopIteration, OSError, MemoryError, ValueError, pa.ArrowException):
             return
+
+
+def _is_sound(batch: Any, note: Mapping[bytes, bytes]) -> bool:
+    """A batch need not have a ``crc``, so that other programs can write runs too."""
+    *values, branch = map(str, batch.schema.types or [None])
+    if (set(values), branch) != ({"double"}, "int32") or b"tick" not in note:
+        return False
+    if b"crc" in note:
+        return note[b"crc"] == checksum(batch, note)
+    return set(note) <= {b"tick", b"lineage"} and note[b"tick"].isdigit()

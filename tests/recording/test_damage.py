@@ -1,0 +1,94 @@
+"""A damaged run folder opens as far as it is sound, or is refused by name. It never misleads."""
+
+import json
+import shutil
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import hil
+from hil.report import write_report
+from support.fuzzing import damaged
+from support.rigs import noisy_loop
+
+ODD_VALUES = [None, True, -1, 0, 0.5, 1e308, "", "x", [], [None], {}, {"x": 1}]
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    with hil.Loop(noisy_loop(), out=folder) as loop:
+        loop.step(5)
+        loop.restore(loop.snapshot())
+        while not loop.done:
+            loop.step(10)
+            loop.result()
+    return hil.open_run(folder)
+
+
+def with_file(sound, name, content):
+    folder = sound.out.with_name("damaged")
+    shutil.copytree(sound.out, folder, dirs_exist_ok=True)
+    (folder / name).write_bytes(content)
+    return folder
+
+
+def with_an_odd_value(data, tree):
+    """Replace or remove one value, at any depth."""
+    key = data.draw(st.sampled_from(list(tree) if isinstance(tree, dict) else range(len(tree))))
+    if tree[key] and isinstance(tree[key], dict | list) and data.draw(st.integers(0, 3)):
+        with_an_odd_value(data, tree[key])
+    elif data.draw(st.booleans()):
+        tree[key] = data.draw(st.sampled_from(ODD_VALUES))
+    else:
+        del tree[key]
+    return tree
+
+
+@given(data=st.data())
+def test_damaged_rows_are_never_read_as_values(sound, data):
+    content = data.draw(damaged((sound.out / "signals.arrow").read_bytes()))
+    result = hil.open_run(with_file(sound, "signals.arrow", content))
+    for name in ["time", *sound.signals]:
+        assert_array_equal(result[name], sound[name][: result.ticks])
+    assert result.ticks == sound.ticks or not result.complete
+
+
+def test_a_tail_that_a_power_cut_left_blank_is_not_read_as_zeros(tmp_path):
+    sound = hil.run(noisy_loop(), out=tmp_path / "run", report=False)
+    content = (sound.out / "signals.arrow").read_bytes()
+    for blank in range(50, 1000, 50):
+        result = hil.open_run(with_file(sound, "signals.arrow", content[:-blank] + bytes(blank)))
+        for name in sound.signals:
+            assert_array_equal(result[name], sound[name][: result.ticks])
+
+
+def test_a_damaged_entry_is_owned_up_to_and_hides_no_later_one(sound):
+    first, _, *rest = (sound.out / "events.jsonl").read_bytes().splitlines(keepends=True)
+    events = hil.open_run(
+        with_file(sound, "events.jsonl", b"".join([first, b"[]\n", *rest]))
+    ).events
+    assert events[1]["message"] == "line 2 is damaged"
+    assert events[2:] == sound.events[2:]
+
+
+@settings(max_examples=settings().max_examples // 6)
+@given(data=st.data())
+def test_any_damage_gives_a_report_or_a_refusal(sound, data):
+    name = data.draw(st.sampled_from(["run.json", "events.jsonl", "signals.arrow"]))
+    content = (sound.out / name).read_bytes()
+    if name == "signals.arrow" or not data.draw(st.integers(0, 3)):
+        content = data.draw(damaged(content))
+    elif name == "run.json":
+        content = json.dumps(with_an_odd_value(data, json.loads(content))).encode()
+    else:
+        entries = with_an_odd_value(data, [json.loads(line) for line in content.splitlines()])
+        content = "".join(f"{json.dumps(entry)}\n" for entry in entries).encode()
+    try:
+        page = write_report(hil.open_run(with_file(sound, name, content)))
+    except hil.InputError as refusal:
+        assert "run.json" in str(refusal)
+    else:
+        assert page.stat().st_size
