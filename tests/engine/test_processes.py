@@ -1,6 +1,7 @@
 """What only a real process can show: signals, a full disk and reruns from a cold start."""
 
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import hil
+from support.killing import seconds_lost
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and resource limits")
 
@@ -65,6 +67,12 @@ def test_a_signal_leaves_a_readable_run_and_if_it_can_be_caught_a_safe_device(tm
         assert said == ["safe", "close"]
         assert result.ticks >= 150
         assert ("Ctrl-C" if name == "SIGINT" else name) in result.verdict
+
+
+@posix
+@pytest.mark.parametrize("seed", range(2))
+def test_a_kill_loses_at_most_the_last_second(tmp_path, seed):
+    assert 0 <= seconds_lost(tmp_path, random.Random(seed).uniform(1.5, 2.5)) <= 1
 
 
 @posix
