@@ -7,7 +7,7 @@ import functools
 import logging
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from importlib.metadata import version
 from typing import Any
@@ -19,6 +19,7 @@ from hil.errors import HilError, InputError, RunAborted
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 1.0
+_BATCH_SECONDS = 0.25
 _NO_WORKERS_SECONDS = 120.0
 _RESUME = "The same command resumes the sweep."
 
@@ -36,6 +37,8 @@ def import_distributed() -> Any:
 class ClusterExecutor:
     """Each thread of a Dask worker waits on one process. ``workers`` caps the runs at once."""
 
+    largest_batch = 32  # A task costs Dask several milliseconds, which short runs must share.
+
     def __init__(self, address: str, parcel: Parcel, workers: int | None) -> None:
         self._dask, self._address, self._most = import_distributed(), address, workers
         try:
@@ -52,9 +55,11 @@ class ClusterExecutor:
         self._parcel = parcel
         self._send_parcel()
 
-    def submit(self, job: Job) -> Future[Outcome]:
+    def submit(self, jobs: Sequence[Job]) -> Future[list[Outcome]]:
         with self._aborting():
-            future: Future[Outcome] = self._futures.submit(_perform, self._site, _Sealed(job))
+            future: Future[list[Outcome]] = self._futures.submit(
+                _perform, self._site, _Sealed(jobs)
+            )
         return future
 
     def room(self) -> int:
@@ -62,7 +67,7 @@ class ClusterExecutor:
             self._count_threads()
         return self._most or 2 * max(self._threads, 1)  # A job in hand hides the network's delay.
 
-    def collect(self, future: Future[Outcome]) -> Outcome | None:
+    def collect(self, future: Future[list[Outcome]]) -> list[Outcome] | None:
         with self._aborting(), contextlib.suppress(self._dask.KilledWorker):
             return future.result()
         if self._site.status == "error":  # It was the parcel that was lost, through no run's fault.
@@ -105,24 +110,28 @@ class ClusterExecutor:
 class _Sealed:
     """Dask searches a dataclass for tasks and rebuilds it, which is slow and needless here."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.jobs = jobs
 
 
 def _open_site(parcel: Parcel, wanted: str) -> tuple[Site, str]:
     return Site(parcel), wanted
 
 
-def _perform(opened: tuple[Site, str], sealed: _Sealed) -> Outcome | None:
+def _perform(opened: tuple[Site, str], sealed: _Sealed) -> list[Outcome]:
     site, wanted = opened
     if (installed := _installed()) != wanted:
         raise RunAborted(f"A worker has hil {installed}, not {wanted}. Install the same on all.")
     worker = import_distributed().get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    # Dask cannot stop a thread: it only marks the task when its client has gone.
-    with contextlib.suppress(CancelledError):
-        return site.perform(sealed.job, lambda: task.state != "cancelled")
-    return None
+    found, deadline = [], time.monotonic() + _BATCH_SECONDS
+    with contextlib.suppress(CancelledError):  # Nobody is left to receive the answer.
+        for job in sealed.jobs:
+            # Dask cannot stop a thread: it only marks the task when its client has gone.
+            found.append(site.perform(job, lambda: task.state != "cancelled"))
+            if time.monotonic() > deadline:
+                break
+    return found
 
 
 @functools.cache

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Protocol
@@ -15,13 +15,16 @@ from hil.errors import RunAborted
 
 
 class Executor(Protocol):
-    def submit(self, job: Job) -> Future[Outcome]: ...
+    largest_batch: int
+
+    def submit(self, jobs: Sequence[Job]) -> Future[list[Outcome]]:
+        """The future has the outcomes of the first jobs: at least one, and perhaps not all."""
 
     def room(self) -> int:
-        """Return how many jobs may be out at once."""
+        """Return how many batches may be out at once."""
 
-    def collect(self, future: Future[Outcome]) -> Outcome | None:
-        """Return a finished job's outcome, or None if it was lost along with its machine."""
+    def collect(self, future: Future[list[Outcome]]) -> list[Outcome] | None:
+        """Return a finished batch's outcomes, or None if it was lost along with its machine."""
 
     def close(self) -> None:
         """End whatever is still running."""
@@ -30,22 +33,24 @@ class Executor(Protocol):
 class LocalExecutor:
     """Each thread waits on one worker process."""
 
+    largest_batch = 1
+
     def __init__(self, workers: int) -> None:
         self.workers = workers
         self._site, self._closing = Site(), threading.Event()
         self._site.warm_up(workers)
         self._threads = ThreadPoolExecutor(workers, "hil-sweep")
-        self._out: set[Future[Outcome]] = set()
+        self._out: set[Future[list[Outcome]]] = set()
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        future = self._threads.submit(self._site.perform, job, lambda: not self._closing.is_set())
+    def submit(self, jobs: Sequence[Job]) -> Future[list[Outcome]]:
+        future = self._threads.submit(lambda: [self._site.perform(jobs[0], self._is_open)])
         self._out.add(future)
         return future
 
     def room(self) -> int:
         return self.workers
 
-    def collect(self, future: Future[Outcome]) -> Outcome:
+    def collect(self, future: Future[list[Outcome]]) -> list[Outcome]:
         self._out.discard(future)
         return future.result()
 
@@ -57,6 +62,9 @@ class LocalExecutor:
             for future in self._out:
                 if not future.cancelled() and isinstance(error := future.exception(), RunAborted):
                     raise error  # Devices that are not safe matter more than why the sweep ended.
+
+    def _is_open(self) -> bool:
+        return not self._closing.is_set()
 
 
 def outcomes(
@@ -77,11 +85,23 @@ def outcomes(
 def _arrivals(
     executor: Executor, numbers: Iterator[int], job_of: Callable[[int], Job]
 ) -> Iterator[tuple[int, Outcome | None]]:
-    out: dict[Future[Outcome], int] = {}
+    """Batches grow for as long as they come back whole, so only short runs travel together."""
+    out: dict[Future[list[Outcome]], list[int]] = {}
+    returned: list[int] = []
+    size = 1
     while True:
-        for number in islice(numbers, max(executor.room() - len(out), 0)):
-            out[executor.submit(job_of(number))] = number
+        for _ in range(executor.room() - len(out)):
+            batch, returned = returned[:size] or list(islice(numbers, size)), returned[size:]
+            if batch:
+                out[executor.submit([job_of(number) for number in batch])] = batch
         if not out:
             return
         for future in wait(out, timeout=0.5, return_when=FIRST_COMPLETED).done:
-            yield out.pop(future), executor.collect(future)
+            batch, found = out.pop(future), executor.collect(future)
+            if found is None:
+                yield from ((number, None) for number in batch)
+            else:
+                yield from zip(batch, found, strict=False)
+                returned += batch[len(found) :]
+                wanted = 2 * len(found) if len(found) == len(batch) else max(len(found), 1)
+                size = min(wanted, executor.largest_batch)

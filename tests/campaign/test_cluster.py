@@ -87,6 +87,14 @@ def test_a_run_that_kills_cluster_workers_is_blamed_alone(cluster, project):
     assert statuses == ["passed", "crashed", "passed", "crashed", "timeout", "passed"]
 
 
+def test_short_runs_travel_in_batches_and_each_is_counted_once(cluster, project):
+    options = {"seeds": 150, "set": {"run.duration": 1}, "report": False}
+    sweep("tank.toml", out="far", scheduler=cluster, **options)
+    sweep("tank.toml", out="near", workers=1, **options)
+    assert rows("far") == rows("near")
+    assert len({row["tracks: value"] for row in rows("far")}) == 150
+
+
 def test_ctrl_c_ends_the_runs_on_the_cluster(cluster, project, notes):
     def interrupt(done, total):
         if done:
