@@ -16,13 +16,12 @@ if TYPE_CHECKING:
     from hil.loop import Loop
     from hil.recording.result import Entry, Result
 
+_CTRL_C = 130
+
 
 def command(
     rig: _options.Rig,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new or empty folder. Default: a fresh one in runs/."),
-    ] = None,
+    out: _options.Out = None,
     seed: _options.Seed = None,
     assignments: _options.Set = None,
     speed: _options.Speed = None,
@@ -47,7 +46,7 @@ def command(
 ) -> None:
     """Run a rig, judge its checks and write a report."""
     from hil.loop import Loop
-    from hil.recording.folder import fresh_folder
+    from hil.recording.folder import folder_for
     from hil.recording.junit import write_junit
     from hil.report import write_report
     from hil.rigfile.document import read_document
@@ -78,9 +77,7 @@ def command(
     with contextlib.ExitStack() as stack:
         if as_json:  # A block's own prints must not spoil the JSON.
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
-        if out is None:
-            out = fresh_folder(document.name)
-            stack.callback(_remove_if_empty, out)
+        out = stack.enter_context(folder_for(document.name, out))
         stack.callback(status.stop)
         loop = Loop(document, seed=seed, set=overrides, out=out, on_event=hear)
         result, exit_status = _run(loop, status, watcher)
@@ -89,7 +86,8 @@ def command(
     try:
         if junit:
             write_junit(result, junit)
-        if not no_report and exit_status < 128:
+        # Ctrl-C is how a long bench run usually ends. Other signals ask for a prompt exit.
+        if not no_report and (exit_status < 128 or exit_status == _CTRL_C):
             report = write_report(result)
     except InputError as error:  # The verdict stands, and is still worth printing.
         complain(error)
@@ -121,7 +119,7 @@ def _run(loop: "Loop", status: Status, watcher: "Watcher | None") -> tuple["Resu
     except (KeyboardInterrupt, Terminated) as stop:
         if not loop.tick:
             raise
-        return loop.result(), stop.args[0] if isinstance(stop, Terminated) else 130
+        return loop.result(), stop.args[0] if isinstance(stop, Terminated) else _CTRL_C
     return result, 0 if result.passed else 1
 
 

@@ -13,6 +13,7 @@ from hil.console.feed import Feed, Notes, reason_for
 from hil.console.link import Message
 from hil.console.web_process import WebProcess
 from hil.engine import interrupts
+from hil.engine.trips import Tripped
 from hil.errors import HilError, InputError, RunAborted
 
 if TYPE_CHECKING:
@@ -24,9 +25,7 @@ if TYPE_CHECKING:
 
 _ROLES: tuple[Role, ...] = ("operator", "instructor")
 _SLOWEST, _FASTEST = 0.1, 1000.0
-_MARGIN_SECONDS = (
-    0.02  # The wait for commands ends this early, and the loop's own clock takes over.
-)
+_MARGIN_SECONDS = 0.02  # The wait for commands ends this early; the loop's clock takes over.
 
 
 def host(
@@ -40,9 +39,9 @@ def host(
     """Serve an exercise's pages, run it as they command, and return its debrief.
 
     ``on_ready`` is given the ``operator``'s and the ``instructor``'s URL once they answer. After
-    the end the pages stay up, until Ctrl-C or until the instructor closes the session. An abort,
-    such as a trip, is raised again after that. An interrupt in mid-run is raised again as soon as
-    the session has been finished.
+    the end the pages stay up, until Ctrl-C or until the instructor closes the session. A trip is a
+    failed exercise; any other abort is raised again after that. An interrupt in mid-run is raised
+    again as soon as the session has been finished.
     """
     with interrupts.raising(), contextlib.ExitStack() as stack:
         try:
@@ -51,13 +50,12 @@ def host(
             desk = _Desk(session, web)
             on_ready(dict(web.urls))
         except BaseException as cause:
-            with contextlib.suppress(HilError):
-                session.finish(cause)
+            session.loop.close(cause)
             raise
         try:
             debrief = desk.run()
         except RunAborted as error:
-            if error.result is not None:  # After a trip, the debrief is wanted most of all.
+            if error.result is not None:
                 desk.linger()
             raise
         desk.linger()
@@ -88,6 +86,8 @@ class _Desk:
                 self._loop.open()
                 self._pace()
                 self._loop.run(self._between_ticks)
+        except Tripped as trip:
+            return self._finish(trip)
         except BaseException as cause:
             with contextlib.suppress(HilError):  # It must not hide the first cause.
                 self._finish(cause)
@@ -102,8 +102,9 @@ class _Desk:
 
     def _finish(self, cause: BaseException | None) -> Debrief:
         self._state = "ending"
-        self._feed.send()
         try:
+            self._loop.close(cause)  # First, so that a device which never started stays untouched.
+            self._feed.send()
             debrief = self._session.finish(cause)
             page = str(debrief.page.absolute()) if debrief.page else None
             self._outcome |= {"score": debrief.score, "passed": debrief.passed, "debrief": page}

@@ -18,6 +18,7 @@ import uvicorn
 from hil.console.board import Board
 from hil.console.guard import Guard
 from hil.console.link import Link, Message
+from hil.console.throttle import Throttle
 
 _ORPHAN_SECONDS = 15.0  # for which the pages can still be reloaded after the loop has died
 _FAREWELL_SECONDS = 5.0  # the longest wait for a slow page to take its last word
@@ -33,7 +34,7 @@ class Server:
             role: Board(role, layout, self._ask) for role, layout in setup["layouts"].items()
         }
         self._replies: dict[int, asyncio.Future[str | None]] = {}
-        self._numbers = itertools.count()
+        self._numbers, self._throttle = itertools.count(), Throttle()
         self._over, self._is_linked = asyncio.Event(), True
         self._tasks = asyncio.get_running_loop()
         self._link = Link(incoming, outgoing, self._hand_over)
@@ -53,6 +54,7 @@ class Server:
             Guard(application(self._boards), tokens, host),
             log_level="error",
             proxy_headers=False,
+            ws_max_size=2**20,
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=1,
         )
@@ -82,6 +84,8 @@ class Server:
     async def _ask(self, role: str, command: Message) -> str | None:
         if not self._is_linked:
             return _GONE
+        if refusal := self._throttle.refusal(role, command, self._tasks.time()):
+            return refusal
         number = next(self._numbers)
         self._replies[number] = self._tasks.create_future()
         self._link.send("command", number=number, role=role, command=command)

@@ -49,7 +49,7 @@ def test_an_exercise_is_played_through_both_pages(tank, tmp_path, visit):
         press(instructor, "Close session")
         expect(operator.get_by_text("The session is closed")).to_be_visible()
         _, errors = console.wait()
-        assert "Traceback" not in errors
+        assert "error" not in errors  # A trip is a failed exercise, as it is when headless.
         assert not console.web.is_running()
         score = int(re.search(r"Score (\d+)", operator.locator(".banner").inner_text())[1])
 
