@@ -1,4 +1,18 @@
-"""Filters that cope with jumps and spikes, as blocks and on arrays. Importing this loads numba."""
+"""Filters that cope with jumps and spikes, as blocks and on arrays. Importing this loads numba.
+
+`Kalman`, `MglfS`, `MglfM`, `Alma`
+    The state-space filters, each a `Filter`. `Mixture` and `GeneralizedGaussian` are for
+    comparison.
+`estimate`
+    Runs one of them over a record, and returns its `Estimates`.
+`ScalarFilter`, `estimate_level`
+    Gaver and Jacobs's filters for one level, and the same over a record.
+`Mgl`
+    The multivariate generalized Laplace distribution.
+
+These names are the public ones. The modules below, and `Filter.bank`, serve the product's own
+charts, controllers and studies, and may change.
+"""
 
 from hil.estimation.filters import (
     Alma,

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.estimation._kernels import NORMAL_SHAPE, Own, Row, Setting, Shared, advance
+from hil.estimation._kernels import advance
+from hil.estimation._layout import NORMAL_SHAPE, Own, Row, Setting, Shared
 from hil.linear import Array, LinearModel
 
 __all__ = ["Bank"]

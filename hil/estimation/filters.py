@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import Emit, ignore, require_positive
 from hil.errors import suggest
-from hil.estimation._kernels import LOWEST_SHAPE, NORMAL_SHAPE, Kind, Setting
+from hil.estimation._layout import LOWEST_SHAPE, NORMAL_SHAPE, Kind, Setting
 from hil.estimation.bank import Bank
-from hil.estimation.models import as_model, symmetric
+from hil.estimation.models import as_model, require_variance, symmetric
 from hil.linear import Array, one_each
 
 __all__ = [
@@ -241,13 +241,13 @@ class Alma(Filter):
 
         weight = (d + 1) / (d + e²/(v + s²))
 
-    and is fused with variance s²/weight. After ``patience`` errors in a row beyond ``gate``
-    standard deviations on one side, the guard takes them for a real step and opens the filter.
-    A patience of 0 turns the guard off. The other keys are those of ``kalman``.
+    and is fused with variance s²/weight. After ``patience`` errors in a row beyond
+    ``threshold`` standard deviations on one side, the guard takes them for a real step and opens
+    the filter. A patience of 0 turns the guard off. The other keys are those of ``kalman``.
     """
 
     dof: float = 3.0
-    gate: float = 3.0
+    threshold: float = 3.0
     patience: int = 5
 
     _kind = Kind.ALMA
@@ -279,12 +279,15 @@ class Alma(Filter):
         return (*_counted("weight", channels), *_counted("guard", channels))
 
     def _settings(self) -> Mapping[Setting, float]:
-        require_positive(gate=self.gate)
-        if not 2 < self.dof < math.inf:
-            raise ValueError(f"dof must be above 2 for r to be a variance, not {self.dof:g}")
+        require_positive(threshold=self.threshold)
+        require_variance(self.dof)
         if self.patience < 0:
             raise ValueError(f"patience must be 0 (no guard) or more, not {self.patience}")
-        return {Setting.DOF: self.dof, Setting.GATE: self.gate, Setting.PATIENCE: self.patience}
+        return {
+            Setting.DOF: self.dof,
+            Setting.THRESHOLD: self.threshold,
+            Setting.PATIENCE: self.patience,
+        }
 
 
 FILTERS: Mapping[str, type[Filter]] = {

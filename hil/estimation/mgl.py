@@ -7,7 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.estimation._kernels import LOWEST_SHAPE, covariance_factor
+from hil.estimation._layout import LOWEST_SHAPE
+from hil.estimation._shapes import covariance_factor
 from hil.estimation.models import symmetric
 from hil.linear import Array, one_each
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hil.linear import Array, DelayedModel, LinearModel, matrices, one_each
 from hil.systems import check_system, is_linear, port_names, state_matrices
 
-__all__ = ["as_model", "square_root", "symmetric"]
+__all__ = ["as_model", "require_variance", "square_root", "symmetric"]
 
 
 def as_model(
@@ -68,6 +68,12 @@ def symmetric(name: str, values: ArrayLike, size: int, noun: str, definite: bool
         kind = "definite: above 0" if definite else "semidefinite: 0 or more"
         raise ValueError(f"{name} must be positive {kind} in every direction")
     return np.asarray((matrix + matrix.T) / 2)
+
+
+def require_variance(dof: float) -> None:
+    """Refuse degrees of freedom at which Student's t has no variance."""
+    if not 2 < dof < math.inf:
+        raise ValueError(f"dof must be above 2 for r to be a variance, not {dof:g}")
 
 
 def square_root(covariance: Array) -> Array:

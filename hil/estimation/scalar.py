@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import require_finite, require_not_negative, require_positive
 from hil.errors import suggest
-from hil.estimation._kernels import compiled
+from hil.estimation._compiling import compiled
+from hil.estimation.models import require_variance
 from hil.linear import Array
 
 __all__ = ["ScalarFilter", "estimate_level"]
@@ -18,7 +19,7 @@ __all__ = ["ScalarFilter", "estimate_level"]
 Method = Literal["kalman", "alma", "biweight", "likelihood", "likelihood-as-printed", "west"]
 _KALMAN, _ALMA, _BIWEIGHT, _LIKELIHOOD, _AS_PRINTED, _WEST = range(6)
 _Fit = tuple[float, float, float]  # mean, variance and the last weight
-_Tuning = tuple[float, float, float, float, float]  # s², d, k, a and the iterations
+_Tuning = tuple[float, float, float, float, float]  # s², d, k, the cutoff and the iterations
 
 
 class ScalarFilter:
@@ -28,7 +29,7 @@ class ScalarFilter:
     scale is s² = r (d − 2)/d. A reading with error e is fused with variance s²/weight:
 
         alma        weight = (d + 1) / (d + k e²/s²), with k = 0.25 by default
-        biweight    weight = (1 − k e²/(a² r))² while that bracket is positive, with k = 1
+        biweight    weight = (1 − k e²/(cutoff² r))² while that bracket is positive, with k = 1
         likelihood  alma, or the likelier of two modes where the posterior has two
         west        West's score-function filter, which diverges: for comparison only
 
@@ -50,7 +51,7 @@ class ScalarFilter:
         method: Method = "alma",
         dof: float = 3.0,
         k: float | None = None,
-        a: float = 7.0,
+        cutoff: float = 7.0,
         iterations: int = 0,
         x0: float = 0.0,
         p0: float = 1.0,
@@ -58,14 +59,14 @@ class ScalarFilter:
         methods = get_args(Method)
         if method not in methods:
             raise ValueError(f"method cannot be '{method}'. {suggest(method, methods)}")
-        if not 2 < dof < math.inf:
-            raise ValueError(f"dof must be above 2 for r to be a variance, not {dof:g}")
+        require_variance(dof)
         k = (1.0 if method == "biweight" else 0.25) if k is None else k
-        require_positive(r=r, k=k, a=a)
+        require_positive(r=r, k=k, cutoff=cutoff)
         require_not_negative(q=q, p0=p0, iterations=iterations)
         require_finite(x0=x0)
         self._method, self._q = methods.index(method), float(q)
-        self._tuning = (r * (dof - 2) / dof, float(dof), float(k), float(a), float(iterations))
+        scale = r * (dof - 2) / dof
+        self._tuning = (scale, float(dof), float(k), float(cutoff), float(iterations))
         self._belief = (float(x0), float(p0))
         self._filter(np.zeros((0, 0)))  # Compiles now, not on the first tick.
 
@@ -98,11 +99,11 @@ def _fuse(mean: float, variance: float, y: float, weight: float, scale: float) -
 @compiled
 def _reweigh(fit: _Fit, y: float, is_biweight: bool, tuning: _Tuning, trusting: bool) -> _Fit:
     """A ``trusting`` first pass weighs the reading as if its error were zero."""
-    scale, dof, k, a, iterations = tuning
+    scale, dof, k, cutoff, iterations = tuning
     for index in range(int(iterations) + 1):
         square = 0.0 if trusting and index == 0 else k * (y - fit[0]) ** 2 / scale
         if is_biweight:
-            weight = max(1 - square * (dof - 2) / (a * a * dof), 0.0) ** 2
+            weight = max(1 - square * (dof - 2) / (cutoff * cutoff * dof), 0.0) ** 2
         else:
             weight = (dof + 1) / (dof + square)
         fit = _fuse(fit[0], fit[1], y, weight, scale)

@@ -13,7 +13,7 @@ from scipy.stats import multivariate_normal
 
 import hil
 from hil.estimation import Alma, GeneralizedGaussian, Kalman, MglfM, MglfS, Mixture, estimate
-from hil.estimation._kernels import covariance_factor, likeliest_shape
+from hil.estimation._shapes import covariance_factor, likeliest_shape
 from hil.estimation.filters import FILTERS
 from hil.estimation.process import draw_noise, free_response
 
