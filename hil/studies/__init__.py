@@ -20,6 +20,9 @@ All the work goes through `Trial.map`, which spreads it over the cores and moves
 bar. Cut it into jobs of a second or less, without regard to the number of cores. ``trial.quick``
 asks for a subset that takes a few seconds, at the same tolerances. A study may add its own
 `Table`s and plots to the findings.
+
+`reproduce` runs a study by name, `studies` lists those that are installed, and `published_rows`
+reads a published table that is kept as package data.
 """
 
 from hil.studies.findings import Cell, Findings, Table

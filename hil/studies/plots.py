@@ -25,6 +25,9 @@ def save_plots(study: str, findings: Findings, folder: Path) -> None:
     for name, draw in plots.items():
         figure = Figure(figsize=(9, 5), layout="constrained")
         draw(figure)
+        for axes in figure.axes:
+            for side in {"top", "right"} & set(axes.spines):  # Polar axes have neither.
+                axes.spines[side].set_visible(False)
         with saving(folder / f"{name}.png") as draft:
             figure.savefig(draft, format="png", dpi=120)
 
@@ -70,5 +73,4 @@ def _draw_group(axes: Axes, title: str, cells: Sequence[Cell]) -> None:
     axes.set(xlabel="published, with its tolerance", ylabel="measured")
     axes.set_title(title, fontsize="medium", parse_math=False)
     axes.grid(color=GREY, alpha=0.15)
-    axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, loc="best")

@@ -23,7 +23,6 @@ TYPES = {
     "MGLF-S": "mglf-s",
     "MGLF-M": "mglf-m",
 }
-_BATCH = 2000
 
 
 def keys(variance: float, rho_w: float, rho_v: float) -> dict[str, Any]:
@@ -44,8 +43,3 @@ def shifted_noise(
     w, v = draw_noise(filter, runs, samples, rng)
     w[:, at - 1, 0] += shift
     return w, v
-
-
-def batches(runs: int) -> list[int]:
-    """Split the runs, so that memory does not grow with their number."""
-    return [min(_BATCH, runs - done) for done in range(0, runs, _BATCH)]

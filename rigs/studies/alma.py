@@ -9,9 +9,11 @@ import numpy as np
 
 from hil.estimation import ScalarFilter, estimate_level
 from hil.linear import Array
-from hil.studies import Cell, Findings, Trial, published_rows
+from hil.studies import Cell, Findings, Trial
+from hil_rigs.studies._common import Row, batches, read_rows
 
-Row = dict[str, str]
+__all__ = ["study"]
+
 _Case = tuple[str, ...]  # the values of _CASE
 _Moments = dict[tuple[str, str, int], tuple[float, float]]
 
@@ -38,7 +40,7 @@ _NOTES = (
 
 def study(trial: Trial) -> Findings:
     """Gaver and Jacobs's ALMA, biweight, likelihood and West filters (4 tables)."""
-    rows = published_rows("hil_rigs.studies", "alma.csv")
+    rows = read_rows("alma.csv")
     if trial.quick:
         rows = [row for row in rows if row["iterations"] in ("", "0") and row["k"] in ("", "0.25")]
     cases = list(dict.fromkeys(map(_case, rows)))
@@ -63,14 +65,14 @@ def _name(row: Row) -> str:
 
 def _moments(job: tuple[_Case, int], rng: np.random.Generator) -> _Moments:
     """Return each statistic, with the standard deviation that one run contributes to it."""
-    (noise, method, iterations, k, a), runs = job
-    keys: dict[str, Any] = {key: float(value) for key, value in (("k", k), ("a", a)) if value}
+    (noise, method, iterations, k, cutoff), runs = job
+    keys: dict[str, Any] = {key: float(x) for key, x in (("k", k), ("cutoff", cutoff)) if x}
     method = method.replace("likelihood", "likelihood-as-printed")
     keys |= {"method": method, "iterations": int(iterations or 0)}
     filter, times = ScalarFilter(q=1, r=1, p0=0, **keys), np.array(_TIMES) - 1
     errors, variances = [], []
-    for done in range(0, runs, 5000):
-        shape = (min(5000, runs - done), _TIMES[-1])
+    for count in batches(runs, 5000):
+        shape = (count, _TIMES[-1])
         level = rng.standard_normal(shape).cumsum(axis=1)
         v = rng.standard_t(3, shape) / math.sqrt(3) if noise == "t3" else rng.standard_normal(shape)
         outputs = estimate_level(filter, level + v)

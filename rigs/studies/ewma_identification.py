@@ -13,9 +13,10 @@ from hil.identification import RecursiveEstimator, closed_loop_output_error, est
 from hil.identification.residual_chart import ResidualEwma
 from hil.linear import Array
 from hil.report.style import BLUE, GREY, INK, ORANGE
-from hil.studies import Cell, Findings, Table, Trial, published_rows
+from hil.studies import Cell, Findings, Table, Trial
 from hil_controllers.minimum_variance import MinimumVariance
 from hil_plants.twin import Twin
+from hil_rigs.studies._common import batches, read_rows
 from hil_rigs.studies._hwang_examples import Setup, percent_errors
 
 if TYPE_CHECKING:
@@ -77,9 +78,9 @@ def _run_all(trial: Trial, parts: dict[Any, tuple[OneRun, int]]) -> dict[Any, Ar
     """Return the answers of each part, with a row for each run."""
     keys, jobs = [], []
     for key, (run, usual) in parts.items():
-        for left in range(trial.runs(usual), 0, -_RUNS_A_JOB):
+        for count in batches(trial.runs(usual), _RUNS_A_JOB):
             keys.append(key)
-            jobs.append((run, min(left, _RUNS_A_JOB)))
+            jobs.append((run, count))
     answers = list(zip(keys, trial.map(_repeat, jobs, processes=True), strict=True))
     return {key: np.concatenate([rows for of, rows in answers if of == key]) for key in parts}
 
@@ -150,7 +151,7 @@ def _monitoring_run(rng: np.random.Generator) -> Array:
 
 
 def _table_cells(runs: dict[Any, Array]) -> Iterator[Cell]:
-    published = published_rows("hil_rigs.studies", "ewma_identification.csv")
+    published = read_rows("ewma_identification.csv")
     for table, loop in (key for key in runs if isinstance(key, tuple)):
         rows = [row for row in published if (row["table"], row["loop"]) == (table, loop)]
         for row, values in zip(rows, runs[table, loop].T, strict=True):
@@ -221,7 +222,6 @@ def _draw_methods(errors: dict[str, list[tuple[float, float]]], figure: Figure) 
         axes.set(xscale="log", xlabel=f"Percent {title}", ylim=(len(errors) - 0.5, -0.5))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(axis="x", color=GREY, alpha=0.2)
-        axes.spines[["top", "right"]].set_visible(False)
         for place in places[::2]:
             axes.axhspan(place - 0.5, place + 0.5, color=GREY, alpha=0.08, linewidth=0)
     panels[0].set_yticks(places, [f"Type {case}" for case in errors])
@@ -238,5 +238,4 @@ def _draw_on_line(medians: Array, figure: Figure) -> None:
     axes.set_title("On-line estimation in closed loop")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(color=GREY, alpha=0.2)
-    axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -10,11 +10,13 @@ from hil.estimation import Filter
 from hil.linear import Array
 from hil.spc.innovations.statistics import Statistic
 from hil.spc.innovations.watcher import Watcher
-from hil.studies import Cell, Findings, Table, Trial, published_rows
+from hil.studies import Cell, Findings, Table, Trial
 from hil_controllers.lq_design import finite_gains
-from hil_rigs.studies._mgl import SIZE, SOURCE, batches, build, shifted_noise
+from hil_rigs.studies._common import Row, batches, read_rows
+from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
 
-Row = dict[str, str]
+__all__ = ["study"]
+
 
 _SHIFT_AT, _SAMPLES, _RUNS = 26, 50, 4000
 _LIMITS = {"KF": 0.979, "MGLF-S": 1.371, "MGLF-M": 1.263}  # published for alpha = 0.004
@@ -27,7 +29,7 @@ _NOTES = (
 
 def study(trial: Trial) -> Findings:
     """LQ and dead-band control with Kalman and MGL filters after a jump (324 cells)."""
-    rows = published_rows("hil_rigs.studies", "mgl_table4_4.csv")
+    rows = read_rows("mgl_table4_4.csv")
     if trial.quick:
         rows = [row for row in rows if _is_central(row) and row["shift"] == "5"]
     found = trial.map(_deviation_and_adjustments, [(row, trial.runs(_RUNS)) for row in rows])

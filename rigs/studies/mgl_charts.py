@@ -10,10 +10,12 @@ from hil.estimation.process import free_response
 from hil.linear import Array
 from hil.spc.innovations.statistics import Statistic, Tally
 from hil.spc.innovations.watcher import pooled_limits
-from hil.studies import Cell, Findings, Trial, published_rows
-from hil_rigs.studies._mgl import SIZE, SOURCE, batches, build, shifted_noise
+from hil.studies import Cell, Findings, Trial
+from hil_rigs.studies._common import Row, batches, read_rows
+from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
 
-Row = dict[str, str]
+__all__ = ["study"]
+
 _Case = tuple[str, float]  # a filter and a shift
 
 _SHIFT_AT, _SAMPLES, _WEIGHT, _LIMIT_TOLERANCE = 11, 60, 0.2, 0.03
@@ -46,8 +48,8 @@ _NOTES = (
 
 def study(trial: Trial) -> Findings:
     """Limits and alarm rates of the charts on Kalman and MGL innovations (63 cells)."""
-    limits = published_rows("hil_rigs.studies", "mgl_limits.csv")
-    arls = published_rows("hil_rigs.studies", "mgl_table4_1.csv")
+    limits = read_rows("mgl_limits.csv")
+    arls = read_rows("mgl_table4_1.csv")
     if trial.quick:
         limits = [row for row in limits if row["filter"] == "KF" and row["chart"] != "MEWMA"]
         arls = [row for row in arls if row["shift"] == "2"]

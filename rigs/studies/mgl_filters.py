@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from hil.estimation.process import free_response
-from hil.studies import Cell, Findings, Trial, published_rows
-from hil_rigs.studies._mgl import SIZE, SOURCE, batches, build, shifted_noise
+from hil.studies import Cell, Findings, Trial
+from hil_rigs.studies._common import Row, batches, read_rows
+from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
 
-Row = dict[str, str]
+__all__ = ["study"]
+
 
 _SHIFT_AT, _SAMPLES, _RUNS, _TOLERANCE = 26, 36, 4000, 0.06
 _REASONS = {
@@ -26,7 +28,7 @@ _REASONS = {
 
 def study(trial: Trial) -> Findings:
     """Kalman, mixture, generalized-Gaussian and MGL filters after a jump (315 cells)."""
-    rows = published_rows("hil_rigs.studies", "mgl_table1.csv")
+    rows = read_rows("mgl_table1.csv")
     if trial.quick:
         rows = [r for r in rows if r["rho_w"] == r["rho_v"] == "0.4" and r["shift"] in ("0", "5")]
     errors = trial.map(_mean_squared_error, [(row, trial.runs(_RUNS)) for row in rows])

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hil.linear import Array
-from hil.studies import Cell, Findings, Table, Trial, published_rows
+from hil.studies import Cell, Findings, Table, Trial
 from hil_rigs.studies import _voyage
+from hil_rigs.studies._common import read_rows
 from hil_rigs.studies._voyage import SEAS, overall, sail, score, trial_model
 
 if TYPE_CHECKING:
@@ -37,6 +38,10 @@ _MOST_RATIO = {
     (_FRIGATE, _CALM): 0.55,
     ("mariner", _PID): 1.0,
 }
+_LEFT_OUT = (
+    "The quick subset does not judge whether R is below PID's: the two are too close for so few "
+    "voyages to decide. The whole study does."
+)
 
 
 class _Entry(NamedTuple):
@@ -64,7 +69,7 @@ def study(trial: Trial) -> Findings:
     measures = dict(zip(entries, legs, strict=True))
     return Findings(
         _SOURCE,
-        [cell for hull in hulls for cell in _cells(hull, measures)],
+        [cell for hull in hulls for cell in _cells(hull, measures, trial.quick)],
         [_table(hull, measures) for hull in hulls],
         {"trade-off": partial(_draw, measures)},
         [
@@ -73,6 +78,7 @@ def study(trial: Trial) -> Findings:
             "a second, in degrees. J = E + 0.1·V + R, and is also given for each sea. The ratio is "
             "NADCON's J over the row's on the same voyage, with its standard error.",
             "The sea model is this project's own, and has not been validated against a ship.",
+            *([_LEFT_OUT] if trial.quick else []),
         ],
     )
 
@@ -81,7 +87,7 @@ def tuned_pid(hull: str, filter_: str, sea: str = "", thrift: float = 1.0) -> di
     """Return the table of a PID autopilot whose filter is ``plain`` or ``notch``."""
     settings = {
         (row.pop("hull"), row.pop("filter"), row.pop("sea"), float(row.pop("thrift"))): row
-        for row in published_rows("hil_rigs.studies", "nadcon_pid.csv")
+        for row in read_rows("nadcon_pid.csv")
     }[hull, filter_, sea, thrift]
     return {"type": "pid-autopilot"} | {key: float(text) for key, text in settings.items() if text}
 
@@ -111,7 +117,7 @@ def _ratios(rivals: dict[str, Array], name: str) -> Array:
     return score(overall(rivals[_NADCON])) / score(overall(rivals[name]))
 
 
-def _cells(hull: str, measures: _Measures) -> list[Cell]:
+def _cells(hull: str, measures: _Measures, quick: bool) -> list[Cell]:
     rivals = _rivals(hull, measures)
     own, pid = (overall(rivals[name]).mean(axis=0) for name in (_NADCON, _PID))
     figures = [("NADCON's J", score(own), _MOST_SCORE.get(hull))]
@@ -120,9 +126,8 @@ def _cells(hull: str, measures: _Measures) -> list[Cell]:
         for name in (_PID, _NOTCH, _CALM)
     ]
     if hull in _MOST_SCORE:
-        figures += [
-            (f"{x} over that of PID", r, 1.0) for x, r in zip("EVR", own / pid, strict=True)
-        ]
+        parts = zip("EV" if quick else "EVR", own / pid, strict=False)
+        figures += [(f"{part} over that of PID", ratio, 1.0) for part, ratio in parts]
     return [
         Cell(f"{hull}: {label}", None, float(value), at_most=most) for label, value, most in figures
     ]
@@ -175,4 +180,3 @@ def _draw_panel(axes: Axes, points: dict[_Entry, Array], column: int, label: str
             axes.plot(*np.transpose(line), style, color=colour, linewidth=1.3, label=name)
     axes.set_xlabel(label)
     axes.grid(color=GREY, alpha=0.15)
-    axes.spines[["top", "right"]].set_visible(False)

@@ -11,7 +11,8 @@ import numpy as np
 from hil.spc import Shift, run_lengths
 from hil.spc.detector import Floats
 from hil.spc.profiles import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
-from hil.studies import Cell, Findings, Table, Trial, published_rows
+from hil.studies import Cell, Findings, Table, Trial
+from hil_rigs.studies._common import Row, read_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,12 +58,11 @@ class _Measure(NamedTuple):
 
 
 _Measures = dict[_Case, _Measure]
-_Row = dict[str, str]
 
 
 def study(trial: Trial) -> Findings:
     """Run lengths of AMEWMA* and four rival profile charts, from the start and once running."""
-    rows = published_rows("hil_rigs.studies", "profile_charts_arl.csv")
+    rows = read_rows("profile_charts_arl.csv")
     runs = trial.runs(1500 if trial.quick else 100_000)
     steady_runs = trial.runs(500 if trial.quick else 20_000)
     jobs = dict.fromkeys([*map(_case, rows), *(_Case(name, Shift()) for name in _CHARTS)], runs)
@@ -83,7 +83,7 @@ def study(trial: Trial) -> Findings:
     )
 
 
-def _case(row: _Row) -> _Case:
+def _case(row: Row) -> _Case:
     return _Case(row["chart"], Shift(**{row["shift_type"]: float(row["shift"])}))
 
 
@@ -94,7 +94,7 @@ def _simulate(job: tuple[_Case, int], rng: np.random.Generator) -> _Measure:
     return _Measure(found.arl, found.standard_error, found.alarm_by(1)[0], found.alarm_by(10)[0])
 
 
-def _arl_cell(row: _Row, measures: _Measures) -> Cell:
+def _arl_cell(row: Row, measures: _Measures) -> Cell:
     published, (arl, error, *_) = float(row["arl"]), measures[_case(row)]
     return Cell(
         f"Table {row['table']}, {row['shift_type']} {float(row['shift']):g}, {row['chart']}",
@@ -105,9 +105,9 @@ def _arl_cell(row: _Row, measures: _Measures) -> Cell:
     )
 
 
-def _rmi_cells(rows: list[_Row], measures: _Measures) -> list[Cell]:
+def _rmi_cells(rows: list[Row], measures: _Measures) -> list[Cell]:
     cells = []
-    for index in published_rows("hil_rigs.studies", "profile_charts_rmi.csv"):
+    for index in read_rows("profile_charts_rmi.csv"):
         shifts = {_case(row).shift: None for row in rows if row["table"] == index["table"]}
         del shifts[Shift()]
         table = np.array([[measures[_Case(name, s)][:2] for name in _PUBLISHED] for s in shifts])
@@ -145,7 +145,7 @@ def _steady_table(measures: _Measures) -> Table:
     )
 
 
-def _draw(rows: list[_Row], measures: _Measures, figure: Figure) -> None:
+def _draw(rows: list[Row], measures: _Measures, figure: Figure) -> None:
     from hil.report.style import BLUE, GREEN, GREY, INK, ORANGE
 
     looks = {
@@ -175,6 +175,5 @@ def _draw(rows: list[_Row], measures: _Measures, figure: Figure) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
         axes.grid(color=GREY, alpha=0.15)
-        axes.spines[["top", "right"]].set_visible(False)
     start.set_ylabel("average run length (samples)")
     running.legend(frameon=False)
