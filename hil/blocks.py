@@ -7,7 +7,7 @@ be a bare float. NaN means missing. All state lives in plain attributes, so a ru
 The keys of a block's table in the rig file become constructor arguments, checked against the
 annotations; one annotated `Path` is taken relative to the rig file. A constructor refuses a bad
 value by raising `ValueError`. If it names ``period`` (seconds), ``rng`` (the block's own random
-stream) or ``emit`` (an `Emit`), it is given them.
+stream), ``emit`` (an `Emit`) or ``placement`` (a `Placement`), it is given them.
 
 Optional members:
 
@@ -25,8 +25,8 @@ Optional members:
 ``linearise()``
     A plant's `hil.linear.LinearModel` about its starting point.
 ``commands``
-    A controller's leading outputs, if the others only inform. Limits, manual operation, ``u0``
-    and ``track`` then concern these alone.
+    A controller's leading outputs, if the others only inform. Limits, manual operation, ``u0``,
+    ``track`` and ``take_over`` then concern these alone.
 ``track(*applied)``
     Called before each ``step`` of a controller with its last command, as that stood after
     manual operation and limits.
@@ -97,13 +97,15 @@ class Placement:
     """Where a block stands, for one that names ``placement`` because it can play several roles.
 
     ``wired`` holds the keys of its ``inputs`` table, ``speed`` is the run's if it gives one, and
-    ``folder`` is the rig file's.
+    ``folder`` is the rig file's. ``mentioned`` holds the ports as the rest of the rig spells them,
+    for a block that takes its ports' names from a file.
     """
 
     section: str = ""
     wired: tuple[str, ...] = ()
     speed: float | None = None
     folder: Path = Path()
+    mentioned: tuple[str, ...] = ()
 
 
 def ignore(kind: str, message: str, **details: Any) -> None:

@@ -47,13 +47,20 @@ class RunAborted(HilError):
 def suggest(wrong: str, names: Iterable[str]) -> str:
     """Return a sentence that offers the nearest of ``names``, or else lists them."""
     by_lower_case = {name.lower(): name for name in names}
-    if near := difflib.get_close_matches(wrong.lower(), by_lower_case, n=1):
+    # Comparing takes time that grows with the square of the length, and no slip is this long.
+    if len(wrong) <= 200 and (near := difflib.get_close_matches(wrong.lower(), by_lower_case, n=1)):
         return f"Did you mean '{by_lower_case[near[0]]}'?"
     choices = list(by_lower_case.values())
     if not choices:
         return "There are none to choose from."
     more = f" and {len(choices) - 20} more" if len(choices) > 20 else ""
     return f"Choose from: {', '.join(choices[:20])}{more}."
+
+
+def over_limit(amount: int, what: str, limit: int) -> str:
+    """Return the sentence that refuses an ``amount`` of ``what``. The caller adds the remedy."""
+    figure = f"{amount:,}" if amount < 10**15 else "a vast number of"
+    return f"{figure} {what} is over the limit of {limit:,}."
 
 
 def own_traceback(error: BaseException) -> str:

@@ -16,11 +16,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hil.blocks import numbered, require_not_negative, require_positive
-from hil.errors import suggest
+from hil.errors import over_limit, suggest
 
 __all__ = ["DelayedModel", "LinearModel", "Tap", "matrices", "one_each", "realise", "sample"]
 
 Array = NDArray[np.float64]
+
+MOST_STATES = 2_000
+MOST_PORTS = 500
+LONGEST_DELAY = 10_000_000  # ticks, of all a model's inputs together
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +108,9 @@ class DelayedModel:
     taps: tuple[Tap, ...]
     period: float
 
+    def __post_init__(self) -> None:
+        require_order("the model", len(self.a))
+
     @classmethod
     def from_discrete(
         cls,
@@ -142,12 +149,14 @@ class DelayedModel:
     ) -> LinearModel:
         """Append each input's past values to the state, input by input, the newest first."""
         order, count, rows = len(self.a), self.input_count, len(self.c)
-        past = [
-            Tap(index, ticks)
-            for index in range(count)
-            for ticks in range(1, 1 + max(t.ticks for t in self.taps if t.input == index))
-        ]
-        size = order + len(past)
+        oldest = [max(t.ticks for t in self.taps if t.input == index) for index in range(count)]
+        size = order + sum(oldest)
+        if size > MOST_STATES:
+            raise ValueError(
+                "a linear model has a state for each tick of dead time, and "
+                f"{over_limit(size, 'states', MOST_STATES)} Give the plant a longer period"
+            )
+        past = [Tap(index, ticks + 1) for index in range(count) for ticks in range(oldest[index])]
         present = [Tap(index, 0) for index in range(count)]
         column = {tap: order + place for place, tap in enumerate(past + present)}
 
@@ -219,6 +228,7 @@ def realise(numerator: ArrayLike, denominator: ArrayLike) -> tuple[Array, Array,
             "output would need future inputs. Add a fast lag to the denominator"
         )
     order = bottom.size - 1
+    require_order("denominator", order)
     top, bottom = np.pad(top, (bottom.size - top.size, 0)) / bottom[0], bottom / bottom[0]
     a = np.eye(order, k=-1)
     a[:1] = -bottom[1:]
@@ -231,6 +241,10 @@ def matrices(
     """Return a model's matrices as new arrays, refusing by name one that does not fit the rest."""
     a, b, c = _matrix("a", a), _matrix("b", b), _matrix("c", c)
     order, count, rows = len(a), b.shape[1], len(c)
+    require_order("a", order)
+    for name, size, what in (("b", count, "inputs"), ("c", rows, "outputs")):
+        if size > MOST_PORTS:
+            raise ValueError(f"{name}: {over_limit(size, what, MOST_PORTS)} Split the model")
     d = np.zeros((rows, count)) if d is None else _matrix("d", d)
     for name, matrix, wanted, meaning in (
         ("a", a, (order, order), "a row and a column for each state"),
@@ -253,6 +267,12 @@ def one_each(name: str, values: ArrayLike, count: int, noun: str) -> Array:
     if array.shape not in {(), (count,)}:
         raise ValueError(f"{name} must be {wanted}, not {array.tolist()}")
     return np.full(count, array)
+
+
+def require_order(name: str, order: int) -> None:
+    """Refuse, before its matrices are made, a model that has too many states."""
+    if order > MOST_STATES:
+        raise ValueError(f"{name}: {over_limit(order, 'states', MOST_STATES)} Reduce its order")
 
 
 def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -282,9 +302,15 @@ def _hold(a: Array, b: Array, seconds: float) -> tuple[Array, Array]:
 def _split_delays(delay: ArrayLike, count: int, period: float) -> list[tuple[int, float]]:
     """Return each input's delay as whole ticks and a fraction of a tick."""
     require_positive(period=period)
+    delays = one_each("delay", delay, count, "input").tolist()
+    require_not_negative(delay=min(delays))
+    if (total := sum(delays) / period) > LONGEST_DELAY:
+        raise ValueError(
+            f"delay is {total:.3g} ticks, over the limit of {LONGEST_DELAY:,} and more than fits "
+            "in memory. Check that it is in seconds, or give the plant a longer period"
+        )
     parts = []
-    for seconds in one_each("delay", delay, count, "input").tolist():
-        require_not_negative(delay=seconds)
+    for seconds in delays:
         ticks = seconds / period
         # 0.3 s is three ticks of 0.1 s, though the division falls just short.
         if math.isclose(ticks, round(ticks), rel_tol=1e-12, abs_tol=1e-12):
@@ -312,7 +338,7 @@ def _matrix(name: str, values: ArrayLike) -> Array:
 def _finite(name: str, values: ArrayLike, wanted: str) -> Array:
     try:
         array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be {wanted}") from None
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must hold finite numbers only, not nan or inf")

@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from hil.blocks import require_not_negative
 from hil.errors import suggest
-from hil.linear import Array, realise, sample
+from hil.linear import Array, realise, require_order, sample
 
 
 # Unknown keys are let through to `Arma`, which can offer the nearest right one.
@@ -51,6 +51,7 @@ class Arma:
         if not bottom[0]:
             raise ValueError("denominator must not start with 0: it is in rising powers of q^-1")
         size = max(len(top), len(bottom))
+        require_order("the filter", size - 1)
         top = np.pad(top, (0, size - len(top))) * table["sigma"] / bottom[0]
         bottom = np.pad(bottom, (0, size - len(bottom))) / bottom[0]
         self._direct = float(top[0])

@@ -16,7 +16,6 @@ from hil_plants._disturbance import Disturbances, disturbances
 
 # An output beyond this is called infinite, well before the arithmetic overflows into NaN.
 _DIVERGED = 1e150
-_LONGEST_QUEUE = 100_000_000
 
 
 class LinearPlant:
@@ -146,9 +145,4 @@ def _tick_matrix(model: DelayedModel, y0: Array) -> tuple[Array, list[Tap]]:
 
 
 def _queue(ticks: int) -> deque[float] | None:
-    if ticks > _LONGEST_QUEUE:
-        raise ValueError(
-            f"delay is {ticks:.3g} ticks, more than fits in memory. "
-            "Check that it is in seconds, or give the plant a longer period"
-        )
     return deque([0.0] * ticks) if ticks else None

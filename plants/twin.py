@@ -12,7 +12,7 @@ from hil.errors import suggest
 from hil.estimation.models import square_root
 from hil.identification.character import for_block
 from hil.identification.model import Model, Noise, observer_form
-from hil.linear import Array, one_each
+from hil.linear import Array, one_each, require_order
 from hil_plants._linear_plant import LinearPlant
 from hil_plants._normals import Normals
 
@@ -44,6 +44,7 @@ class Twin(LinearPlant):
     ) -> None:
         model = for_block(model, period)
         require_not_negative(noise=noise)
+        require_order("model", max(len(model.a) - 1, len(model.b)) * len(model.outputs))
         if model.delay < 0:
             emit(
                 "warning",
@@ -76,7 +77,9 @@ class _VectorArma:
     """D v = H e for any number of outputs, whose shocks may be correlated."""
 
     def __init__(self, model: Model, noise: Noise, scale: float, rng: np.random.Generator) -> None:
-        a, b, c, d = observer_form(*model.noise_polynomials(noise))
+        polynomials = model.noise_polynomials(noise)
+        require_order("model", (max(map(len, polynomials)) - 1) * len(model.outputs))
+        a, b, c, d = observer_form(*polynomials)
         root = scale * square_root(noise.covariance)
         self._step = np.block([[c, d @ root], [a, b @ root]])
         self._normals, self._state = Normals(rng, len(root)), np.zeros(len(a))

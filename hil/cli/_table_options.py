@@ -4,7 +4,7 @@ Pass them on to `hil.tables.read_table` under the same names. Each defaults to N
 """
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -28,4 +28,8 @@ Sheet = Annotated[
 ]
 DayFirst = Annotated[
     bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
+]
+EmptyRows = Annotated[
+    Literal["skip", "missing"] | None,
+    typer.Option(help="Skip empty rows, or take each as a missing sample."),
 ]

@@ -88,6 +88,8 @@ def construct(
         at = (*place, first_word) if first_word in table else place
         message = str(error).removeprefix(f"{at[-1]}: ").rstrip(".")
         raise RigError(at, message if message.endswith("?") else f"{message}.") from None
+    except MemoryError:
+        raise RigError(place, "it needs more memory than there is. Check its sizes.") from None
     except Exception as error:
         raise RigError(place, f"its constructor failed.\n{own_traceback(error)}") from error
 
@@ -101,15 +103,16 @@ def as_table(value: Any, place: Place) -> dict[str, Any]:
 
 
 def refuse_unknown(table: Any, known: Sequence[str], place: Place, what: str = "key") -> None:
+    allowed = set(known)
     for key in as_table(table, place):
-        if key not in known:
+        if key not in allowed:
             raise RigError((*place, key), f"there is no such {what}. {suggest(str(key), known)}")
 
 
 def checked(value: Any, hint: Any, place: Place) -> Any:
     """Return ``value`` as the type that ``hint`` asks for, or refuse it."""
     if np.ndarray in (hint, typing.get_origin(hint)):
-        with contextlib.suppress(ValueError, TypeError):
+        with contextlib.suppress(ValueError, TypeError, OverflowError):
             return value if isinstance(value, np.ndarray) else np.array(value, dtype=float)
         raise RigError(place, f"{reprlib.repr(value)} is not an array of numbers.")
     adapter = None
@@ -144,14 +147,17 @@ def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
         error.errors(),
         key=lambda e: (e["type"] in unknown, e["type"] == "value_error", len(e["loc"])),
     )
-    fields, last = list(_field_names(hint)), str(complaint["loc"][-1])
+    fields, steps = list(_field_names(hint)), complaint["loc"][1:]
+    last = str(complaint["loc"][-1])
+    # A number counts only in a list of tables: a list of numbers is faulted as a whole.
+    inner = [key for key in steps if key in fields or (fields and isinstance(key, int))]
     if complaint["type"] in unknown:
-        return RigError((*place, last), f"there is no such key. {suggest(last, fields)}")
+        return RigError((*place, *inner, last), f"there is no such key. {suggest(last, fields)}")
     if complaint["type"] == "missing":
-        return RigError(place, f"it needs '{last}'." if last in fields else "it is too short.")
+        problem = f"it needs '{last}'." if last in fields else "it is too short."
+        return RigError((*place, *inner[:-1]), problem)
     if complaint["type"] == "value_error":
-        return RigError(place, f"{complaint['ctx']['error']}.")
-    inner = (key for key in complaint["loc"][1:] if key in fields)
+        return RigError((*place, *inner), f"{complaint['ctx']['error']}.")
     wanted = re.sub(r"^Input ", "", complaint["msg"])
     for pattern, words in _WANTED.items():
         if re.match(pattern, complaint["type"]) or re.search(pattern, wanted):

@@ -17,22 +17,13 @@ from hil.engine.streams import stream
 from hil.engine.system import System
 from hil.engine.trips import Trip
 from hil.errors import Place, RigError, suggest
+from hil.rigfile import limits
 from hil.rigfile.arguments import as_table, checked, construct, refuse_unknown
 from hil.rigfile.document import Document
 from hil.rigfile.parts import PartBuilder
 
-_TOP_KEYS = (
-    "format",
-    "name",
-    "description",
-    "run",
-    *SECTIONS,
-    "events",
-    "faults",
-    "trips",
-    "checks",
-    "exercise",
-)
+_LISTS = ("events", "faults", "trips", "checks")
+_TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, *_LISTS, "exercise")
 
 _Kind = TypeVar("_Kind")
 
@@ -42,6 +33,7 @@ def build(document: Document, interactive: bool = False) -> System:
     tables = document.tables
     with document.locating():
         refuse_unknown(tables, _TOP_KEYS, ())
+        _check_size(tables)
         settings = construct(Settings, tables.get("run", {}), ("run",))
         journal = Journal(settings.period)
         builder = PartBuilder(document, settings, journal)
@@ -68,6 +60,14 @@ def build(document: Document, interactive: bool = False) -> System:
                 interactive=interactive,
             )
         )
+
+
+def _check_size(tables: Mapping[str, Any]) -> None:
+    blocks = sum(len(as_table(tables.get(section, {}), (section,))) for section in SECTIONS)
+    limits.check_count((), blocks, "blocks", limits.BLOCKS)
+    for key in _LISTS:
+        if isinstance(entries := tables.get(key), list | tuple):
+            limits.check_count((key,), len(entries), key, limits.ENTRIES)
 
 
 def _entries(tables: Mapping[str, Any], key: str) -> Iterator[tuple[Place, dict[str, Any]]]:
@@ -136,7 +136,12 @@ def _faults(
     names: Counter[str] = Counter()
     for place, table in _entries(tables, "faults"):
         _default_name(table, table.get("type"), names)
-        yield build_fault(table, place, settings, parts.values())
+        owner = parts.get(_owner(table))
+        yield build_fault(table, place, settings, [owner] if owner else [])
+
+
+def _owner(fault: Mapping[str, Any]) -> str:
+    return str(fault.get("signal")).partition(".")[0]
 
 
 def build_fault(
@@ -144,7 +149,7 @@ def build_fault(
 ) -> Fault:
     """Build a fault that has a name. It works at the rate of its signal's block."""
     _draw_time(table, settings, place)
-    owner = str(table.get("signal")).partition(".")[0]
+    owner = _owner(table)
     given = {
         "period": settings.period * next((p.stride for p in parts if p.name == owner), 1),
         "rng": stream(settings.seed, f"faults.{table['name']}"),

@@ -13,15 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError, Place, RigError, suggest
+from hil.rigfile.limits import NESTING, read_text
 from hil.rigfile.plugins import shipped_rigs
-from hil.tables.decoding import decode
 
 RigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 RIG_FORMAT = 1
-_LARGEST_FILE = 16 * 2**20
 _HEADER = re.compile(r"""\s*(\[\[?)\s*([A-Za-z_"'][^\[\],]*)\]\]?\s*(?:#.*)?$""")
-_KEY = re.compile(r"""\s*([\w"' .-]+)=""")
+_KEY = re.compile(r"""\s*+([\w"' .-]++)=""")
 
 
 @dataclass
@@ -69,21 +68,16 @@ def read_document(rig: RigSource | Document) -> Document:
 def _read_file(label: str) -> Document:
     path = Path(label)
     try:
-        if not path.is_file():
-            path = _shipped(label)
-        if path.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{label} is over 16 MB, so it is no rig file. Put data in a table.")
-        text, _ = decode(path.read_bytes(), label, None)
-        tables = tomllib.loads(text)
+        path = path if path.is_file() else _shipped(label)
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}.") from None
-    except RecursionError:
-        raise InputError(f"{label} nests its brackets too deeply to be a rig file.") from None
-    except InputError:
-        raise
+    text = read_text(path, label)
+    try:
+        tables = tomllib.loads(text)
     except ValueError as error:
         raise InputError(f"{label} is not valid TOML: {error}.{_hint(text, error)}") from None
-    return Document(tables, path.stem, label, path.absolute().parent, text)
+    # Headers, dotted keys and brackets, each within the limit, may add up to more.
+    return Document(copied(tables), path.stem, label, path.absolute().parent, text)
 
 
 def _shipped(name: str) -> Path:
@@ -128,12 +122,14 @@ def _check_format(version: Any) -> None:
         )
 
 
-def copied(value: Any) -> Any:
+def copied(value: Any, depth: int = 0) -> Any:
     """Copy tables and lists of tables. Anything else may be the user's own object."""
+    if depth > NESTING:
+        raise InputError(f"The rig's tables are nested over the limit of {NESTING} deep.")
     if isinstance(value, Mapping):
-        return {key: copied(item) for key, item in value.items()}
+        return {key: copied(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
-        return [copied(item) for item in value]
+        return [copied(item, depth + 1) for item in value]
     return value
 
 
@@ -142,7 +138,7 @@ def _line_of(place: Place, text: str) -> int | None:
     lines: dict[Place, int] = {}
     table: Place = ()
     counts: Counter[Place] = Counter()
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate((line[:200] for line in text.split("\n")), start=1):
         if header := _HEADER.match(line):
             table = _keys(header[2])
             if counts[table[:1]] and len(table) > 1:

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hil.blocks import Emit, ignore, require_finite
+from hil.blocks import Emit, Placement, ignore, require_finite
+from hil.errors import InputError
 from hil.tables import Table, read_table
-
-_SECONDS_IN = {
-    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0),
-    **dict.fromkeys(("d", "days"), 86400.0),
-}
+from hil.tables.clock import may_be_dates, seconds_in_unit
+from hil.tables.columns import Floats
+from hil.tables.options import EmptyRows
+from hil.tables.table import folded
 
 
 class Playback:
@@ -47,10 +44,12 @@ class Playback:
         delimiter: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
-        header: Any = None,
+        header: bool | None = None,
         sheet: str | int | None = None,
         day_first: bool | None = None,
+        empty_rows: EmptyRows | None = None,
         period: float,
+        placement: Placement | None = None,
         emit: Emit = ignore,
     ) -> None:
         require_finite(start=start)
@@ -62,16 +61,21 @@ class Playback:
             header=header,
             sheet=sheet,
             day_first=day_first,
+            empty_rows=empty_rows,
         )
         clock = None if time is None else table.find(time)
         if columns is None:
             columns = [name for name in table.names if name != clock and table.is_numeric(name)]
         if not columns or not len(table):
             raise ValueError(f"file {file} has no column of numbers to play")
-        self.outputs = tuple(map(table.find, columns))
-        self.units = {name: table.units.get(name, "") for name in self.outputs}
-        self._rows = np.column_stack([table.column(name) for name in self.outputs])
-        self._times = _seconds(table, clock) if clock else period * np.arange(len(table))
+        names = [table.find(key) for key in columns]
+        ports = _port_names(table, columns, placement.mentioned if placement else ())
+        self.outputs = tuple(ports.get(name, name) for name in names)
+        self.units = {ports.get(name, name): table.units.get(name, "") for name in names}
+        self._rows = np.column_stack([table.column(name) for name in names])
+        self._times = (
+            _seconds(table, clock) if clock else np.arange(len(table), dtype=float) * period
+        )
         _require_rising(self._times, f"time: in {file}, '{clock}'")
         # The last row lasts as long as the one before it.
         last_gap = np.diff(self._times[-2:]).item() if len(table) > 1 else period
@@ -79,10 +83,12 @@ class Playback:
         self._start, self._interpolate, self._end = start, interpolate, end
         self._period, self._emit, self._tick, self._has_ended = period, emit, 0, False
         if (first := self._times.item(0)) > start:
+            doubt = f". If these are a spreadsheet's dates, head the column '{clock} (days)'"
             emit(
                 "warning",
                 f"the table begins at {first:.12g} s, and its signals are missing until then; "
-                f"start = {first:.12g} plays it from the first tick",
+                f"start = {first:.12g} plays it from the first tick"
+                + (doubt if clock not in table.units and may_be_dates(self._times) else ""),
             )
 
     def step(self) -> list[float]:
@@ -107,13 +113,27 @@ class Playback:
         return values
 
 
-def _seconds(table: Table, clock: str) -> NDArray[np.floating[Any]]:
+def _port_names(
+    table: Table, columns: Sequence[str | int], mentioned: Sequence[str]
+) -> dict[str, str]:
+    """Map columns to the rig's own spelling, so that the rig fits a file however it is headed."""
+    ports: dict[str, str] = {}
+    for port in mentioned:
+        with contextlib.suppress(InputError):  # It may be no signal, like the "csv" of log.csv.
+            ports.setdefault(table.find(port), port)
+    for key in columns:
+        if isinstance(key, str) and folded(key) == folded(name := table.find(key)):
+            ports.setdefault(name, " ".join(key.split()))
+    return ports
+
+
+def _seconds(table: Table, clock: str) -> Floats:
     """Read the time column, heeding a unit in its heading, as in ``Time (ms)``."""
-    unit = table.units.get(clock, "").lower() if table.is_numeric(clock) else ""
-    return table.seconds(clock) * _SECONDS_IN.get(unit, 1.0)
+    size = seconds_in_unit(clock, table.units.get(clock, ""))
+    return table.seconds(clock) * (size if size and table.is_numeric(clock) else 1.0)
 
 
-def _require_rising(times: NDArray[np.floating[Any]], column: str) -> None:
+def _require_rising(times: Floats, column: str) -> None:
     if (gaps := np.flatnonzero(~np.isfinite(times))).size:
         raise ValueError(f"{column} is empty in data row {gaps[0] + 1}. Fill it or drop the row")
     if (backwards := np.flatnonzero(np.diff(times) < 0)).size:

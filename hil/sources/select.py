@@ -11,6 +11,7 @@ class Select:
     """A switch that passes on one of ``count`` signals: y = u1 if choice is 1, and so on."""
 
     outputs = ("y",)
+    ports = "choice, u1, u2 … → y"
     defaults = {"choice": 1.0}
 
     def __init__(self, *, count: int = 2) -> None:

@@ -13,6 +13,7 @@ from hil.tables.columns import Notation, quoted
 from hil.tables.decoding import decode
 from hil.tables.grid import Origin, build_table
 from hil.tables.layout import Row, filled_width, is_comment, is_value
+from hil.tables.options import Options
 from hil.tables.table import Table
 
 _SPACES = " "
@@ -40,18 +41,10 @@ _SAMPLE_CHARACTERS = 100_000
 _BLOCK_CHARACTERS = 1_000_000
 
 
-def read_delimited(
-    data: bytes,
-    source: str,
-    *,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    header: bool | None,
-    day_first: bool | None,
-) -> Table:
+def read_delimited(data: bytes, source: str, options: Options) -> Table:
     """Read the bytes of a CSV, TSV or space-separated file."""
-    text, guessed_encoding = decode(data, source, encoding)
+    text, guessed_encoding = decode(data, source, options.encoding)
+    delimiter, decimal = options.delimiter, options.decimal
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text):  # Excel's own first line
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = _checked(delimiter, source) if delimiter else _find_delimiter(text, source, decimal)
@@ -60,9 +53,9 @@ def read_delimited(
     # Semicolons come from places where 1.234 may well be a thousand and more.
     head = text[:_SAMPLE_CHARACTERS]
     doubt = delimiter == ";" or re.search(r"\d,\d{3}\"" if delimiter == "," else r"\d,\d{3}", head)
-    notation = Notation(decimal, None if doubt else ".", day_first)
+    notation = Notation(decimal, None if doubt else ".", options.day_first)
     rows = _split(_lines(text, source), delimiter, source)
-    return build_table(rows, origin, notation, header)
+    return build_table(rows, origin, notation, options)
 
 
 def _checked(delimiter: str, source: str) -> str:
@@ -100,7 +93,8 @@ def _split(lines: Iterator[str], delimiter: str, source: str) -> Iterator[Row]:
             yield number, line.split(delimiter)
             continue
         cells, line_count = _split_quoted(line, lines, delimiter, f"{source}, line {number}")
-        yield number, cells
+        # pandas writes "" for an empty cell that is alone in its row, to tell it from an empty row.
+        yield number, ["NA"] if cells == [""] and delimiter == _ONE_COLUMN else cells
         number += line_count - 1
 
 

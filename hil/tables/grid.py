@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
-import numpy as np
-
 from hil.errors import InputError
 from hil.tables import limits
-from hil.tables.columns import JOINER, CellError, Notation, TextColumn
+from hil.tables.columns import JOINER, Notation, TextColumn
 from hil.tables.layout import Layout, Row, filled_width, find_layout
 from hil.tables.numerals import evident_mark
+from hil.tables.options import Options
+from hil.tables.other_rows import are_spacers, count_totals, with_missing_rows
 from hil.tables.table import Table
 
 _HEAD_ROWS = 500
@@ -39,12 +40,10 @@ class Origin:
         return f"{self.source}, {self.line_word}"
 
 
-def build_table(
-    rows: Iterator[Row], origin: Origin, notation: Notation, header: bool | None
-) -> Table:
+def build_table(rows: Iterator[Row], origin: Origin, notation: Notation, options: Options) -> Table:
     """Find the header among the first rows, and gather the rest into columns."""
-    head = take_head(rows, origin.place)
-    layout = find_layout(head, origin.place, header)
+    head = _take_head(rows, origin.place)
+    layout = find_layout(head, origin.place, options.header)
     data = [row for row in head if row[0] >= layout.first_line]
     texts, lines, gaps = _gather(chain(data, rows), layout, origin)
     if not lines:
@@ -52,12 +51,25 @@ def build_table(
             f"{origin.source}: there are no rows of data. Check that this is the right file, "
             "or set header to false if its only row is data."
         )
+    if len(texts) > 1 and (totals := count_totals(texts[0])):
+        texts, lines = [text.rsplit(JOINER, totals)[0] for text in texts], lines[:-totals]
     samples = (text[:2000].split(JOINER)[:-1] or [text[:2000]] for text in texts)
     if marks := {evident_mark(cells) for cells in samples} - {None}:
         notation = replace(notation, likely_decimal=marks.pop() if len(marks) == 1 else None)
-    gaps = [line for line in gaps if line < lines[-1]]
-    if gaps and not _are_spacers(gaps, lines, texts, notation):
-        texts, lines = _with_missing_rows(texts, lines, gaps, origin)
+    gaps = gaps[: bisect(gaps, lines[-1])]
+    if gaps and options.empty_rows == "missing":
+        limits.check_limit(
+            origin.source, (len(lines) + len(gaps)) * len(texts), limits.CELLS, "cells"
+        )
+        texts, lines = with_missing_rows(texts, lines, gaps)
+    elif gaps and not (
+        options.empty_rows or are_spacers(gaps, lines, layout.headings, texts, notation)
+    ):
+        raise InputError(
+            f"{origin.place} {gaps[0]}: this empty row may be a spacer or a lost sample, "
+            "and no column of times shows which. Set empty_rows to 'skip' or to 'missing', or "
+            "write NA for each lost sample and delete the other empty rows."
+        )
     columns = [TextColumn(text, notation) for text in texts]
     if lines[-1] == origin.unfinished_line:
         columns[-1] = replace(columns[-1], open_ended=True)
@@ -71,7 +83,7 @@ def build_table(
     )
 
 
-def take_head(rows: Iterator[Row], place: str) -> list[Row]:
+def _take_head(rows: Iterator[Row], place: str) -> list[Row]:
     """Take enough rows to show the layout, from the first that is not empty."""
     head: list[Row] = []
     filled = cell_count = 0
@@ -91,12 +103,12 @@ def take_head(rows: Iterator[Row], place: str) -> list[Row]:
 
 def _gather(
     rows: Iterable[Row], layout: Layout, origin: Origin
-) -> tuple[list[str], array[int], list[int]]:
+) -> tuple[list[str], array[int], array[int]]:
     """Return each column's joined cells, the line of each row, and the lines of empty rows."""
     width = len(layout.headings)
     chunks: list[list[str]] = [[] for _ in range(width)]
     pending: list[str] = []
-    lines, gaps = array("q"), []
+    lines, gaps = array("q"), array("q")
 
     def flush() -> None:
         for index, chunk in enumerate(chunks):
@@ -140,32 +152,3 @@ def _fitted(line: int, cells: list[str], width: int, origin: Origin) -> list[str
         f"{origin.place} {line}: this row has {count} {'cell' if count == 1 else 'cells'} "
         f"where the table has {width}. {remedy}"
     )
-
-
-def _are_spacers(
-    gaps: Sequence[int], lines: Sequence[int], texts: Sequence[str], notation: Notation
-) -> bool:
-    """Say whether the empty rows can go without moving later samples to the wrong time."""
-    inner = [line for line in gaps if line > lines[0]]
-    if len(inner) == len(lines) - 1 > 1 and np.all(np.diff(lines) == 2):
-        return True
-    if len(texts) == 1:
-        return False
-    try:
-        times = TextColumn(texts[0], notation).seconds()
-    except CellError:
-        # Rows that carry their own labels do not depend on their position either.
-        return True
-    return bool(np.all(times[1:] > times[:-1]))
-
-
-def _with_missing_rows(
-    texts: Sequence[str], lines: Sequence[int], gaps: Sequence[int], origin: Origin
-) -> tuple[list[str], array[int]]:
-    every_line = [*lines, *gaps]
-    limits.check_limit(origin.source, len(every_line) * len(texts), limits.CELLS, "cells")
-    order = np.argsort(every_line).tolist()
-    padding = [""] * (len(every_line) - len(lines))
-    padded = (text.split(JOINER) + padding for text in texts)
-    filled = [JOINER.join(cells[row] for row in order) for cells in padded]
-    return filled, array("q", sorted(every_line))

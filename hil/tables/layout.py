@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from hil.errors import InputError
 from hil.tables.columns import quoted
-from hil.tables.numerals import is_missing, is_number
+from hil.tables.numerals import evident_mark, is_missing, is_number, parse_number
 from hil.tables.table import Heading
 from hil.tables.timestamps import is_moment
 
@@ -47,6 +48,11 @@ class Layout:
 def is_value(cell: str) -> bool:
     """Say whether a cell holds a number, a date or a time."""
     return is_number(cell) or is_moment(cell)
+
+
+def is_word(cell: str) -> bool:
+    """Say whether a cell holds something other than a value."""
+    return not is_missing(cell) and not is_value(cell)
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -98,7 +104,7 @@ class _Body:
         self.value_columns = [
             index
             for index, cells in enumerate(zip_longest(*last, fillvalue=""))
-            if sum(map(is_value, cells)) >= max(1, sum(map(_is_word, cells)))
+            if sum(map(is_value, cells)) >= max(1, sum(map(is_word, cells)))
         ]
 
     def split(self, rows: Sequence[Row], place: str, header: bool | None) -> tuple[list[Row], int]:
@@ -124,10 +130,15 @@ class _Body:
         line, cells = rows[untitled]
         if header or _is_numbered_header(cells):
             return [rows[untitled]], untitled + 1
-        if words := [cell for cell in self._tested(cells) if _is_word(cell)]:
+        if words := [cell for cell in self._tested(cells) if is_word(cell)]:
             raise InputError(
                 f"{place} {line}: this row has both numbers and the text {quoted(words[0])}, "
                 "so it may be names or data. Set header to true or to false."
+            )
+        if _may_be_names(cells, [below for _, below in rows[untitled + 1 :]]):
+            raise InputError(
+                f"{place} {line}: these numbers are unlike those below them, so they may be names "
+                "or data. Set header to true or to false."
             )
         return [], untitled
 
@@ -137,29 +148,25 @@ class _Body:
     def _is_data(self, cells: list[str]) -> bool:
         tested = self._tested(cells)
         whole = len(cells) >= self.width
-        return whole and any(map(is_value, tested)) and not any(map(_is_word, tested))
+        return whole and any(map(is_value, tested)) and not any(map(is_word, tested))
 
     def _is_words(self, cells: list[str]) -> bool:
         tested = self._tested(cells)
         if any(map(is_value, tested)):
             return "1" in cells and sum(map(is_value, cells)) * 2 < len(cells) and _is_units(cells)
-        return any(map(_is_word, tested))
+        return any(map(is_word, tested))
 
     def _is_spoiled(self, cells: list[str]) -> bool:
         """A first row of readings such as ERR or <0.5, which must not be taken for the header."""
-        return all(_SPOILED.search(cell.strip()) for cell in self._tested(cells) if _is_word(cell))
+        return all(_SPOILED.search(cell.strip()) for cell in self._tested(cells) if is_word(cell))
 
     def _is_title(self, cells: list[str]) -> bool:
-        return self.width > 1 and filled_width(cells) == 1 and _is_word(cells[0])
+        return self.width > 1 and filled_width(cells) == 1 and is_word(cells[0])
 
     def _is_note(self, cells: list[str]) -> bool:
         """A title, or a setting such as 'Sample time, 0.5'."""
-        short = filled_width(cells) < self.width and _is_word(cells[0])
+        short = filled_width(cells) < self.width and is_word(cells[0])
         return short and not self._is_data(cells)
-
-
-def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not is_value(cell)
 
 
 def _is_hash_labelled(cells: list[str]) -> bool:
@@ -180,6 +187,33 @@ def _is_dashes(cells: list[str]) -> bool:
 def _is_numbered_header(cells: list[str]) -> bool:
     """Recognise the ',0,1,2' that pandas writes over unnamed columns."""
     return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+
+
+def _may_be_names(first: list[str], below: Sequence[list[str]]) -> bool:
+    """Suspect a row like 0,1,2 or 400,450,500: it is in order, and stands apart from the rest."""
+    first = first[: filled_width(first)]
+    mark = evident_mark(cell for cells in below for cell in cells) or "."
+
+    def numbers(cells: Sequence[str]) -> list[float]:
+        parsed = (parse_number(cell, mark) for cell in cells)
+        return [x for x in parsed if x is not None and math.isfinite(x)]
+
+    names = numbers(first)
+    steps = {after - before for before, after in pairwise(names)}
+    is_ordered = min(steps) > 0 or max(steps) < 0 if steps else first == ["0"]
+    if len(below) < 3 or len(names) < len(first) or not is_ordered:
+        return False
+    columns = [numbers(cells) for cells in zip_longest(*below, fillvalue="")]
+    apart = sum(
+        bool(column) and not 2 * min(column) - max(column) <= name <= 2 * max(column) - min(column)
+        for name, column in zip(names, columns, strict=False)
+    )
+    is_even = len(steps) == 1 and (len(names) > 2 or names in ([0, 1], [1, 2]))
+    is_counting = is_even and all(cell.strip().isdigit() for cell in first)
+    has_fractions = all(
+        2 * sum(x % 1 > 0 for x in column) > len(column) for column in columns if column
+    )
+    return 2 * apart > len(names) or (is_counting and has_fractions)
 
 
 def _commented_header(comments: Sequence[Row], width: int) -> list[Row]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hil.errors import InputError
+from hil.errors import InputError, over_limit
 
 FILE_BYTES = 1_000_000_000
 LINE_CHARACTERS = 1_000_000
@@ -16,7 +16,5 @@ SHEET_CELLS = 20_000_000
 def check_limit(place: str, amount: int, limit: int, what: str) -> None:
     """Refuse an ``amount`` of ``what`` that is over ``limit``."""
     if amount > limit:
-        raise InputError(
-            f"{place}: {amount:,} {what} is over the limit of {limit:,}. "
-            "Save only the rows and columns that you need."
-        )
+        problem = over_limit(amount, what, limit)
+        raise InputError(f"{place}: {problem} Save only the rows and columns that you need.")

@@ -10,6 +10,7 @@ from hil.tables import limits
 from hil.tables.columnar import read_parquet, read_run
 from hil.tables.columns import Notation
 from hil.tables.delimited import read_delimited
+from hil.tables.options import EmptyRows, Options
 from hil.tables.spreadsheet import read_spreadsheet
 from hil.tables.table import Table
 
@@ -31,6 +32,7 @@ def read_table(
     header: bool | None = None,
     sheet: str | int | None = None,
     day_first: bool | None = None,
+    empty_rows: EmptyRows | None = None,
 ) -> Table:
     """Read a CSV, TSV, space-separated, xlsx or Parquet file, or a run folder.
 
@@ -43,14 +45,18 @@ def read_table(
     header: whether a row of names comes before the data.
     sheet: a sheet's name, or its number from 1.
     day_first: whether 01/02/2024 is the first of February.
+    empty_rows: ``"skip"`` empty rows among the data, or take each as a ``"missing"`` sample.
     """
     path, source = Path(path), str(path)
     if decimal not in (None, ".", ","):
         raise InputError(f"{source}: {decimal!r} is not a decimal mark. Set decimal to '.' or ','.")
+    if empty_rows not in (None, "skip", "missing"):
+        raise InputError(
+            f"{source}: {empty_rows!r} is no choice. Set empty_rows to 'skip' or 'missing'."
+        )
+    options = Options(delimiter, decimal, encoding, header, sheet, day_first, empty_rows)
     try:
-        if path.is_dir():
-            return read_run(path)
-        data = _read_bytes(path)
+        return read_run(path) if path.is_dir() else _parse(_read_bytes(path), source, options)
     except FileNotFoundError:
         raise InputError(f"{source}: there is no such file. {_nearest_file(path)}") from None
     except OSError as error:
@@ -58,24 +64,22 @@ def read_table(
             f"{source}: cannot be read ({error.strerror}). "
             "Check its path and permissions, and close any program that has it open."
         ) from None
+    except MemoryError:
+        raise InputError(
+            f"{source}: this table does not fit in memory. "
+            "Save only the rows and columns that you need."
+        ) from None
+
+
+def _parse(data: bytes, source: str, options: Options) -> Table:
     if data.startswith(b"PAR1") and b"\0" in data:
-        return read_parquet(data, source, Notation(decimal, day_first=day_first))
+        return read_parquet(data, source, Notation(options.decimal, day_first=options.day_first))
     if data.startswith(b"PK\x03\x04"):
-        return read_spreadsheet(
-            data, source, sheet=sheet, decimal=decimal, header=header, day_first=day_first
-        )
+        return read_spreadsheet(data, source, options)
     for signature, advice in _UNREAD_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{source}: this is {advice}.")
-    return read_delimited(
-        data,
-        source,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        day_first=day_first,
-    )
+    return read_delimited(data, source, options)
 
 
 def _read_bytes(path: Path) -> bytes:

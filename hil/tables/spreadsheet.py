@@ -14,26 +14,19 @@ from hil.tables import limits
 from hil.tables.columns import Notation, why_two_ways
 from hil.tables.grid import Origin, build_table
 from hil.tables.numerals import evident_mark, reads_two_ways
+from hil.tables.options import Options
 from hil.tables.table import Table
 
 _Values = list[tuple[Any, ...]]
 
 
-def read_spreadsheet(
-    data: bytes,
-    source: str,
-    *,
-    sheet: str | int | None,
-    decimal: str | None,
-    header: bool | None,
-    day_first: bool | None,
-) -> Table:
+def read_spreadsheet(data: bytes, source: str, options: Options) -> Table:
     """Read the named sheet, or the only one that holds numbers."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            source, values = _load(data, source, sheet)
-    except InputError:
+            source, values = _load(data, source, options.sheet)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file
         raise InputError(
@@ -41,10 +34,10 @@ def read_spreadsheet(
             "Open it in a spreadsheet program and save it as xlsx or CSV."
         ) from None
     values = _without_margin(values)
-    mark = decimal or _mark_of_typed_numbers(values, source)
+    mark = options.decimal or _mark_of_typed_numbers(values, source)
     rows = ((n, [_as_text(value, mark) for value in row]) for n, row in enumerate(values, 1))
     origin = Origin(source, is_sheet=True)
-    return build_table(rows, origin, Notation(mark, day_first=day_first), header)
+    return build_table(rows, origin, Notation(mark, day_first=options.day_first), options)
 
 
 def _load(data: bytes, source: str, sheet: str | int | None) -> tuple[str, _Values]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from hil.errors import InputError, suggest
+from hil.tables.clock import from_spreadsheet_dates, seconds_in_unit
 from hil.tables.columns import CellError, Column, Floats
 
 _NAME_AND_UNIT = re.compile(
@@ -51,7 +52,11 @@ class Table:
             for name, plain, heading in zip(self.names, written, headings, strict=True)
             if (unit := heading.unit or _split_unit(plain).unit)
         }
-        self._written = dict(zip(self.names, written, strict=True))
+        self._by_folded_name: dict[str, list[str]] = {}
+        self._by_bare_name: dict[str, list[str]] = {}
+        for name, text in zip(self.names, written, strict=True):
+            self._by_folded_name.setdefault(folded(text), []).append(name)
+            self._by_bare_name.setdefault(folded(_split_unit(text).name), []).append(name)
         self._columns = dict(zip(self.names, columns, strict=True))
         self._source = source
         self._lines = lines
@@ -90,8 +95,16 @@ class Table:
         return self._convert(key, lambda column: column.numbers())
 
     def seconds(self, key: str | int) -> Floats:
-        """Return a time column: numbers as they are, timestamps as seconds since the first."""
-        return self._convert(key, lambda column: column.seconds())
+        """Return a time column: numbers as they are, timestamps as seconds since the first.
+
+        Numbers with no unit that are evidently a spreadsheet's dates count as timestamps.
+        """
+        name = self.find(key)
+        times = self._convert(name, lambda column: column.seconds())
+        if name in self.units or seconds_in_unit(name, ""):
+            return times
+        dates = from_spreadsheet_dates(times, name)
+        return times if dates is None else dates
 
     def labels(self, key: str | int) -> list[str]:
         """Return a column as trimmed text, such as the names of subgroups."""
@@ -119,18 +132,18 @@ class Table:
 
     def _loose_matches(self, key: str) -> list[str]:
         """Return the columns that match in the strictest way that any does."""
-        if matches := [n for n, text in self._written.items() if _folded(text) == _folded(key)]:
+        if matches := self._by_folded_name.get(folded(key)):
             return matches
         wanted = _split_unit(key.strip())
         return [
             name
-            for name, text in self._written.items()
-            if _folded(_split_unit(text).name) == _folded(wanted.name)
-            and _folded(wanted.unit) in ("", _folded(self.units.get(name, "")))
+            for name in self._by_bare_name.get(folded(wanted.name), ())
+            if folded(wanted.unit) in ("", folded(self.units.get(name, "")))
         ]
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Return a name without what does not tell columns apart: case, spaces, forms of accents."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 DAY = 86_400
@@ -38,6 +39,9 @@ _SPELLINGS = [
         rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)[t_ ]{_PACKED_CLOCK}{_ZONE}",
     )
 ]
+_WITHIN_THE_HOUR = re.compile(
+    r"([^:]{0,40}\d):([0-5]\d)(?::([0-5]\d)(?:[.,](\d{1,20}))?)?((?![\d:.,]).{0,20})", re.ASCII
+)
 
 
 class Moment(NamedTuple):
@@ -51,6 +55,21 @@ class Moment(NamedTuple):
 
 def parse_moment(cell: str, day_first: bool | None) -> Moment | None:
     """Return the moment in a cell, or None. Unless told, only 31.12.2024 has its day first."""
+    # Rows share their date, hour and zone with their neighbours, so those are parsed once.
+    if match := _WITHIN_THE_HOUR.fullmatch(cell):
+        before, minute, second, digits, after = match.groups()
+        if hour := _start_of_hour(before, after, day_first):
+            whole = hour.whole + 60 * int(minute) + int(second or 0)
+            return Moment(whole, float(f".{digits}") if digits else 0.0, hour.dated, hour.zoned)
+    return _parse(cell, day_first)
+
+
+@lru_cache(maxsize=64)
+def _start_of_hour(before: str, after: str, day_first: bool | None) -> Moment | None:
+    return _parse(f"{before}:00:00{after}", day_first)
+
+
+def _parse(cell: str, day_first: bool | None) -> Moment | None:
     text = " ".join(cell.lower().split())
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):

@@ -15,6 +15,7 @@ from hil.recording.folder import open_run
 from hil.recording.result import Result
 from hil.rigfile.arguments import construct
 from hil.rigfile.document import Document, read_document
+from hil.rigfile.limits import read_text
 
 ACTIONS_FILE = "actions.json"
 ACTIONS_FORMAT = 1
@@ -71,6 +72,9 @@ class Script:
     until: float | None = None
     actions: Sequence[Cue] = ()
 
+    def __post_init__(self) -> None:
+        require_not_negative(until=self.until or 0.0)
+
 
 def script_of(result: Result) -> dict[str, Any]:
     """Return the actions of a run's surviving timeline, as the file holds them."""
@@ -104,12 +108,11 @@ def read_script(path: Path) -> Script:
 
 
 def _read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path, str(path))
     try:
-        tables: dict[str, Any] = json.loads(path.read_bytes())
+        tables: dict[str, Any] = json.loads(text)
         is_newer = tables["format"] > ACTIONS_FORMAT
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     except (KeyError, TypeError):
         raise InputError(f'{path} must be an object with "format": 1 and "actions".') from None

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.blocks import require_not_negative, require_positive
-from hil.errors import InputError, suggest
+from hil.errors import InputError, over_limit, suggest
 from hil.rigfile.arguments import construct
 from hil.rigfile.document import Document, RigSource, read_document
+from hil.rigfile.limits import ENTRIES
 from hil.rigfile.plugins import shipped_rigs
 from hil.training.actions import Cue
 from hil.training.alarms import Alarm
@@ -79,8 +81,10 @@ class Exercise:
         for name, bounds in self.controls.items():
             if len(bounds) != 2 or not bounds[0] < bounds[1]:
                 raise ValueError(f"controls: give '{name}' as [lowest, highest]")
-        names = [alarm.name for alarm in self.alarms]
-        if twice := [name for name in names if names.count(name) > 1]:
+        if len(self.alarms) > ENTRIES:
+            raise ValueError(f"alarms: {over_limit(len(self.alarms), 'alarms', ENTRIES)} Drop some")
+        names = Counter(alarm.name for alarm in self.alarms)
+        if twice := [name for name, count in names.items() if count > 1]:
             raise ValueError(f"alarms has two called '{twice[0]}'. Rename one")
 
 

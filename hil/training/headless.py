@@ -6,6 +6,7 @@ import contextlib
 import heapq
 import itertools
 import os
+from collections import defaultdict
 from pathlib import Path
 
 from hil.blocks import first_tick
@@ -58,8 +59,11 @@ class _Player:
         self._session, self._script = session, script
         self._due: list[tuple[int, int, Cue]] = []
         self._order = itertools.count()
-        for cue in script.actions:
-            if cue.at is not None:
+        self._waiting: dict[str | None, list[int]] = defaultdict(list)
+        for index, cue in enumerate(script.actions):
+            if cue.at is None:
+                self._waiting[cue.on].append(index)
+            else:
                 self._queue(cue, cue.at)
         session.listeners.append(self._hear)
 
@@ -76,9 +80,8 @@ class _Player:
 
     def _hear(self, entry: Entry) -> None:
         if entry["kind"] == "alarm" and "priority" in entry:
-            for cue in self._script.actions:
-                if cue.on in ("any", entry["alarm"]):
-                    self._queue(cue, entry["time"])
+            for index in sorted({*self._waiting["any"], *self._waiting[entry["alarm"]]}):
+                self._queue(self._script.actions[index], entry["time"])
 
     def _queue(self, cue: Cue, time: float) -> None:
         tick = first_tick(time + cue.after, self._session.loop.period)

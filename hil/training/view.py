@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Container, Mapping
 from typing import Any
 
 from hil.engine.faults import FAULTS
@@ -37,6 +38,8 @@ class View:
             self._sources = {name: name for name in names}
         if role == "instructor":
             controls = {name: controls.get(name, [None, None]) for name in settable(manifest)}
+        units = _parameters(manifest) | {n: unit for n, unit in manifest["signals"].items() if unit}
+        aliases = manifest["aliases"]
         self.layout = plain(
             {
                 "title": (exercise and exercise.title) or manifest["name"],
@@ -44,7 +47,7 @@ class View:
                 "period": loop.period,
                 "duration": loop.ticks * loop.period,
                 "has_devices": manifest["has_devices"],
-                "signals": {name: _unit(manifest, name) for name in self._sources},
+                "signals": {name: units.get(aliases.get(name, name), "") for name in self._sources},
                 "controls": controls,
                 "alarms": [vars(alarm) for alarm in exercise.alarms] if exercise else [],
                 **self._blocks(manifest),
@@ -131,15 +134,8 @@ def operator_signals(manifest: Manifest, exercise: Exercise) -> dict[str, str]:
         read = [signal for signals in wires.values() for signal in signals]
         read += [alarm.signal for alarm in exercise.alarms]
         instruments = [s.removesuffix(".seen") for s in read if s.partition(".")[0] in field]
-
-    def is_hidden(signal: str) -> bool:
-        return (
-            signal.removesuffix(".seen") not in instruments
-            and signal.partition(".")[0] not in inner
-        )
-
-    while tainted := [name for name in inner if any(map(is_hidden, wires[name]))]:
-        inner = {name: block for name, block in inner.items() if name not in tainted}
+    hidden = _tainted(wires, set(instruments))
+    inner = {name: block for name, block in inner.items() if name not in hidden}
     known = manifest["signals"] | manifest["aliases"]
     shown = {name: f"{name}.seen" if f"{name}.seen" in known else name for name in instruments}
     for name, block in inner.items():
@@ -151,6 +147,22 @@ def operator_signals(manifest: Manifest, exercise: Exercise) -> dict[str, str]:
     return shown | {name: name for name in exercise.controls if name not in shown}
 
 
+def _tainted(wires: Mapping[str, list[str]], instruments: Container[str]) -> set[str]:
+    """Return the blocks among ``wires`` that read, at any remove, what no instrument shows."""
+    readers = defaultdict(list)
+    for name, signals in wires.items():
+        for signal in signals:
+            if signal.removesuffix(".seen") not in instruments:
+                readers[signal.partition(".")[0]].append(name)
+    tainted: set[str] = set()
+    pending = [source for source in readers if source not in wires]
+    while pending:
+        reached = readers.pop(pending.pop(), [])
+        tainted.update(reached)
+        pending += reached
+    return tainted
+
+
 def _constants(name: str, block: Manifest) -> list[str]:
     return [signal for port, signal in block["inputs"].items() if signal == f"{name}.{port}"]
 
@@ -158,8 +170,3 @@ def _constants(name: str, block: Manifest) -> list[str]:
 def _parameters(manifest: Manifest) -> dict[str, str]:
     blocks = manifest["blocks"].items()
     return {f"{n}.{key}": unit for n, block in blocks for key, unit in block["parameters"].items()}
-
-
-def _unit(manifest: Manifest, name: str) -> str:
-    column = manifest["aliases"].get(name, name)
-    return str(manifest["signals"].get(column) or _parameters(manifest).get(name, ""))

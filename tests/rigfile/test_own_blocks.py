@@ -235,3 +235,21 @@ assert "inputs" in vars(controllers.Proportional)
     )
     assert done.returncode == 0, done.stderr
     assert_allclose([float(line) for line in done.stdout.split()], [LEVELS[-1]] * 4)
+
+
+class Informative:
+    inputs, outputs, commands, u0 = (), ("u", "estimate"), ("u",), 2.0
+
+    def track(self, applied):
+        self.applied = applied
+
+    def step(self):
+        return self.applied + 1, 7.0
+
+
+def test_track_and_u0_concern_only_the_commands():
+    rig = {"run": {"period": 1, "duration": 3}, "controllers": {"c": Informative}}
+    assert hil.run(rig)["c.u"].tolist() == [3, 4, 5]
+    rig["controllers"]["c"] = type("Muddled", (Informative,), {"commands": ("estimate",)})
+    with pytest.raises(hil.InputError, match="commands must be the first of its outputs"):
+        hil.run(rig)

@@ -80,3 +80,14 @@ def test_the_file_is_found_from_the_rigs_folder(tmp_path):
 def test_a_table_that_cannot_be_played_is_refused(play, text, keys, words):
     with pytest.raises(hil.InputError, match=words):
         play(text, **keys)
+
+
+@pytest.mark.parametrize("heading", ["flow rate", " FLOW  Rate ", "Flow rate (l/s)"])
+@pytest.mark.parametrize("keys", [{}, {"columns": ["Flow Rate "]}])
+def test_a_rig_fits_a_file_however_its_columns_are_headed(tmp_path, heading, keys):
+    (tmp_path / "log.csv").write_text(f"time_ms,{heading}\n0,1\n2000,2\n", encoding="utf-8")
+    log = {"type": "playback", "file": str(tmp_path / "log.csv"), "time": "TIME_MS", **keys}
+    check = {"type": "bounds", "signal": "log.flow rate", "max": 2}
+    run = {"period": 1, "duration": 3}
+    result = hil.run({"run": run, "sources": {"log": log}, "checks": [check]})
+    assert_array_equal(result["log.flow rate"], [1, 1, 2])

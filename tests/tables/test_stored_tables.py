@@ -101,7 +101,8 @@ def test_a_run_folder(tmp_path):
         read_table(tmp_path)
     manifest = {"format": 1, "signals": {"tank.level": "m"}}
     (tmp_path / "run.json").write_text(json.dumps(manifest), encoding="utf-8")
-    batch = pa.record_batch({"time": [0.0, 0.5], "branch": [0.0, 0.0], "tank.level": [1.0, NAN]})
+    branch = pa.array([0, 0], pa.int32())
+    batch = pa.record_batch({"time": [0.0, 0.5], "tank.level": [1.0, NAN], "branch": branch})
     with pa.ipc.new_stream(str(tmp_path / "signals.arrow"), batch.schema) as stream:
         stream.write_batch(batch, custom_metadata={"tick": "0"})
     table = read_table(tmp_path)

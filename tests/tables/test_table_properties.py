@@ -1,4 +1,5 @@
 import contextlib
+import re
 from datetime import datetime
 
 import pytest
@@ -45,11 +46,14 @@ def test_numbers_come_back_exactly_or_the_doubt_is_named(
         table = read_table(path, **options)
         return list(zip(*map(table.column, table.names), strict=True))
 
-    try:
-        found = read()
-    except InputError as error:
-        assert "Set decimal" in str(error)
-        found = read(decimal=decimal)
+    options, answers = {}, {"decimal": decimal, "header": header}
+    while True:
+        try:
+            found = read(**options)
+            break
+        except InputError as error:
+            asked = re.search(r"Set (\w+)", str(error))[1]
+            options[asked] = answers.pop(asked)
     assert_array_equal(found, rows)
 
 

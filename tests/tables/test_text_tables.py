@@ -61,10 +61,19 @@ def test_files_as_people_save_them_read_like_the_clean_one(read, content):
 @pytest.mark.parametrize(
     ("content", "options", "last_column"),
     [
-        ("x\n1\n\n3\n\n", {}, [1, NAN, 3]),
+        ("x\n1\n\n3\n\n", {"empty_rows": "missing"}, [1, NAN, 3]),
         ("x\n\n1\n\n2\n\n3\n", {}, [1, 2, 3]),
-        ("x\n1,5\n2\n\n3,25\n", {}, [1.5, 2, NAN, 3.25]),
-        ("x\n\n2\n3\n", {}, [NAN, 2, 3]),
+        ("x\n1,5\n2\n\n3,25\n", {"empty_rows": "missing"}, [1.5, 2, NAN, 3.25]),
+        ("x\n\n2\n3\n", {"empty_rows": "missing"}, [NAN, 2, 3]),
+        ("x\n1\n\n3\n\n", {"empty_rows": "skip"}, [1, 3]),
+        ('x\n1\n""\n3\n""\n', {}, [1, NAN, 3, NAN]),
+        ("u,y\n1,5\n\n0,7\n", {}, [5, 7]),
+        ("lot,y\n1,5\n1,6\n,\n2,7\n2,8\n,\n3,9\n", {}, [5, 6, 7, 8, 9]),
+        ("u,Time (s),y\n1,0,5\n,,\n0,1,7\n", {}, [5, 7]),
+        ("t,y\n0,5\n1,7\n,\nTotal,12\nMax,7\n", {}, [5, 7]),
+        ("who,y\nAnn,5\nMax,7\n", {}, [5, 7]),
+        ("kind,y\npart,5\ntotal,5\npart,7\ntotal,7\n", {}, [5, 5, 7, 7]),
+        ("0,20\n0.5,20.5\n1.5,21.5\n2.5,22.5\n", {}, [20, 20.5, 21.5, 22.5]),
         ("Boiler log\nx\n2\n3\n", {}, [2, 3]),
         ("Flow rate\n1.5\n2\n", {}, [1.5, 2]),
         ("1,5\n2,5\n", {"decimal": ","}, [1.5, 2.5]),
@@ -72,7 +81,7 @@ def test_files_as_people_save_them_read_like_the_clean_one(read, content):
         ("1,5;2,5\n3,5;4,5\n", {}, [2.5, 4.5]),
         ("1,5 200,5\n3,5 400,5\n", {}, [200.5, 400.5]),
         ("Boiler\n100,200,300\n101,201,301\n", {}, [300, 301]),
-        ("u,y\n1,5\n,\n0,7\n", {}, [5, NAN, 7]),
+        ("u,y\n1,5\n,\n0,7\n", {"empty_rows": "missing"}, [5, NAN, 7]),
         ("t,y\n0,NA\n1,\n2,#N/A\n3,TRUE\n4,false\n", {}, [NAN, NAN, NAN, 1, 0]),
         ("u,y\n#N/A,1\n#DIV/0!,2\n3,3\n", {}, [1, 2, 3]),
         ("part,y\n#1,5\n#2,6\n", {}, [5, 6]),
@@ -99,6 +108,12 @@ def test_awkward_layouts(read, content, options, last_column):
     [
         ("", "no rows of data"),
         ("t,y\n", "no rows of data"),
+        ("x\n1\n\n3\n", "line 3: this empty row .* Set empty_rows"),
+        ("u,y\n1,5\n,\n0,7\n", "line 3: this empty row .* Set empty_rows"),
+        ("u,y\n1,5\nERR,6\n,\n0,7\n", "line 4: this empty row"),
+        ("u,y\n0,5\n,\n0,6\n1,7\n2,7\n", "line 3: this empty row"),
+        ("0,1\n0.5,1.5\n-0.3,0.2\n1.1,-0.4\n", "line 1: .* Set header"),
+        ("400,450,520\n7,3,5\n6,4,5\n8,2,6\n", "line 1: .* Set header"),
         ("1,5\n2,5\n", "Set decimal to ',' for one column"),
         ("t;y\n0;1,234\n", r"line 2, column 'y': '1,234' .* Set decimal"),
         ("t;y\n0;999\n1;1.000\n", r"line 3, column 'y': '1.000' .* Set decimal"),
@@ -129,7 +144,7 @@ def test_what_is_broken_or_ambiguous_is_refused(read, content, message):
         table.column(len(table.names))
 
 
-@pytest.mark.parametrize("option", ["delimiter", "decimal", "encoding"])
+@pytest.mark.parametrize("option", ["delimiter", "decimal", "encoding", "empty_rows"])
 def test_a_wrong_option_is_named(read, option):
     with pytest.raises(InputError, match=f"Set {option} to"):
         read(CLEAN, **{option: "nonsense"})
@@ -195,6 +210,19 @@ def test_code_pages(read):
 def test_timestamps_become_seconds_from_the_first(read, first, second, seconds):
     table = read(f"time;y\n{first};1\n;2\n{second};3\n")
     assert_array_equal(table.seconds("time"), [0, NAN, seconds])
+
+
+@pytest.mark.parametrize("digits", [5, 7, 10])
+@pytest.mark.parametrize(("name", "period"), [("time", 1), ("time", 60), ("Date", 86_400)])
+def test_dates_that_have_lost_their_format_are_timestamps(read, digits, name, period):
+    rows = "".join(f"{45362 + (36_000 + k * period) / 86_400:.{digits}f},1\n" for k in range(50))
+    assert_array_equal(read(f"{name},y\n{rows}").seconds(1), range(0, 50 * period, period))
+
+
+@pytest.mark.parametrize(("name", "period"), [("time", 0.01), ("time", 1), ("time_s", 1 / 1440)])
+def test_seconds_since_midnight_are_not_dates(read, name, period):
+    times = [36_000 + k * period for k in range(50)]
+    assert_array_equal(read(f"{name},y\n" + "".join(f"{t},1\n" for t in times)).seconds(1), times)
 
 
 def test_day_and_month_are_not_guessed(read):

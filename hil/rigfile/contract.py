@@ -1,0 +1,70 @@
+"""Checks that a block keeps the contract of `hil.blocks`."""
+
+from __future__ import annotations
+
+import inspect
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hil.engine.rig import Part
+from hil.errors import Place, RigError
+
+
+def check_members(block: Any, place: Place) -> None:
+    """Refuse a block that stands in the wrong section, or does not list its ports."""
+    if block is None:
+        raise RigError((*place, "type"), "the function returned None. Return the block from it.")
+    _check_section(block, place)
+    title, section, place = type(block).__name__, place[0], (*place, "type")
+    for member in ("units", "units_like", "defaults"):
+        if not isinstance(getattr(block, member, {}), Mapping):
+            raise RigError(place, f"{title}.{member} must be a dict with an entry for each port.")
+    optional = ("parameters", "commands") if section == "controllers" else ("parameters",)
+    for member in ("inputs", "outputs", *optional):
+        ports = getattr(block, member, () if member in optional else None)
+        if not isinstance(ports, list | tuple) or not all(isinstance(p, str) for p in ports):
+            raise RigError(place, f'{title} must list its {member}, as in {member} = ("x",).')
+    ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
+    if twice := [port for port, count in Counter(ports).items() if count > 1]:
+        raise RigError(place, f"{title} would have two signals called '{twice[0]}'. Rename one.")
+
+
+def check_methods(part: Part) -> None:
+    """Refuse a block whose methods cannot take what the engine will pass."""
+    block, place = part.block, (*part.place, "type")
+    title = type(block).__name__
+    if list(part.commands) != list(block.outputs[: len(part.commands)]):
+        raise RigError(place, f"{title}.commands must be the first of its outputs, in their order.")
+    for method, arguments in _calls(part).items():
+        wanted = f"{method}({', '.join(['self', *arguments])})"
+        if not callable(getattr(block, method, None)):
+            raise RigError(place, f"{title} needs a method {wanted}.")
+        try:
+            inspect.signature(getattr(block, method)).bind(*arguments)
+        except TypeError:
+            raise RigError(place, f"{title}.{method} must be callable as {wanted}.") from None
+
+
+def _calls(part: Part) -> dict[str, Sequence[str]]:
+    block = part.block
+    if part.section == "plants":
+        return {"measure": (), "advance": block.inputs}
+    optional = ("track", "take_over") if part.section == "controllers" else ()
+    return {"step": block.inputs} | {m: part.commands for m in optional if hasattr(block, m)}
+
+
+def _check_section(block: Any, place: Place) -> None:
+    section, name = place
+    if hasattr(block, "advance") and not hasattr(block, "step") and section != "plants":
+        problem = f"is a plant. Head its table [plants.{name}]."
+    elif hasattr(block, "take_over") and not hasattr(block, "advance") and section != "controllers":
+        problem = f"is a controller. Head its table [controllers.{name}]."
+    elif hasattr(block, "step") and not hasattr(block, "advance") and section == "plants":
+        problem = (
+            "has step(), and a plant needs measure() and advance(). Give it those, or move it to "
+            "sources, filters, controllers or charts."
+        )
+    else:
+        return
+    raise RigError((*place, "type"), f"{type(block).__name__} {problem}")
