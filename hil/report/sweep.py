@@ -39,9 +39,12 @@ def _distribution(
 ) -> Picture:
     """Draw a histogram for each controller. A run that blew up must not flatten the rest."""
     known = values[~np.isnan(values)]
-    first, third = np.quantile(known, [0.25, 0.75])
-    reach = 20 * (max(third - first, *(abs(limit - third) for limit in limits), 0) or np.inf)
-    shown = known[(known >= first - reach) & (known <= third + reach)]
+    middle = np.quantile(known, 0.5, method="lower")
+    scales = [
+        np.quantile(abs(known - middle), 0.5, method="lower"),
+        *(abs(x - middle) for x in limits),
+    ]
+    shown = known[abs(known - middle) <= 20 * (max(scales) or np.inf)]
     line = [*limits] if len(limits) == 1 else []
     low, high = padded(min([shown.min(), *line]), max([shown.max(), *line]))
     bins = int(np.clip(4 * np.sqrt(values.shape[1]), 20, 60))
