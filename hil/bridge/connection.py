@@ -23,6 +23,7 @@ _Answer = TypeVar("_Answer")
 
 _PATIENT_SECONDS = 0.3
 _SAFE_ATTEMPTS = 5
+_MOST_LOGGED = 5  # unanswered requests. More would bury a lost link, or a trip, in the log.
 
 
 class Connection:
@@ -43,6 +44,7 @@ class Connection:
         self._log: TrafficLog | None = None
         self._resources = contextlib.ExitStack()
         self._failing_since: dict[str, float] = {}
+        self._logged = 0
         self._lost_at: float | None = None
 
     @property
@@ -163,11 +165,18 @@ class Connection:
             self._driver.link.abandon()
             self.counts["requests unanswered"] += 1
             if purpose not in self._failing_since:
-                self._setup.emit("link", f"{purpose}: {trouble}")
+                self._log_unanswered(f"{purpose}: {trouble}")
         since = self._failing_since.setdefault(purpose, start)
         # Measured between attempts, so that one stall of the host is not taken for a lost link.
         if start - since >= self._setup.link_timeout:
             self._lose(f"{trouble} for {self._setup.link_timeout:g} s")
+
+    def _log_unanswered(self, message: str) -> None:
+        self._logged += 1
+        if self._logged < _MOST_LOGGED:
+            self._setup.emit("link", message)
+        elif self._logged == _MOST_LOGGED:
+            self._setup.emit("link", f"{message}. From here on these are only counted")
 
     def _start_over(self, trouble: Disarmed) -> None:
         if self._setup.lockstep:
@@ -177,9 +186,10 @@ class Connection:
         self.is_armed, self._lost_at = False, time.monotonic()
 
     def _lose(self, cause: str) -> None:
-        self._setup.emit("link", f"link lost: {cause}")
         if not self._setup.reconnect or self._setup.lockstep:
+            self._setup.emit("link", f"link lost: {cause}")
             raise RunAborted(f"the link on {self._setup.port} was lost: {cause}")
+        self._setup.emit("warning", f"link lost: {cause}; trying to connect again")
         self.counts["links lost"] += 1
         self.is_armed, self._lost_at = False, time.monotonic()
         if self._link:  # It may be only its replies that are lost.

@@ -66,6 +66,7 @@ class SerialDevice(Setup):
         self._connection = Connection(driver, self.timeout or timeout + wire_seconds)
         self._applied: Sequence[float] = [0.0] * len(driver.reads)
         self._takes_over = self._may_have_actuated = self._has_stepped = False
+        self._ending: dict[str, str] = {}
         self.rig_is_driving: Callable[[], bool] = lambda: False
         self._warn_beforehand(wire_seconds)
 
@@ -133,7 +134,9 @@ class SerialDevice(Setup):
     def safe(self) -> None:
         if not self._may_have_actuated or all(map(math.isnan, self._safe)):
             return
+        self._ending["safe values"] = "not confirmed"
         if self._connection.make_safe(self._safe):
+            self._ending["safe values"] = "confirmed"
             self.emit("link", "safe values confirmed")
         else:
             self.emit("warning", f"safe values were sent, but {self.protocol} cannot confirm them")
@@ -146,6 +149,7 @@ class SerialDevice(Setup):
         counts = dict.fromkeys(("requests unanswered", "rejected frames", "late replies"), 0)
         return {
             "device": f"{self._connection.identity} on {self.port}",
+            **self._ending,
             **{f"round trip {name}, ms": ms for name, ms in trips.items()},
             **(counts | self._connection.counts),
             "stale or invalid readings": sum(sensor.missed for sensor in self._sensors),

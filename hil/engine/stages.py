@@ -158,11 +158,20 @@ class Advance:
         inputs = self._inputs(self._values)
         for value in inputs:
             if not isfinite(value):
-                pairs = zip(inputs, self._held, strict=True)
-                inputs = [new if isfinite(new) else old for new, old in pairs]
+                inputs = list(map(_finite, inputs, self._held))
                 break
         self._held = inputs
         self._advance(*inputs)
+
+
+def _finite(new: float, old: float) -> float:
+    if isfinite(new):
+        return new
+    if abs(old) > _HUGE:  # Held there, the plant would stay just short of infinite for ever.
+        raise RunAborted(
+            f"it diverged: an input went from {old:.5g} to {new}. The loop is unstable"
+        )
+    return old
 
 
 class Tap:

@@ -83,6 +83,23 @@ def test_a_trip_waits_for_a_lost_link_while_nothing_is_driven(peer, board):
         step_until(loop, lambda: len(board.pumps) > 2)
 
 
+def test_a_bad_cable_does_not_bury_a_lost_link_in_the_log(peer, board):
+    with hil.Loop(bench(peer.port, reconnect=60, timeout=0.05, link_timeout=60)) as loop:
+        for level in range(12):
+            board.deaf = True
+            loop.step()
+            board.deaf, board.level = False, level
+            step_until(loop, lambda: loop["tank.level"] == board.level)
+        peer.unplug()
+        loop.step()
+        peer.plug()
+    result = loop.result()
+    assert messages(result, "link").count("no reply") == 5
+    assert "link lost" in messages(result, "warning")
+    assert result.manifest["summaries"]["tank"]["requests unanswered"] >= 24
+    assert result.manifest["summaries"]["tank"]["safe values"] == "confirmed"
+
+
 def test_a_stranger_with_a_longer_name_is_never_actuated(peer):
     with hil.Loop(bench(peer.port, reconnect=30)) as loop:
         loop.step()

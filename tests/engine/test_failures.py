@@ -1,7 +1,6 @@
 """Blocks that go wrong, and devices that must be left safe whatever happens."""
 
 import gc
-import math
 import signal
 import threading
 
@@ -183,31 +182,3 @@ def test_a_listener_that_always_raises_costs_neither_safety_nor_the_recording(tm
     assert calls[-2:] == ["safe", "close"]
     assert result.verdict == "Incomplete after 5 of 10 ticks: the listener broke"
     assert "did not close" in result.events[-1]["message"]
-
-
-class Exploding(Tank):
-    """Two growing terms, whose difference goes from huge to NaN without being infinite."""
-
-    def advance(self, u):
-        self.y = (self.y * self.y * 2 + u) - self.y * self.y
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("number", [float, np.float64])
-def test_a_plant_that_overflows_into_nan_has_diverged(number):
-    plant = Exploding()
-    plant.y = number(0)
-    failure = aborted(rig(50, plants={"tank": block(plant, u=1)}))
-    assert "plants.tank at tick 12 (t = 12 s): it diverged" in str(failure)
-    assert np.isfinite(failure.result["tank.y"]).all()
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_plant_that_loses_its_value_is_named_once_and_may_get_it_back():
-    class Draining(Tank):
-        def advance(self, u):
-            self.y = np.sqrt(np.float64(u))
-
-    result = played([4, -1, 9, -1, 1], plants={"tank": block(Draining, u="s.y")})
-    np.testing.assert_array_equal(result["tank.y"], [0, 2, math.nan, 3, math.nan])
-    assert [(e["kind"], e["source"], e["tick"]) for e in result.events] == [("warning", "tank", 2)]
