@@ -23,7 +23,7 @@ from hil.campaign.results import write_junit, write_results
 from hil.campaign.shipping import Luggage
 from hil.campaign.summary import Sweep, Tally
 from hil.engine import interrupts
-from hil.errors import InputError
+from hil.errors import InputError, RunAborted
 from hil.studies.trial import Progress, _cores
 
 
@@ -165,6 +165,11 @@ def _run_the_rest(
             in_use.require_unchanged()
         ledger.add(number, outcome)
         progress(done, total)
+        if outcome.status == "error" and job_of(number).is_alone and done < total:
+            raise RunAborted(
+                f"Run {number} was aborted with real equipment in it: {outcome.message}. "
+                "See to the equipment; the same command then goes on from the next run."
+            )
     return resumed
 
 

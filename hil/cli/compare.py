@@ -43,7 +43,7 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Hold a run against a baseline, and plot where they part."""
-    from hil.campaign import compare
+    from hil.campaign.comparison import compare
 
     amounts = (text.rpartition("=") for text in tolerance or [])
     names = (text.partition("=") for text in signal or [])

@@ -12,7 +12,7 @@ from hil.cli.reproduce import _progress_bar
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.campaign import Sweep
+    from hil.campaign.summary import Sweep
 
 _WORST_SHOWN = 3
 
@@ -73,8 +73,8 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Run a rig over grids, tolerances, controllers, faults and seeds."""
-    from hil.campaign import sweep
     from hil.campaign.spelling import split_assignments
+    from hil.campaign.sweeping import sweep
     from hil.engine.interrupts import Terminated
     from hil.rigfile.overrides import parse_overrides
 

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import hil
-from hil.campaign import sweep
+from hil import sweep
 
 RIG = """
 format = 1
@@ -29,7 +29,7 @@ inputs = { setpoint = 1, measurement = "tank.y" }
 
 PEAK = """
 import resource, sys
-from hil.campaign import sweep
+from hil import sweep
 sweep(sys.argv[1], seeds=int(sys.argv[2]), out=sys.argv[3], workers=2)
 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN):
     print(resource.getrusage(who).ru_maxrss)

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hil.campaign import sweep
+from hil import sweep
 from support.campaign import is_gone, noted, rows, wait_for
 
 distributed = pytest.importorskip("distributed")

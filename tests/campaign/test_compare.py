@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hil
-from hil.campaign import compare
+from hil import compare
 from support import uno
 from support.program import hil_json, hil_program
 from support.rigs import Play, played

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 import hil
-from hil.campaign import sweep
+from hil import sweep
 from support.campaign import is_gone, noted, rows, wait_for
 from support.program import HIL, hil_json, hil_program
 
@@ -119,6 +119,17 @@ def test_devices_go_one_at_a_time_and_always_end_safe(project):
         Path("heater.log").read_text("utf-8")
         == "open safe open safe open hang safe open open safe "
     )
+
+
+def test_a_trip_on_real_equipment_stops_the_sweep_until_it_is_resumed(project):
+    Path("heater.py").write_text(HEATER, encoding="utf-8")
+    changes = {"tank.type": "heater.py:Heater", "trips": [{"signal": "time", "above": -1}]}
+    options = {"set": changes, "seeds": 2, "out": "out", "report": False}
+    with pytest.raises(hil.RunAborted, match=r"Run 1 was aborted.*tripped"):
+        sweep("tank.toml", **options)
+    assert Path("heater.log").read_text("utf-8") == "open safe "
+    sweep("tank.toml", **options)
+    assert [row["status"] for row in rows("out")] == ["error", "error"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hil
-from hil.campaign import sweep
+from hil import sweep
 from hil.campaign.spelling import parse_values, spelt
 from hil.campaign.statistics import paired_mean, rate_interval
 from hil.campaign.tolerances import read_tolerance
