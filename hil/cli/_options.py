@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,4 +21,10 @@ Set = Annotated[
 Speed = Annotated[
     float | None, typer.Option(metavar="X", help="Pace the run to the wall clock; 1 is real time.")
 ]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+
+
+def option(metavar: str, words: str, *names: str) -> Any:
+    """Describe an option that takes a value, for ``Annotated``."""
+    return typer.Option(*names, metavar=metavar, help=words)

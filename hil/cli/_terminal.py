@@ -22,7 +22,7 @@ def say(
     text: object = "", *, label: str = "", colour: str | None = None, err: bool = False
 ) -> None:
     """Print a line, after a coloured ``label`` if there is one."""
-    styled = typer.style(label, fg=colour, bold=True) if label else ""
+    styled = typer.style(printable(label), fg=colour, bold=True) if label else ""
     with contextlib.suppress(OSError):  # A terminal that has closed must not disturb a run.
         typer.echo(styled + printable(text), file=sys.stderr if err else sys.stdout)
 
@@ -41,6 +41,12 @@ def print_json(data: Mapping[str, Any]) -> None:
     from hil.recording.files import plain
 
     print(json.dumps(plain(data), indent=1))
+
+
+def say_rows(rows: Iterable[Sequence[str]]) -> None:
+    """Print a table, indented under the line before it."""
+    for line in aligned(rows):
+        say(f"  {line}")
 
 
 def aligned(rows: Iterable[Sequence[str]]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _chart_options, _options
-from hil.cli._terminal import aligned, print_json, say, warn
+from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,10 +24,7 @@ def command(
     chart: Annotated[
         str, typer.Argument(metavar="CHART", help="A chart type, such as ewma or profile.")
     ],
-    mean: Annotated[
-        float,
-        typer.Option("--mean", "--shift", metavar="X", help="Move the mean by so many sigmas."),
-    ] = 0.0,
+    mean: Annotated[float, _shift("Move the mean by so many sigmas.")] = 0.0,
     intercept: Annotated[float, _shift("Move a profile's intercept by so many sigmas.")] = 0.0,
     slope: Annotated[float, _shift("Move a profile's slope by so many sigmas.")] = 0.0,
     sigma: Annotated[float, _shift("Multiply sigma by this.")] = 1.0,
@@ -92,6 +89,7 @@ def command(
 
 def _build(name: str, assignments: list[str] | None, **options: Any) -> Any:
     from hil.rigfile.arguments import construct
+    from hil.spc.reviewing import period_for
 
     def emit(kind: str, message: str, **details: Any) -> None:
         if kind == "warning":
@@ -104,7 +102,7 @@ def _build(name: str, assignments: list[str] | None, **options: Any) -> Any:
             f"Leave out {learning[0]}: run lengths are for known parameters and white noise."
         )
     standard = kind.standard(keys) if hasattr(kind, "standard") else {}
-    block = construct(kind, standard | keys, (name,), given={"period": 1.0, "emit": emit})
+    block = construct(kind, standard | keys, (name,), given={"emit": emit, **period_for(kind)})
     if not (hasattr(block, "detector") and hasattr(block, "limit")):
         raise InputError(
             f"'{name}' cannot be simulated, as it has no detector and limit. "
@@ -147,8 +145,7 @@ def _print(rows: dict[str, "RunLengths | None"], quiet: "RunLengths") -> None:
         for title, each in rows.items()
         if each
     ]
-    for line in aligned(table):
-        say(f"  {line}")
+    say_rows(table)
     for sample in _EARLY:
         chance, error = quiet.alarm_by(sample)
         say(f"  False alarm by sample {sample}: {chance:.2%} ± {error:.2%}")

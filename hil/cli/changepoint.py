@@ -2,17 +2,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli import _options, _series, _table_options
-from hil.cli._terminal import aligned, print_json, say
+from hil.cli import _options, _series, _source, _targets
+from hil.cli._terminal import print_json, say, say_rows
 from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.identification.changes import ChangePoint, LevelShift
 
 
+@_source.reads_table
 def command(
-    file: _table_options.File,
-    columns: _series.Columns = None,
+    source: _source.Source,
+    columns: _source.Columns = None,
     max_order: _series.MaxOrder = 10,
     window: Annotated[
         str | None, typer.Option(metavar="A,B", help="Use samples A+1 to B. Default: all.")
@@ -24,15 +25,9 @@ def command(
         bool, typer.Option("--level", help="Look for a step in the mean, not in the dynamics.")
     ] = False,
     remove_mean: _series.RemoveMean = False,
-    out: _series.Picture = None,
-    overwrite: _series.Overwrite = False,
-    no_picture: _series.NoPicture = False,
-    delimiter: _table_options.Delimiter = None,
-    decimal: _table_options.Decimal = None,
-    encoding: _table_options.Encoding = None,
-    header: _table_options.Header = None,
-    sheet: _table_options.Sheet = None,
-    day_first: _table_options.DayFirst = None,
+    to: _targets.Picture = None,
+    overwrite: _options.Overwrite = False,
+    no_picture: _targets.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Find the sample at which a series changes."""
@@ -41,19 +36,13 @@ def command(
     spans = _pair("--window", window), _pair("--candidates", candidates)
     if level and any(spans):
         raise InputError("--level searches the whole column. Leave out --window and --candidates.")
-    names, series = _series.read_series(
-        file,
-        columns,
-        remove_mean,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        day_first=day_first,
-    )
+    picture = None if no_picture else _targets.picture_path(to, f"{source.stem}-changes", overwrite)
+    names, series = _series.read_series(source, columns, remove_mean)
     found = level_shift(series) if level else change_point(series, max_order, *spans)
-    picture = None if no_picture else _series.draw(found, names, file, out, overwrite)
+    if picture:
+        from hil.report import write_changes
+
+        write_changes(found, picture, names=names, source=source.name, overwrite=overwrite)
     if as_json:
         print_json({**_as_json(found), "columns": names, "picture": picture})
         return
@@ -105,5 +94,4 @@ def _print(found: "ChangePoint | LevelShift", names: list[str]) -> None:
             rows.append((name, f"mean {side:.7g}"))
         else:
             rows.append((name, f"order {side.order}, residual variance {side.variance:.6g}"))
-    for line in aligned(rows):
-        say(f"  {line}")
+    say_rows(rows)

@@ -2,48 +2,43 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli import _chart_options, _options, _table_options
-from hil.cli._terminal import aligned, print_json, say, warn
+from hil.cli import _chart_options, _options, _source, _targets
+from hil.cli._options import option
+from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.spc import Review
+    from hil.spc import Review, Samples
     from hil.tables import Table
 
 _LINES = ("center", "lower", "upper")
 _ALARMS_SHOWN = 12
 
 
-def _option(metavar: str, words: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=words)
-
-
+@_source.reads_table
 def command(
-    file: _table_options.File,
+    source: _source.Source,
     chart: Annotated[
-        str, _option("TYPE", "Such as xbar, ewma, cusum, t2, mewma or profile.", "--type")
+        str, option("TYPE", "Such as xbar, ewma, cusum, t2, mewma or profile.", "--type")
     ] = "individuals",
-    columns: Annotated[
-        list[str] | None, _option("C", "A name or a number from 1; several as a,b,c.", "--column")
-    ] = None,
+    columns: _source.Columns = None,
     subgroup: Annotated[
-        str | None, _option("C", "The column that names each row's subgroup or profile.")
+        str | None, option("C", "The column that names each row's subgroup or profile.")
     ] = None,
-    size: Annotated[int | None, _option("N", "Or take each N rows as a subgroup.")] = None,
+    size: Annotated[int | None, option("N", "Or take each N rows as a subgroup.")] = None,
     x: Annotated[
-        str | None, _option("C", "A profile's column of x, or each column's x: 2,4,6,8.", "--x")
+        str | None, option("C", "A profile's column of x, or each column's x: 2,4,6,8.", "--x")
     ] = None,
-    every: Annotated[int, _option("N", "Chart only one sample in N.")] = 1,
+    every: Annotated[int, option("N", "Chart only one sample in N.")] = 1,
     baseline: Annotated[
-        int | None, _option("N", "Learn the limits from the first N samples. Default: all.")
+        int | None, option("N", "Learn the limits from the first N samples. Default: all.")
     ] = None,
     without: Annotated[
-        str | None, _option("LIST", "Samples to leave out of the baseline, as in 4,7,10-12.")
+        str | None, option("LIST", "Samples to leave out of the baseline, as in 4,7,10-12.")
     ] = None,
     whiten: Annotated[
         bool, typer.Option("--whiten", help="Take out the autocorrelation of the baseline.")
@@ -52,39 +47,21 @@ def command(
     limit: _chart_options.Limit = None,
     arl0: _chart_options.Arl0 = None,
     specification: Annotated[
-        str | None, _option("LOW,HIGH", "Limits for Cp and Cpk. One may be left empty.")
+        str | None, option("LOW,HIGH", "Limits for Cp and Cpk. One may be left empty.")
     ] = None,
     assignments: _chart_options.Keys = None,
-    out: Annotated[
-        Path | None,
-        _option("FILE", "A .png, .svg or .html. Default: a new PNG here.", "--out", "--to"),
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the picture if it exists.")
-    ] = False,
-    no_picture: Annotated[bool, typer.Option("--no-picture", help="Draw nothing.")] = False,
-    delimiter: _table_options.Delimiter = None,
-    decimal: _table_options.Decimal = None,
-    encoding: _table_options.Encoding = None,
-    header: _table_options.Header = None,
-    sheet: _table_options.Sheet = None,
-    day_first: _table_options.DayFirst = None,
+    to: _targets.Picture = None,
+    overwrite: _options.Overwrite = False,
+    no_picture: _targets.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Draw a control chart of a table or a recorded run."""
     from hil.spc import read_samples, review
-    from hil.tables import read_table
 
     kind = _chart_options.find_chart(chart)
-    table = read_table(
-        file,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        day_first=day_first,
-    )
+    stem = f"{source.stem}-{chart.rpartition(':')[2]}"
+    picture = None if no_picture else _targets.picture_path(to, stem, overwrite)
+    table = source.read()
     keys = _chart_options.chart_keys(
         chart,
         kind,
@@ -97,21 +74,19 @@ def command(
         arl0=arl0,
         specification=None if specification is None else _specification(specification),
     )
-    names = _column_names(table, columns or [], file)
+    names = source.columns(table, columns)
     positions = _positions(table, x) if x else None
     samples = read_samples(table, names, subgroup=subgroup, size=size, x=positions, every=every)
-    if file.is_dir() and subgroup is None:
-        samples.labels = [f"{time:.10g} s" for time in table.column("time")[:: (size or 1) * every]]
+    if source.file.is_dir() and subgroup is None:
+        _add_times(samples, table.column("time")[:: (size or 1) * every].tolist())
     found = review(kind, samples, **keys)
     for warning in found.warnings:
         warn(warning)
 
-    picture = None
-    if not no_picture:
-        from hil.report.review import write_review
+    if picture:
+        from hil.report import write_review
 
-        out = out or _fresh_name(file, chart)
-        picture = write_review(found, out, source=file.resolve().name, overwrite=overwrite)
+        write_review(found, picture, source=source.name, overwrite=overwrite)
     if as_json:
         print_json({"type": chart, "columns": names, **_as_json(found), "picture": picture})
         return
@@ -120,29 +95,14 @@ def command(
         say(f"Chart: {picture}")
 
 
-def _column_names(table: "Table", columns: list[str], file: Path) -> list[str]:
-    if not columns:
-        numeric = [name for name in table.names if table.is_numeric(name)]
-        if len(numeric) != 1:
-            raise InputError(
-                f"{file}: say what to chart with --column. It has {', '.join(table.names[:20])}."
-            )
-        return numeric
-    parts = ([text] if _is_column(table, text) else text.split(",") for text in columns)
-    return [table.find(name.strip()) for name in itertools.chain(*parts)]
-
-
-def _is_column(table: "Table", text: str) -> bool:
-    """A name may hold a comma itself."""
-    try:
-        table.find(text)
-    except InputError:
-        return False
-    return True
+def _add_times(samples: "Samples", times: list[float]) -> None:
+    """A run says when each sample was taken."""
+    samples.labels = [f"{time:.10g} s" for time in times]
+    samples.period = times[1] - times[0] if times[1:] else None
 
 
 def _positions(table: "Table", text: str) -> str | list[float]:
-    if "," not in text or _is_column(table, text):
+    if "," not in text or _source.is_column(table, text):
         return text
     try:
         return [float(part) for part in text.split(",")]
@@ -170,12 +130,6 @@ def _specification(text: str) -> tuple[float, float]:
         raise InputError(f"--specification {text}: give two limits, as in 73.95,74.05.") from None
 
 
-def _fresh_name(file: Path, chart: str) -> Path:
-    stem = f"{file.resolve().stem}-{chart.rpartition(':')[2]}"
-    names = itertools.chain([f"{stem}.png"], (f"{stem}-{n}.png" for n in itertools.count(2)))
-    return next(path for path in map(Path, names) if not path.exists())
-
-
 def _as_json(found: "Review") -> dict[str, Any]:
     return {
         "title": found.title,
@@ -201,8 +155,7 @@ def _print(found: "Review") -> None:
     rows = [
         (name, f"{v:.7g}" if isinstance(v, float) else amount(v)) for name, v in figures.items()
     ]
-    for line in aligned([*rows, ("signals", _spans(found.signals))]):
-        say(f"  {line}")
+    say_rows([*rows, ("signals", _spans(found.signals))])
     labels = found.samples.labels
     for alarm in found.alarms[:_ALARMS_SHOWN]:
         named = f" ({labels[alarm['sample'] - 1]})" if labels else ""

@@ -10,9 +10,7 @@ from hil.cli._terminal import print_json, say, warn
 def command(
     folder: _options.RunFolder,
     to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .mat file.")],
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace FILE if it exists.")
-    ] = False,
+    overwrite: _options.Overwrite = False,
     as_json: _options.Json = False,
 ) -> None:
     """Write a recorded run's signals as CSV, Parquet or a MATLAB file."""

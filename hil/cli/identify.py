@@ -1,84 +1,62 @@
 import dataclasses
-import itertools
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli import _options, _table_options
-from hil.cli._terminal import aligned, print_json, say, warn
+from hil.cli import _options, _source, _targets
+from hil.cli._options import option
+from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.identification import Identification
 
 
-def _option(metavar: str, words: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=words)
-
-
+@_source.reads_table
 def command(
-    file: _table_options.File,
-    cause: Annotated[str, _option("C", "The input column: a name or a number from 1.", "--input")],
-    effect: Annotated[str, _option("C", "The output column.", "--output")],
+    source: _source.Source,
+    cause: Annotated[str, option("C", "The input column: a name or a number from 1.", "--input")],
+    effect: Annotated[str, option("C", "The output column.", "--output")],
     orders: Annotated[
-        str | None, _option("NA,NB,D", "The orders and the delay, from -1. Default: chosen.")
+        str | None, option("NA,NB,D", "The orders and the delay, from -1. Default: chosen.")
     ] = None,
-    delays: Annotated[str | None, _option("FIRST,LAST", "The delays to choose from.")] = None,
+    delays: Annotated[str | None, option("FIRST,LAST", "The delays to choose from.")] = None,
     fit_rows: Annotated[
-        int | None, _option("N", "Fit the first N rows and validate on the rest. Default: 70%.")
+        int | None, option("N", "Fit the first N rows and validate on the rest. Default: 70%.")
     ] = None,
-    time: Annotated[str | None, _option("C", "The time column, if it is not found.")] = None,
-    period: Annotated[float | None, _option("S", "Or the seconds between rows.")] = None,
-    resample: Annotated[float | None, _option("S", "Give the model another period.")] = None,
-    method: Annotated[str, _option("NAME", "ewma, ewma-ls, ewma-iv, ls, gls or iv4.")] = "ewma",
-    weight: Annotated[float | None, _option("X", "The EWMA's weight. Default: the best.")] = None,
+    time: _source.Time = None,
+    period: _source.Period = None,
+    resample: Annotated[float | None, option("S", "Give the model another period.")] = None,
+    method: Annotated[str, option("NAME", "ewma, ewma-ls, ewma-iv, ls, gls or iv4.")] = "ewma",
+    weight: Annotated[float | None, option("X", "The EWMA's weight. Default: the best.")] = None,
     criterion: Annotated[
-        str, _option("NAME", "What the best weight is best at: prediction or simulation.")
+        str, option("NAME", "What the best weight is best at: prediction or simulation.")
     ] = "prediction",
-    noise: Annotated[str, _option("NAME", "box-jenkins, armax, ararx or ar.")] = "box-jenkins",
-    noise_order: Annotated[int | None, _option("N", "The order of the noise model.")] = None,
+    noise: Annotated[str, option("NAME", "box-jenkins, armax, ararx or ar.")] = "box-jenkins",
+    noise_order: Annotated[int | None, option("N", "The order of the noise model.")] = None,
     refine: Annotated[
         bool, typer.Option("--refine", help="Try prediction-error refinement, and keep the better.")
     ] = False,
     from_rest: Annotated[
         bool, typer.Option("--from-rest", help="The signals are deviations from a starting rest.")
     ] = False,
-    save: Annotated[
-        Path | None, _option("FILE", "The model file, a .json. Default: a new one here.")
-    ] = None,
+    save: _targets.ModelFile = None,
     no_save: Annotated[bool, typer.Option("--no-save", help="Write no model file.")] = False,
-    out: Annotated[
-        Path | None,
-        _option("FILE", "A .png, .svg or .html. Default: a PNG beside the model.", "--out", "--to"),
-    ] = None,
-    no_picture: Annotated[bool, typer.Option("--no-picture", help="Draw nothing.")] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the named files if they exist.")
-    ] = False,
-    delimiter: _table_options.Delimiter = None,
-    decimal: _table_options.Decimal = None,
-    encoding: _table_options.Encoding = None,
-    header: _table_options.Header = None,
-    sheet: _table_options.Sheet = None,
-    day_first: _table_options.DayFirst = None,
+    to: _targets.Picture = None,
+    overwrite: _options.Overwrite = False,
+    no_picture: _targets.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Fit a model to a test in a table or a recorded run."""
     from hil.identification import identify, read_record
-    from hil.tables import read_table
 
-    _check_targets(file, save, out, overwrite)
-    table = read_table(
-        file,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        day_first=day_first,
-    )
+    if to and to.suffix.lower() == ".json":
+        raise InputError(f"--to names the picture. For the model file, give --save {to}.")
+    model_file = _targets.model_path(save, source.file, overwrite)
+    stem = str(model_file.with_suffix(""))
+    picture = None if no_picture else _targets.picture_path(to, stem, overwrite)
+    table = source.read()
     found = identify(
         read_record(table, cause, effect, time=time, period=period, resample=resample),
         orders=_whole_numbers("--orders", orders, "2,2,0"),
@@ -92,45 +70,17 @@ def command(
         refine=refine,
         from_rest=from_rest,
     )
-    stem = _fresh_stem(save, file)
-    saved = picture = None
-    if not no_save:
-        saved = found.model.save(save or f"{stem}.json", overwrite=overwrite)
-    if not no_picture:
-        from hil.report.identification import write_identification
+    saved = None if no_save else found.model.save(model_file, overwrite=overwrite)
+    if picture:
+        from hil.report import write_identification
 
-        source = file.resolve().name
-        picture = write_identification(
-            found, out or f"{stem}.png", source=source, overwrite=overwrite
-        )
+        write_identification(found, picture, source=source.name, overwrite=overwrite)
     if as_json:
         print_json({**_as_json(found), "model": saved, "picture": picture})
     else:
         _print(found, {"Model": saved, "Picture": picture})
     for warning in found.warnings:
         warn(warning)
-
-
-def _check_targets(file: Path, save: Path | None, out: Path | None, overwrite: bool) -> None:
-    """Find out before the work that it cannot be saved."""
-    from hil.report.pictures import picture_kind
-
-    if out and out.suffix.lower() == ".json":
-        raise InputError(f"--out names the picture. For the model file, give --save {out}.")
-    if out:
-        picture_kind(out, overwrite)
-    if save and (save.suffix.lower() != ".json" or save.resolve() == file.resolve()):
-        raise InputError(f"--save {save}: give the model file a name of its own, ending in .json.")
-    if save and os.path.lexists(save) and not overwrite:
-        raise InputError(f"{save} exists. Name another file, or add --overwrite.")
-
-
-def _fresh_stem(save: Path | None, file: Path) -> str:
-    """Return a name that is free for each file that the user did not name."""
-    stem = str(save.with_suffix("")) if save else f"{file.resolve().stem}-model"
-    suffixes = [".png"] if save else [".png", ".json"]
-    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(each for each in stems if not any(os.path.lexists(each + s) for s in suffixes))
 
 
 def _whole_numbers(option: str, text: str | None, example: str) -> list[int] | None:
@@ -176,8 +126,7 @@ def _print(found: "Identification", files: dict[str, Path | None]) -> None:
     for heading, rows in sections.items():
         if rows:
             say(heading)
-        for line in aligned(rows):
-            say(f"  {line}")
+        say_rows(rows)
     for name, path in files.items():
         if path:
             say(f"{name}: {path}")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hil.cli import _options
-from hil.cli._terminal import aligned, print_json, say
+from hil.cli._terminal import print_json, say, say_rows
 from hil.errors import InputError, suggest
 
 _TITLES = {"blocks": "Block types", "faults": "Fault types", "checks": "Check types"}
@@ -31,8 +31,7 @@ def command(
         return
     for group in filter(groups.get, ("rigs", "exercises")):
         say(label=group.title())
-        for line in aligned((rig["name"], rig["summary"]) for rig in groups[group]):
-            say(f"  {line}")
+        say_rows((rig["name"], rig["summary"]) for rig in groups[group])
         say()
     for group, title in _TITLES.items():
         if groups[group]:

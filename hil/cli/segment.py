@@ -2,8 +2,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli import _options, _series, _table_options
-from hil.cli._terminal import aligned, print_json, say, warn
+from hil.cli import _options, _series, _source, _targets
+from hil.cli._terminal import print_json, say, say_rows, warn
 
 if TYPE_CHECKING:
     from hil.identification.changes import Segmentation
@@ -11,9 +11,10 @@ if TYPE_CHECKING:
 _SHOWN = 30
 
 
+@_source.reads_table
 def command(
-    file: _table_options.File,
-    columns: _series.Columns = None,
+    source: _source.Source,
+    columns: _source.Columns = None,
     max_order: _series.MaxOrder = 10,
     block: Annotated[
         int | None, typer.Option(metavar="L", help="Samples in a block. Default: 200.")
@@ -22,35 +23,23 @@ def command(
         float, typer.Option(metavar="X", help="The AIC that a cut must save. 20 stops false ones.")
     ] = 0.0,
     remove_mean: _series.RemoveMean = False,
-    out: _series.Picture = None,
-    overwrite: _series.Overwrite = False,
-    no_picture: _series.NoPicture = False,
-    delimiter: _table_options.Delimiter = None,
-    decimal: _table_options.Decimal = None,
-    encoding: _table_options.Encoding = None,
-    header: _table_options.Header = None,
-    sheet: _table_options.Sheet = None,
-    day_first: _table_options.DayFirst = None,
+    to: _targets.Picture = None,
+    overwrite: _options.Overwrite = False,
+    no_picture: _targets.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Cut a series wherever its dynamics change."""
     from hil.identification.changes import segment
 
-    names, series = _series.read_series(
-        file,
-        columns,
-        remove_mean,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        day_first=day_first,
-    )
+    picture = None if no_picture else _targets.picture_path(to, f"{source.stem}-changes", overwrite)
+    names, series = _series.read_series(source, columns, remove_mean)
     found = segment(series, max_order, block, margin=margin)
     if skipped := sum(each.decision == "skipped" for each in found.blocks):
         warn(f"{skipped:,} of {len(found.blocks):,} blocks have too many gaps, and were skipped")
-    picture = None if no_picture else _series.draw(found, names, file, out, overwrite)
+    if picture:
+        from hil.report import write_changes
+
+        write_changes(found, picture, names=names, source=source.name, overwrite=overwrite)
     if as_json:
         print_json({**_as_json(found), "columns": names, "picture": picture})
         return
@@ -81,7 +70,6 @@ def _print(found: "Segmentation", names: list[str]) -> None:
         rows.append(
             [f"{each.start}-{each.end}", str(model.order), variances, f"{model.peak():.3f}"]
         )
-    for line in aligned(rows):
-        say(f"  {line}")
+    say_rows(rows)
     if count > _SHOWN:
         say(f"  and {count - _SHOWN:,} more, which --json lists. --margin 20 keeps the clear cuts.")

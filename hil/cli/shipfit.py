@@ -1,65 +1,43 @@
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from hil.cli import _options, _table_options
-from hil.cli._terminal import aligned, print_json, say, warn
-from hil.cli.identify import _check_targets, _fresh_stem, _option
+from hil.cli import _options, _source, _targets
+from hil.cli._options import option
+from hil.cli._terminal import print_json, say, say_rows, warn
 
 if TYPE_CHECKING:
     from hil.identification import Model
 
 
+@_source.reads_table
 def command(
-    file: _table_options.File,
+    source: _source.Source,
     rudder: Annotated[
-        str | None, _option("C", "The rudder order's column. Default: found by its name.")
+        str | None, option("C", "The rudder order's column. Default: found by its name.")
     ] = None,
     heading: Annotated[
-        str | None, _option("C", "The heading's column, in degrees. Default: found by its name.")
+        str | None, option("C", "The heading's column, in degrees. Default: found by its name.")
     ] = None,
     motions: Annotated[
-        list[str] | None, _option("C", "A further output, such as roll. Repeat it.", "--motion")
+        list[str] | None, option("C", "A further output, such as roll. Repeat it.", "--motion")
     ] = None,
-    max_order: Annotated[int, _option("M", "The highest order to try.")] = 45,
-    start: Annotated[float, _option("S", "Use the record from so many seconds in.", "--from")] = 0,
-    until: Annotated[float | None, _option("S", "Use it up to so many seconds in.")] = None,
-    time: Annotated[str | None, _option("C", "The time column, if it is not found.")] = None,
-    period: Annotated[float | None, _option("S", "Or the seconds between rows.")] = None,
+    max_order: Annotated[int, option("M", "The highest order to try.")] = 45,
+    start: Annotated[float, option("S", "Use the record from so many seconds in.", "--from")] = 0,
+    until: Annotated[float | None, option("S", "Use it up to so many seconds in.")] = None,
+    time: _source.Time = None,
+    period: _source.Period = None,
     resample: Annotated[
-        float | None, _option("S", "The model's period. Default: the rows', but at least 1 s.")
+        float | None, option("S", "The model's period. Default: the rows', but at least 1 s.")
     ] = None,
-    save: Annotated[
-        Path | None, _option("FILE", "The model file, a .json. Default: a new one here.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the model file if it exists.")
-    ] = False,
-    delimiter: _table_options.Delimiter = None,
-    decimal: _table_options.Decimal = None,
-    encoding: _table_options.Encoding = None,
-    header: _table_options.Header = None,
-    sheet: _table_options.Sheet = None,
-    day_first: _table_options.DayFirst = None,
+    save: _targets.ModelFile = None,
+    overwrite: _options.Overwrite = False,
     as_json: _options.Json = False,
 ) -> None:
     """Fit an autopilot's model of a ship to a sea trial."""
-    from hil.identification.steering import fit_ship, nomoto_figures
-    from hil.identification.trial_log import read_trial
-    from hil.tables import read_table
+    from hil.identification import fit_ship, nomoto_figures, read_trial
 
-    _check_targets(file, save, None, overwrite)
-    table = read_table(
-        file,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        day_first=day_first,
-    )
+    model_file = _targets.model_path(save, source.file, overwrite)
+    table = source.read()
     span = (start, math.inf if until is None else until)
     log = read_trial(
         table,
@@ -75,7 +53,7 @@ def command(
         warn(warning)
     model = fit_ship(log.rudder, log.heading, log.motions, period=log.period, max_order=max_order)
     gain, lag = nomoto_figures(log.rudder, log.heading, log.period)
-    saved = model.save(save or f"{_fresh_stem(None, file)}.json", overwrite=overwrite)
+    saved = model.save(model_file, overwrite=overwrite)
     figures = {"columns": log.columns, "gain": gain, "time_constant": lag, "model": saved}
     if as_json:
         fit = {"period": model.period, "a": model.a, "b": model.b, "warnings": log.warnings}
@@ -94,6 +72,5 @@ def _print(model: "Model", max_order: int, figures: dict[str, Any]) -> None:
         ("heading's residual", f"{model.noise.sigma:.3g}°" if model.noise else ""),
         ("first-order Nomoto", "does not fit" if math.isnan(figures["gain"]) else nomoto),
     ]
-    for line in aligned(rows):
-        say(f"  {line}")
+    say_rows(rows)
     say(f"Model: {figures['model']}")

@@ -13,11 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.errors import InputError
 from hil.linear import Array
 
-LARGEST = 1e100
-"""Beyond this a square could overflow."""
+MOST_COLUMNS = 1000
 
 _PANEL = 8  # columns that LAPACK reflects together
 # Without these floors, rounding would decide between the orders of a series that fits exactly,
@@ -89,32 +87,3 @@ def absorb(triangle: Array, rows: Array) -> Array:
         return triangle
     merged: Array = lapack.dtpqrt(0, min(_PANEL, len(triangle)), triangle, rows)[0]
     return merged
-
-
-def lagged(series: Array, order: int) -> Array:
-    """Return [x(t−1) … x(t−order)] for each t from ``order`` on, counting from 0."""
-    times = np.arange(order, len(series))[:, None] - np.arange(1, order + 1)
-    return series.take(times, axis=0).reshape(len(times), order * series.shape[1])
-
-
-def complete(rows: Array) -> Array:
-    """Leave out the rows that lack a reading."""
-    return rows[np.isfinite(rows).all(axis=1)]
-
-
-def as_channels(name: str, values: ArrayLike) -> Array:
-    """Return a series with a row a sample and a column a channel. NaN marks what is missing."""
-    try:
-        series = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, with a row for each sample.") from None
-    if series.ndim not in (1, 2) or not series.size:
-        raise InputError(f"{name} must be a list of samples, or a table with a column a channel.")
-    series = series.reshape(len(series), -1)
-    if len(wild := np.argwhere(np.abs(series) > LARGEST)):
-        row, column = wild[0]
-        raise InputError(
-            f"{name}: sample {row + 1} is {series[row, column]:g}, which is too large to fit. "
-            "Mend it, or leave it empty."
-        )
-    return series

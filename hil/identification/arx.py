@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import numbered
 from hil.errors import InputError
-from hil.identification._householder import Layout, absorb, as_channels, complete, lagged
+from hil.identification._channels import as_channels
+from hil.identification._householder import MOST_COLUMNS, Layout, absorb
 from hil.identification.model import Model, Noise
 from hil.linear import Array
+from hil.spc.lags import complete, lagged
 
-__all__ = ["fit_arx"]
-
-_MOST_COLUMNS = 1000
 _ROWS_A_COLUMN = 4
 _LEAST_SURPRISE = 0.01  # of an input's variance
 _LEAST_EVIDENCE = 10.0  # of AIC
@@ -87,7 +86,7 @@ def fit_arx(
 
 def _rows(layout: Layout, w: Array, u: Array) -> tuple[Array, Array]:
     """Return the whole rows of the regression, and the inputs at the time of each."""
-    most = (_MOST_COLUMNS - layout.regressors(0)) // layout.width
+    most = (MOST_COLUMNS - layout.regressors(0)) // layout.width
     if not 1 <= layout.max_order <= most:
         raise InputError(f"max_order must be from 1 to {most}, not {layout.max_order}.")
     both = np.hstack([w, u])

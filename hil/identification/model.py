@@ -17,8 +17,6 @@ from hil.errors import InputError, suggest
 from hil.linear import Array, DelayedModel, LinearModel, Tap, one_each
 from hil.recording.files import plain, saving
 
-__all__ = ["MODEL_FORMAT", "Model", "Noise", "load_model"]
-
 MODEL_FORMAT = 1
 
 _KIND = "hil-model"

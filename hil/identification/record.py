@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
+from hil.identification.clock import row_times
+from hil.identification.resampling import interpolated, resampled, rounded_period
 from hil.linear import Array
 
 if TYPE_CHECKING:
@@ -17,18 +18,6 @@ if TYPE_CHECKING:
 
 _JITTER = 0.2  # Rows whose spacing varies by less than this share count as even.
 _LONGEST_GAP = 20  # samples that may be bridged by a straight line
-_MOST_SAMPLES = 50_000_000
-_TIME_NAME = re.compile(
-    r"(?:t|.*time(?:stamp)?|date|elapsed|sec(?:ond)?s)(?:[ _/]+(?P<unit>\w+))?|(?P<clock>millis)",
-    re.IGNORECASE,
-)
-_SECONDS_IN = {
-    r"[uµμ]s|micros(ec(ond)?s?)?": 1e-6,
-    r"ms(ec)?|millis(ec(ond)?s?)?": 1e-3,
-    r"min(ute)?s?": 60.0,
-    r"h|hrs?|hours?": 3600.0,
-    r"d|days?": 86400.0,
-}
 
 
 class Record:
@@ -66,12 +55,12 @@ class Record:
         time, u, y = self._longest_stretch(*self._usable(time, u, y))
         steps = np.diff(time)
         typical = float(np.median(np.diff(time[np.isfinite(y)])))
-        self.period = resample or _rounded(typical)
+        self.period = resample or rounded_period(typical)
         if resample is None and (np.abs(steps - typical) <= _JITTER * typical).all():
-            self.period = _rounded(float(steps.mean()))
-            self.time, self.u, self.y = time, u, _interpolated(time, time, y)
+            self.period = rounded_period(float(steps.mean()))
+            self.time, self.u, self.y = time, u, interpolated(time, time, y)
             return
-        self.time, self.u, self.y = _resampled(time, u, y, self.period)
+        self.time, self.u, self.y = resampled(time, u, y, self.period)
         if resample is None:
             self.warnings.append(
                 f"the rows are {steps.min():.3g} to {steps.max():.3g} s apart, so they were "
@@ -143,80 +132,15 @@ def read_record(
     names = (table.find(input), table.find(output))
     if names[0] == names[1]:
         raise InputError(f"The input and the output are both {names[0]!r}. Name two columns.")
-    clock = table.find(time) if time is not None else None
-    if clock is None and period is None:
-        clock = _find_clock(table, names)
+    times, doubts = row_times(table, names, time, period)
     record = Record(
         table.column(names[0]),
         table.column(names[1]),
-        None if clock is None else table.seconds(clock) * _seconds_in_unit(table, clock),
+        times,
         period=period,
         resample=resample,
         names=names,
         units=(table.units.get(names[0], ""), table.units.get(names[1], "")),
     )
-    if clock is None and period is None:
-        record.warnings.append("no time column was found, so a row counts as 1 s. Give the period")
-    elif clock is not None and clock not in table.units and _may_be_days(record):
-        record.warnings.append(
-            f"{clock} was read as seconds, but may be a spreadsheet's dates in days. If so, head "
-            f"it '{clock} (days)' or give the period"
-        )
+    record.warnings += doubts
     return record
-
-
-def _may_be_days(record: Record) -> bool:
-    """A spreadsheet counts days from 1900, so these are the years 1982 to 2064."""
-    return bool(30_000 < record.time[0] < 60_000 and record.period < 0.05)
-
-
-def _find_clock(table: Table, taken: tuple[str, str]) -> str | None:
-    free = [name for name in table.names if name not in taken]
-    named = [name for name in free if _TIME_NAME.fullmatch(_bare(name))]
-    for name in [*named, *({table.names[0]} & set(free))]:
-        # "T" may be a temperature and "date" may stand still, but a column "time" is the time.
-        if _bare(name).lower() in ("time", "timestamp"):
-            return name
-        try:
-            steps = np.diff(table.seconds(name))
-        except InputError:
-            continue
-        if len(steps) and not (steps < 0).any() and np.mean(steps > 0) > 0.9:
-            return name
-    return None
-
-
-def _bare(name: str) -> str:
-    return re.sub(r"\s*[(\[].*", "", name)
-
-
-def _seconds_in_unit(table: Table, clock: str) -> float:
-    if not table.is_numeric(clock):
-        return 1.0
-    named = _TIME_NAME.fullmatch(_bare(clock))
-    unit = table.units.get(clock) or (named and (named["unit"] or named["clock"])) or ""
-    sizes = (size for words, size in _SECONDS_IN.items() if re.fullmatch(words, unit.lower()))
-    return next(sizes, 1.0)
-
-
-def _rounded(period: float) -> float:
-    """A rig must run at the model's period, so give a round one if it is within 0.2%."""
-    short = float(f"{period:.2g}")
-    return short if abs(short - period) < 0.002 * period else float(f"{period:.4g}")
-
-
-def _interpolated(grid: Array, time: Array, y: Array) -> Array:
-    known = np.isfinite(y)
-    return np.asarray(np.interp(grid, time[known], y[known]))
-
-
-def _resampled(time: Array, u: Array, y: Array, period: float) -> tuple[Array, Array, Array]:
-    since = time - time[0]
-    count = int(since[-1] / period + 1e-6) + 1
-    if count > _MOST_SAMPLES:
-        raise InputError(f"Every {period:g} s would be {count:,} samples. Resample less finely.")
-    edges = np.asarray(np.arange(count + 1) * period, float)
-    knots = np.append(since, edges[-1] + period)
-    area = np.append(0.0, np.cumsum((u - u[0]) * np.diff(knots)))
-    held = u[0] + np.diff(np.interp(edges, knots, area)) / period
-    return time[0] + edges[:-1], held, _interpolated(edges[:-1], since, y)

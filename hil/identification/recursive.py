@@ -13,8 +13,6 @@ from hil.identification.model import Model, Noise
 from hil.identification.regression import Orders
 from hil.linear import Array
 
-__all__ = ["RecursiveEstimator"]
-
 _MOST_GROWTH = 10.0  # of the covariance's trace over the least that it has been
 _LARGEST_READING = 1e100  # Beyond it a square could overflow, so the reading counts as missing.
 

@@ -17,8 +17,6 @@ from hil.identification.polynomials import ONE, impulse, is_stable, mirrored, ra
 from hil.linear import Array
 from hil.spc.ewma import Ewma
 
-__all__ = ["ResidualEwma"]
-
 
 class ResidualEwma:
     """An EWMA chart of what a model cannot explain.

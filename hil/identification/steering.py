@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.identification._householder import as_channels, complete, lagged
+from hil.identification._channels import as_channels
 from hil.identification.arx import fit_arx
 from hil.identification.model import Model
 from hil.linear import Array
-
-__all__ = ["fit_ship", "nomoto_figures"]
+from hil.spc.lags import complete, lagged
 
 _RUDDER_LAGS, _SEA_LAGS, _MOST_ROUNDS = 3, 30, 200
 

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hil.errors import InputError
-from hil.identification.record import Record, _bare, _find_clock, _interpolated, _seconds_in_unit
+from hil.identification.clock import bare_name, row_times
+from hil.identification.record import Record
+from hil.identification.resampling import interpolated
 from hil.identification.steering import unwrapped
 from hil.linear import Array
 
 if TYPE_CHECKING:
     from hil.tables import Table
 
-__all__ = ["TrialLog", "read_trial"]
 
 Key = str | int
 
@@ -63,18 +64,14 @@ def read_trial(
     ports = [_port(name) for name in columns[2:]]
     if len(set(columns)) < len(columns) or len(set(ports)) < len(ports):
         raise InputError(f"{', '.join(columns)}: each signal needs a column and name of its own.")
-    if time is not None and period is not None:
-        raise InputError("Give the time or the period, not both. resample changes the period.")
-    clock = table.find(time) if time is not None else None if period else _find_clock(table, names)
-    times = None if clock is None else table.seconds(clock) * _seconds_in_unit(table, clock)
+    times, doubts = row_times(table, names, time, period)
     signals = (_degrees(table, names[0]), unwrapped(_degrees(table, names[1]))[:, 0], times)
     record = Record(*signals, period=period, resample=resample, names=names)
     if resample is None and record.period < _SHORTEST_PERIOD:
         record = Record(*signals, period=period, resample=_SHORTEST_PERIOD, names=names)
     if times is None:
         times = np.asarray(np.arange(len(table)) * (period or 1.0), float)
-        if period is None:
-            record.warnings.append("no time column was found, so a row counts as 1 s")
+    record.warnings += doubts
     since = record.time - float(np.nanmin(times))
     if not (kept := (span[0] <= since) & (since < span[1])).any():
         raise InputError(
@@ -104,7 +101,7 @@ def _column(table: Table, role: str, key: Key | None) -> str:
 
 def _port(column: str) -> str:
     """Name a port after a column: ``roll`` for ``ship.roll`` or ``Roll (°)``."""
-    words = _bare(column).partition(".")[2] or _bare(column)
+    words = bare_name(column).partition(".")[2] or bare_name(column)
     return re.sub(r"\W+", "_", words.lower()).strip("_") or "motion"
 
 
@@ -117,4 +114,4 @@ def _motion(table: Table, name: str, times: Array, grid: Array) -> Array:
     values = np.where(np.isfinite(times), _degrees(table, name), np.nan)
     if not np.isfinite(values).any():
         raise InputError(f"Column {name!r} holds no readings.")
-    return _interpolated(grid, times, values)
+    return interpolated(grid, times, values)

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from hil.identification.changes import Autoregression
     from hil.linear import Array
 
-__all__ = ["write_changes"]
 
 _MOST_CHANNELS, _MOST_SPECTRA, _SPECTRA_A_ROW = 4, 15, 5
 _CHANNEL_LOOKS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (INK, ":"))
@@ -50,17 +49,16 @@ def write_changes(
     path = Path(to)
     names = list(names or numbered("y", found.series.shape[1]))
     heading = f"{found.verdict} in {', '.join(names)}" + (f" ({source})" if source else "")
-    draw = partial(_figure, found, names[:_MOST_CHANNELS], heading)
+    draw = partial(_figure, found, names[:_MOST_CHANNELS])
     if picture_kind(path, overwrite) != "html":
-        return save_figure(path, draw)
+        return save_figure(path, heading, draw)
     with tempfile.TemporaryDirectory() as folder:
-        image = base64.b64encode(save_figure(Path(folder, "plot.svg"), draw).read_bytes()).decode()
+        plot = save_figure(Path(folder, "plot.svg"), heading, draw)
+        image = base64.b64encode(plot.read_bytes()).decode()
     return write_page(path, "changes.html", heading=heading, image=image)
 
 
-def _figure(
-    found: Segmentation | ChangePoint | LevelShift, names: list[str], heading: str
-) -> Figure:
+def _figure(found: Segmentation | ChangePoint | LevelShift, names: list[str]) -> Figure:
     spectra = min(len(found.segments), _MOST_SPECTRA) if isinstance(found, Segmentation) else 1
     heights = [1.1 + 1.3 * len(names), 1.0 + 1.6 * -(-spectra // _SPECTRA_A_ROW)]
     figure = Figure(figsize=(10, sum(heights) + 0.4), layout="constrained")
@@ -73,11 +71,6 @@ def _figure(
         _draw_onset(traces, found, names)
         _draw_evidence(lower, found, names)
     traces[-1].set_xlabel("Sample")
-    for axes in figure.get_axes():
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(
-        textwrap.shorten(heading, 90), x=0.01, ha="left", size=13, weight="bold", color=INK
-    )
     return figure
 
 

@@ -30,7 +30,7 @@ class Drawings:
 def draw_run(result: Result, log: Log) -> Drawings:
     """Draw a run that has at least one tick and one signal."""
     found = survey(result)
-    layout = Layout(result, found)
+    layout = Layout(result, found, log)
     trends = Trends(result, found, layout, log)
     values = {name: found.traces[name].extent[0] for name in layout.constants}
     tracks = [draw_track(n, result.unit(f"{n}.north"), fixes) for n, fixes in found.tracks.items()]

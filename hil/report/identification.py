@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from hil.identification import Identification
     from hil.linear import Array
 
-__all__ = ["write_identification"]
 
 _MOST_LABELLED = 16  # columns of the structure table that have room for their figures
 
@@ -38,7 +37,7 @@ def write_identification(
     path = Path(to)
     heading = "Model of {1} from {0}".format(*found.record.names)
     if picture_kind(path, overwrite) != "html":
-        return save_figure(path, lambda: _figure(found, heading, source))
+        return save_figure(path, heading, lambda: _figure(found, source))
     tables = {"settings": pi_table(found.pi_settings), "structure": structure_table(found)}
     content = {"heading": heading, "source": source, "facts": facts(found), **tables}
     return write_page(path, "identification.html", found=found, plots=_plots(found), **content)
@@ -101,7 +100,7 @@ def _draw_structure(axes: Axes, found: Identification) -> None:
     axes.set_title(f"Unexplained variance (%). The box is suggested{key}", loc="left", size=9)
 
 
-def _figure(found: Identification, heading: str, source: str) -> Figure:
+def _figure(found: Identification, source: str) -> Figure:
     figure = Figure(figsize=(10, 8), layout="constrained")
     upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[1.8, 1])[:, 0]
     output, drive = upper.subplots(2, sharex=True, height_ratios=[2.6, 1])
@@ -127,9 +126,6 @@ def _figure(found: Identification, heading: str, source: str) -> Figure:
     residuals.set_title("Autocorrelation of the one-step residuals", loc="left", size=9)
     residuals.legend(frameon=False, loc="upper right", borderpad=0)
     _draw_structure(structure, found)
-    for axes in (output, drive, residuals):
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(heading[:90], x=0.01, ha="left", size=13, weight="bold", color=INK)
     output.set_title(_caption(found, source), loc="left", size=9, color=INK)
     return figure
 
@@ -149,7 +145,7 @@ def _plots(found: Identification) -> list[Picture]:
         plot = Plot(name, "" if size in name else size, (0, time[-1]))
         draw(plot.axes, found, time)
         if found.is_validated:
-            plot.shade("manual", "validation", time[found.fitted], time[-1])
+            plot.shade("part", "validation", time[found.fitted], time[-1])
         pictures.append(plot.finish(unit))
     lags = len(found.autocorrelation()[0])
     plot = Plot("Autocorrelation of the one-step residuals", "by lag", (0, lags + 1))

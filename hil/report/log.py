@@ -29,13 +29,15 @@ class Log:
     """``rows`` are the entries shown, and ``left_out`` counts the others by kind.
 
     ``alarms`` and ``others`` hold a time for each stretch of the run that had such an entry.
-    While there are few of the others, they are also ``numbered``. ``faults`` is by signal.
+    While there are few of the others, they are also ``numbered``. ``alarms_of`` has the alarms
+    again by source, and ``faults`` is by signal.
     """
 
     rows: list[Entry] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
     numbered: list[Entry] = field(default_factory=list)
     alarms: dict[int, float] = field(default_factory=dict)
+    alarms_of: dict[str, dict[int, float]] = field(default_factory=dict)
     others: dict[int, float] = field(default_factory=dict)
     faults: dict[str, list[Window]] = field(default_factory=dict)
 
@@ -59,9 +61,13 @@ def read_log(result: Result) -> Log:
         if kind == "fault" and "signal" in entry and "active" in entry:
             _follow_fault(log.faults.setdefault(str(entry["signal"]), []), entry)
             continue
-        marks = log.alarms if kind == "alarm" else log.others
-        marks.setdefault(int(entry["tick"] / slot_width), entry["time"])
-        if kind != "alarm" and len(log.numbered) <= _NUMBERED:
+        slot, time = int(entry["tick"] / slot_width), entry["time"]
+        if kind == "alarm":
+            log.alarms.setdefault(slot, time)
+            log.alarms_of.setdefault(str(entry["source"]), {}).setdefault(slot, time)
+            continue
+        log.others.setdefault(slot, time)
+        if len(log.numbered) <= _NUMBERED:
             log.numbered.append(entry)
     if len(log.numbered) > _NUMBERED:
         log.numbered.clear()

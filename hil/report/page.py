@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -12,13 +13,19 @@ from hil.recording.files import saving
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def legible(text: str) -> str:
+    """Replace terminal codes, and what else XML forbids or UTF-8 cannot hold, with "?"."""
+    return _NOT_TEXT.sub("?", text)
+
 
 def write_page(path: Path, template: str, /, **content: Any) -> Path:
     """Fill a template of this package, which extends ``base.html``, and save it whole."""
     page = _environment().get_template(template).render(content)
     with saving(path) as draft:
-        # A file name in a traceback can hold bytes that are not UTF-8.
-        draft.write_text(page, encoding="utf-8", errors="replace")
+        draft.write_text(legible(page), encoding="utf-8")
     return path
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hil.recording.result import CheckResult, Result
+from hil.report.log import Log
 from hil.report.survey import Survey
 
 _SETPOINT = re.compile(r"(set_?point|sp|ref(erence)?|target|desired|demand|r)(\d*$|_)|.*_(sp|ref)$")
@@ -30,8 +31,15 @@ class Panel:
 class Layout:
     """``main`` and ``others`` are the trends, and ``charts`` the control charts by block."""
 
-    def __init__(self, result: Result, survey: Survey) -> None:
-        self._result, self._traces = result, survey.traces
+    def __init__(self, result: Result, survey: Survey, log: Log) -> None:
+        self._result = result
+        # An interactive run records a `.seen` for every port of a plant, in case it gets a fault.
+        faulted = {*log.faults, *(fault["signal"] for fault in result.manifest.get("faults", []))}
+        self._traces = {
+            name: trace
+            for name, trace in survey.traces.items()
+            if not _is_seen(name) or name.removesuffix(".seen") in faulted
+        }
         self._blocks: dict[str, dict[str, Any]] = result.manifest["blocks"]
         self._rig: dict[str, Any] = result.manifest.get("rig", {})
         self._feeds = {
@@ -68,7 +76,7 @@ class Layout:
         passed: set[str] = set()
         while signal not in passed:
             passed.add(signal)
-            signal = signal.removesuffix(".seen") if signal.count(".") > 1 else signal
+            signal = signal.removesuffix(".seen") if _is_seen(signal) else signal
             signal = self._feeds.get(signal, self._result.manifest["aliases"].get(signal, signal))
         return signal
 
@@ -158,3 +166,8 @@ class Layout:
             and not (trace.missing and low == high)
             and (len(self.versions(signal)) == 1)
         )
+
+
+def _is_seen(signal: str) -> bool:
+    """A block may have a port that is itself called ``seen``."""
+    return signal.endswith(".seen") and signal.count(".") > 1

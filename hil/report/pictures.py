@@ -1,4 +1,4 @@
-"""Saving the picture that a command draws."""
+"""The picture that a command draws: its heading and frame, and saving it."""
 
 from __future__ import annotations
 
@@ -10,9 +10,13 @@ from typing import TYPE_CHECKING
 
 from hil.errors import InputError
 from hil.recording.files import saving
+from hil.report.page import legible
+from hil.report.style import INK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_LONGEST_HEADING = 80
 
 
 def picture_kind(path: Path, overwrite: bool) -> str:
@@ -24,13 +28,27 @@ def picture_kind(path: Path, overwrite: bool) -> str:
     return kind
 
 
-def save_figure(path: Path, draw: Callable[[], Figure]) -> Path:
-    """Draw a figure, and save it in the format of the path's suffix."""
+def save_figure(path: Path, heading: str, draw: Callable[[], Figure]) -> Path:
+    """Draw a figure under a heading, and save it in the format of the path's suffix."""
     import matplotlib
 
     # A user's names are not mathematics, and a letter that the font lacks is not worth a warning.
     style = matplotlib.rc_context({"text.parse_math": False, "font.size": 9})
     with style, warnings.catch_warnings(), saving(path) as draft:
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw().savefig(draft, format=path.suffix.lower()[1:], dpi=130)
+        _finished(draw(), heading).savefig(draft, format=path.suffix.lower()[1:], dpi=130)
     return path
+
+
+def _finished(figure: Figure, heading: str) -> Figure:
+    from matplotlib.text import Text
+
+    heading = " ".join(heading.split())
+    if len(heading) > _LONGEST_HEADING:
+        heading = f"{heading[: _LONGEST_HEADING - 1]}…"
+    figure.suptitle(heading, x=0.01, ha="left", size=13, weight="bold", color=INK)
+    for axes in figure.get_axes():
+        axes.spines[["top", "right"]].set_visible(False)
+    for text in figure.findobj(Text):
+        text.set_text(legible(text.get_text()))
+    return figure

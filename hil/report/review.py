@@ -5,20 +5,17 @@ from __future__ import annotations
 import math
 import os
 import textwrap
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hil.errors import InputError
-from hil.recording.files import saving
 from hil.report.control_chart import draw_control_chart
 from hil.report.page import amount, write_page
+from hil.report.pictures import picture_kind, save_figure
 from hil.report.plot import Picture, Plot
 from hil.report.style import GREY, INK, RED
 
@@ -28,7 +25,6 @@ if TYPE_CHECKING:
     from hil.spc import Review
     from hil.spc.detector import Floats
 
-__all__ = ["write_review"]
 
 _LINES = {"upper": "UCL", "center": "CL", "lower": "LCL"}
 _PALE_BLUE = "#a9c4e0"
@@ -62,25 +58,13 @@ def write_review(
 ) -> Path:
     """Draw a `hil.spc.Review` as PNG, SVG or HTML. ``source`` names the data in the heading."""
     path = Path(to)
-    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "html"):
-        raise InputError(f"{path}: a chart is drawn as .png, .svg or .html. Use one of these.")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists. Name another file, or add --overwrite.")
     name = review.samples.name
     heading = f"{review.title} chart" + (f" of {name}" if name else "")
-    if kind == "html":
-        plots = [_plot(panel, review) for panel in _panels(review)]
-        facts = {"heading": heading, "source": source, "plots": plots, "most": _MOST_ROWS}
-        return write_page(path, "review.html", review=review, **facts)
-    # A user's names are not mathematics, and a letter that the font lacks is not worth a warning.
-    with (
-        matplotlib.rc_context({"text.parse_math": False, "font.size": 9}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        with saving(path) as draft:
-            _figure(review, heading, source).savefig(draft, format=kind, dpi=130)
-    return path
+    if picture_kind(path, overwrite) != "html":
+        return save_figure(path, heading, lambda: _figure(review, source))
+    plots = [_plot(panel, review) for panel in _panels(review)]
+    facts = {"heading": heading, "source": source, "plots": plots, "most": _MOST_ROWS}
+    return write_page(path, "review.html", review=review, **facts)
 
 
 def _panels(review: Review) -> list[_Panel]:
@@ -90,6 +74,7 @@ def _panels(review: Review) -> list[_Panel]:
     for alarm in review.alarms:
         rule = alarm.get("rule", "beyond limits")
         words = alarm.get("cause") or ("" if rule == "beyond limits" else rule)
+        words += " (T²)" if rule == "t2" else ""
         labels.setdefault(alarm["sample"], f"{alarm['sample']}: {words}".rstrip(": "))
     title = review.title + (", whitened" if "whitening order" in review.summary else "")
     panels = [_Panel(title, unit, review["statistic"], review["alarm"], lines, labels)]
@@ -107,7 +92,7 @@ def _plot(panel: _Panel, review: Review) -> Picture:
     plot = Plot(panel.title, panel.unit, (0.5, len(panel.statistic) + 0.5))
     panel.draw(plot.axes)
     if review.baseline:
-        plot.shade("baseline", "baseline", 0.5, review.baseline + 0.5)
+        plot.shade("part", "baseline", 0.5, review.baseline + 0.5)
     plot.notes.extend(words for words, _ in _line_labels(panel).values())
     return plot.finish()
 
@@ -125,7 +110,7 @@ def _line_labels(panel: _Panel) -> dict[str, tuple[str, float]]:
     }
 
 
-def _figure(review: Review, heading: str, source: str) -> Figure:
+def _figure(review: Review, source: str) -> Figure:
     panels = _panels(review)
     figure = Figure(figsize=(10, 4.2 + 2 * (len(panels) - 1)), layout="constrained")
     heights = [1.7, *[1] * (len(panels) - 1)]
@@ -136,9 +121,6 @@ def _figure(review: Review, heading: str, source: str) -> Figure:
     grid[-1].set_xlabel("Sample")
     grid[-1].set_xlim(0.5, len(review["statistic"]) + 0.5)
     grid[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    figure.suptitle(
-        textwrap.shorten(heading, 90), x=0.01, ha="left", size=13, weight="bold", color=INK
-    )
     grid[0].set_title(_caption(review, source), loc="left", size=9, color=INK)
     handles, names = grid[0].get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False)
@@ -157,7 +139,6 @@ def _caption(review: Review, source: str) -> str:
 
 def _annotate(axes: Axes, panel: _Panel, review: Review) -> None:
     axes.set_ylabel(f"{panel.title} ({panel.unit})" if panel.unit else panel.title)
-    axes.spines[["top", "right"]].set_visible(False)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.margins(y=0.12)
     if review.baseline:

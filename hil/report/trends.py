@@ -20,6 +20,7 @@ from hil.report.survey import Survey
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
 _CROWD = 15  # more marks of one sort than this go on the first panel alone
+_BADGE = 0.04  # the share of the time axis that an entry's number needs
 _REACH = 3  # a limit further than this many ranges from the signal would flatten it
 
 
@@ -33,7 +34,7 @@ class Trends:
         self._unit, self._scale = time_unit(self._end - self._start)
 
     def trend(self, panel: Panel, shape: Shape = "wide") -> Picture:
-        plot = self._plot(panel, shape)
+        plot = self._plot(panel, shape, self._log.alarms)
         versions = self._layout.versions(panel.signal)
         traces, compass = self._traces([*versions, *panel.targets], panel.wraps)
         for name, trace in traces.items():
@@ -51,18 +52,21 @@ class Trends:
         return plot.finish(self._unit, y_range, compass)
 
     def chart(self, name: str, panel: Panel) -> Picture:
-        plot, traces = self._plot(panel, "wide"), self._survey.charts[name]
+        plot = self._plot(panel, "wide", self._log.alarms_of.get(name, {}))
+        traces = self._survey.charts[name]
         time, statistic = traces["statistic"].line()
         lines = {p: traces[p].line()[1] for p in ("center", "lower", "upper") if p in traces}
         alarm = _in_alarm(statistic, traces["alarmed"])
         draw_control_chart(plot.axes, time / self._scale, statistic, alarm, **lines)
         if not np.isfinite(statistic).any():
             plot.notes.append("The chart produced no statistic")
+        if _alarms_within_limits(traces):
+            plot.notes.append(self._other_rules(name))
         return plot.finish(self._unit)
 
     def adjustments(self, panel: Panel) -> Picture:
         """Draw a deviation from target, with a dot wherever the controller adjusted."""
-        plot, traces = self._plot(panel, "wide"), self._survey.deviations[panel.signal]
+        plot, traces = self._plot(panel, "wide", {}), self._survey.deviations[panel.signal]
         time, deviation = traces["statistic"].line()
         time, adjusted = time / self._scale, _in_alarm(deviation, traces["alarmed"]) > 0
         style.draw_line(plot.axes, time, deviation, "deviation", **style.SIGNAL | {"linewidth": 1})
@@ -76,11 +80,20 @@ class Trends:
             )
         return plot.finish(self._unit)
 
-    def _plot(self, panel: Panel, shape: Shape) -> Plot:
+    def _other_rules(self, name: str) -> str:
+        if "t2" in self._result.manifest["blocks"][name]["outputs"]:
+            return (
+                f"An alarm below the limit is from the T² rule on a single profile: see {name}.t2"
+            )
+        return "An alarm within the limits is from another rule, which the event log names"
+
+    def _plot(self, panel: Panel, shape: Shape, alarms: dict[int, float]) -> Plot:
         span = (self._start / self._scale, self._end / self._scale)
         plot = Plot(panel.title, self._result.unit(panel.signal), span, shape)
         self._shade_faults(plot, panel)
-        self._mark_log(plot, shape, leading=panel in self._layout.main[:1])
+        self._number_entries(plot)
+        if shape != "small":
+            self._mark_log(plot, alarms, leading=panel in self._layout.main[:1])
         failures = [check for check, _ in panel.checks if not check.passed]
         for check in failures:
             when = "" if check.time is None else f" at {moment(check.time)}"
@@ -176,18 +189,23 @@ class Trends:
             start, end = trace.first[first], trace.last[last] + period
             plot.shade("manual", "" if index else "manual", start / self._scale, end / self._scale)
 
-    def _mark_log(self, plot: Plot, shape: Shape, leading: bool) -> None:
-        groups: list[tuple[float, list[str]]] = []
+    def _number_entries(self, plot: Plot) -> None:
+        """Each entry gets a line. Those too close for a number each share one, as in 2–4."""
+        groups: list[list[tuple[int, float]]] = []
         for number, entry in enumerate(self._log.numbered, 1):
-            if not groups or entry["time"] - groups[-1][0] > 0.005 * (self._end - self._start):
-                groups.append((entry["time"], []))
-            groups[-1][1].append(str(number))
-        for time, numbers in groups:
-            plot.mark("event", ", ".join(numbers), time / self._scale)
-        if shape == "small":
-            return
-        others = {} if groups else self._log.others
-        for look, sign, times in (("entry", "◆", others), ("alarm", "▼", self._log.alarms)):
+            if not groups or entry["time"] - groups[-1][0][1] > _BADGE * (self._end - self._start):
+                groups.append([])
+            groups[-1].append((number, entry["time"]))
+        for (first, start), *rest in groups:
+            plot.mark(
+                "event", f"{first}–{rest[-1][0]}" if rest else str(first), start / self._scale
+            )
+            for _, time in rest:
+                plot.mark("event", "", time / self._scale)
+
+    def _mark_log(self, plot: Plot, alarms: dict[int, float], leading: bool) -> None:
+        others = {} if self._log.numbered else self._log.others
+        for look, sign, times in (("entry", "◆", others), ("alarm", "▼", alarms)):
             for time in times.values() if leading or len(times) <= _CROWD else ():
                 plot.mark(look, sign, time / self._scale)
 
@@ -208,6 +226,14 @@ def _beside(angle: Trace, lead: Trace) -> Trace:
         return angle
     middle = np.interp(lead.first, lead.first[known], (lead.low + lead.high)[known] / 2)
     return _shifted(angle, 360 * np.round((middle - (angle.low + angle.high) / 2) / 360))
+
+
+def _alarms_within_limits(traces: dict[str, Trace]) -> bool:
+    """Say whether a chart was ever in alarm while its statistic had not passed a limit."""
+    alarmed = np.array([traces["alarmed"].low, traces["alarmed"].high])
+    lower = traces["lower"].high if "lower" in traces else np.nan
+    upper = traces["upper"].low if "upper" in traces else np.nan
+    return bool(((alarmed < upper) & ~(alarmed <= lower)).any())
 
 
 def _in_alarm(statistic: Floats, alarmed: Trace) -> Floats:

@@ -22,22 +22,43 @@ A chart of your own takes part in ``hil arl`` and can offer ``arl0`` if it has:
 ``shifted(shift)``, optional
     The `Scores` under a `Shift`. Without it, the mean moves the first score and sigma scales all.
 
-No base class is needed. Deriving from `hil.spc.chart.Chart` adds baselines, whitening, missing
-samples and alarm events.
+The public names are those listed here and in `hil.spc.innovations`.
 """
 
+from hil.spc.cusum import Cusum
 from hil.spc.detector import Detector, Scores, Shift
+from hil.spc.ewma import Ewma
+from hil.spc.individuals import Individuals
+from hil.spc.multivariate import T2, Mewma
+from hil.spc.profiles import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
+from hil.spc.ranges import MovingRange, Range, Stdev
 from hil.spc.reviewing import Review, review
 from hil.spc.samples import Samples, read_samples
 from hil.spc.simulation import RunLengths, choose_limit, find_limit, run_lengths
+from hil.spc.xbar import Xbar
 
 __all__ = [
+    "T2",
+    "Ame",
+    "Amewma",
+    "AmewmaStar",
+    "Cusum",
     "Detector",
+    "Ewma",
+    "Individuals",
+    "Mewma",
+    "MovingRange",
+    "Profile",
+    "ProfileMewma",
+    "ProfileT2",
+    "Range",
     "Review",
     "RunLengths",
     "Samples",
     "Scores",
     "Shift",
+    "Stdev",
+    "Xbar",
     "choose_limit",
     "find_limit",
     "read_samples",

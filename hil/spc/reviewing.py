@@ -99,6 +99,14 @@ def review(
     return found
 
 
+def period_for(kind: type[Any], period: float | None = None) -> dict[str, float]:
+    """Return a chart's ``period`` outside a rig. Failing one, its default stands, or 1 s."""
+    parameter = inspect.signature(kind).parameters.get("period")
+    if parameter is None or (period is None and parameter.default is not parameter.empty):
+        return {}
+    return {"period": period or 1.0}
+
+
 def _must_learn(kind: type[Any], keys: dict[str, Any]) -> bool:
     needed = kind.standard(keys) if hasattr(kind, "standard") else ()
     return bool(keys.get("whiten")) or any(keys.get(key) is None for key in needed)
@@ -155,7 +163,9 @@ def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
 
     learning = {"baseline": found.baseline, "without": found.without}
     keys = keys | {key: value for key, value in learning.items() if value}
-    found.chart = chart = _build(kind, keys, {"emit": emit, "period": 1.0})
+    found.chart = chart = _build(
+        kind, keys, {"emit": emit, **period_for(kind, found.samples.period)}
+    )
     if not {"statistic", "alarm"} <= set(chart.outputs):
         raise ValueError(f"{kind.__name__} is not a chart: it has no statistic and alarm")
     if isinstance(chart, Chart):

@@ -21,7 +21,8 @@ class Samples:
     """``readings`` has a list for each sample, with NaN for what is missing.
 
     A profile's points are at ``x``, which has a list for each sample too. ``labels`` name the
-    samples, if they have names other than their numbers.
+    samples, if they have names other than their numbers. ``period`` is the seconds between them,
+    if that is known.
     """
 
     readings: list[list[float]]
@@ -30,6 +31,7 @@ class Samples:
     name: str = ""
     unit: str = ""
     grouped: bool = False
+    period: float | None = None
     warnings: list[str] = field(default_factory=list)
 
 

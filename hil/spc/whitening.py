@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hil.spc.detector import Floats
+from hil.spc.lags import complete, lagged
 
 _HIGHEST_ORDER = 10
 _ROWS_PER_COEFFICIENT = 5
@@ -43,7 +44,7 @@ class Whitener:
     def __init__(self, baseline: Floats, order: int | None = None) -> None:
         self._width = width = baseline.shape[1]
         self.order = _best_order(baseline) if order is None else order
-        rows = _lagged(baseline, self.order)
+        rows = _rows(baseline, self.order)
         if len(rows) < (needed := rows_needed(width, self.order)):
             raise ValueError(
                 f"baseline is too short to whiten: order {self.order} needs {needed} samples "
@@ -87,14 +88,13 @@ def rows_needed(width: int, order: int) -> int:
     return _ROWS_PER_COEFFICIENT * width * max(order, 1)
 
 
-def _lagged(series: Floats, order: int) -> Floats:
+def _rows(series: Floats, order: int) -> Floats:
     """Return the rows [z[t], z[t − 1] … z[t − order]] that have no gap."""
-    count = max(len(series) - order, 0)
-    rows = np.hstack([series[order - lag :][:count] for lag in range(order + 1)])
-    return np.asarray(rows[np.isfinite(rows).all(axis=1)])
+    return complete(np.hstack([series[order:], lagged(series, order)]))
 
 
 def _fit(rows: Floats, width: int, order: int) -> tuple[Floats, Floats]:
+    """This runs within a tick, as the baseline ends, so it does without scipy's slow import."""
     now, past = rows[:, :width], rows[:, width : width * (order + 1)]
     weights = np.linalg.lstsq(past, now, rcond=None)[0]
     errors = now - past @ weights
@@ -103,9 +103,9 @@ def _fit(rows: Floats, width: int, order: int) -> tuple[Floats, Floats]:
 
 def _best_order(series: Floats) -> int:
     width, highest = series.shape[1], _HIGHEST_ORDER
-    while highest > 1 and len(_lagged(series, highest)) < 2 * rows_needed(width, highest):
+    while highest > 1 and len(_rows(series, highest)) < 2 * rows_needed(width, highest):
         highest -= 1
-    rows = _lagged(series, highest)
+    rows = _rows(series, highest)
     if (count := len(rows)) < rows_needed(width, highest):
         return highest
 

@@ -31,13 +31,13 @@ def test_segment(record, tmp_path):
     found = program("segment y.csv --column 1,2 --max-order 5 --block 100 --margin 20 --json")
     assert found["starts"] == [6, 206]
     assert (tmp_path / found["picture"]).read_bytes().startswith(b"\x89PNG")
-    assert "exists" in program(f"segment y.csv --column 1 --out {found['picture']}", status=2)
+    assert "exists" in program(f"segment y.csv --column 1 --to {found['picture']}", status=2)
     assert "206-400" in program("segment y.csv --column 1 --max-order 5 --no-picture")
 
 
 def test_changepoint(record, tmp_path):
     options = "--column 1 --max-order 2 --window 100,300 --candidates 150,250"
-    found = program(f"changepoint y.csv {options} --out y.html --json")
+    found = program(f"changepoint y.csv {options} --to y.html --json")
     assert abs(found["sample"] - 206) <= 2
     assert (found["aic"], found["posterior"]) == (min(found["aics"]), max(found["posteriors"]))
     assert "$x&lt;b&gt;" in (tmp_path / "y.html").read_text("utf-8")

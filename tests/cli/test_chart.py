@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import hil
 from hil.cli import application
+from hil.identification import Model, Noise
 
 READINGS = np.round(np.random.default_rng(0).normal(10, 1, (30, 4)), 3)
 READINGS[26] += 5
@@ -91,6 +92,20 @@ def test_a_recorded_run_gives_the_alarms_of_its_own_chart():
     assert found["labels"][found["signals"][0] - 1] in run(f"{line} --no-picture").stdout
 
 
+def test_the_residual_chart_takes_a_model_of_any_period():
+    Model([1, -0.5], [1.0], period=5, noise=Noise(0.01)).save("lag.json")
+    plant = {"type": "twin", "model": "lag.json", "inputs": {"u": "s.y"}}
+    chart = {"type": "residual-ewma", "model": "lag.json", "inputs": {"u": "s.y", "y": "p.y"}}
+    rig = {"format": 1, "run": {"period": 5, "duration": 500}, "sources": {"s": {"type": "prbs"}}}
+    result = hil.run(rig | {"plants": {"p": plant}, "charts": {"c": chart}}, out="r", report=False)
+    hil.export(result, "r.csv")
+    options = "--type residual-ewma --set model=lag.json --column s.y,p.y"
+    for file in ("r", "r.csv"):
+        statistic = printed(f"chart {file} {options}")["outputs"]["statistic"]
+        assert np.array(statistic, float) == approx(result["c.statistic"], nan_ok=True)
+    assert "every 10 s" in run(f"chart r {options} --every 2", 2).stderr
+
+
 def test_the_tables_options_and_blank_labels_are_understood():
     Path("odd.txt").write_text("A;1,000\n;3,000\nB;2,000\n;6,000\n", encoding="utf-16")
     found = printed("chart odd.txt --type xbar --subgroup 1 --decimal , --no-header")
@@ -102,16 +117,16 @@ def test_a_picture_is_never_overwritten_unasked():
         assert f"Chart: {name}" in run("chart wide.csv --column a").stdout
         assert Path(name).read_bytes().startswith(b"\x89PNG")
     Path("mine.svg").write_text("mine")
-    assert "--overwrite" in run("chart wide.csv --column a --out mine.svg", 2).stderr
+    assert "--overwrite" in run("chart wide.csv --column a --to mine.svg", 2).stderr
     assert Path("mine.svg").read_text() == "mine"
-    run("chart wide.csv --column a --out mine.svg --overwrite")
+    run("chart wide.csv --column a --to mine.svg --overwrite")
     assert ElementTree.parse("mine.svg").getroot().tag.endswith("svg")
 
 
 def test_names_stay_text_in_pictures():
     Path("t.csv").write_text("lot,<b>$\\x$温\n<i>,1\nb,2\nc,1\nd,2\n<u>,50\n", encoding="utf-8")
     for name in ("t.html", "t.png"):
-        run(f"chart t.csv --column 2 --subgroup lot --baseline 4 --out {name}")
+        run(f"chart t.csv --column 2 --subgroup lot --baseline 4 --to {name}")
     page = Path("t.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;$" in page
     assert "&lt;u&gt;" in page
@@ -149,7 +164,7 @@ def test_someone_elses_chart_is_calibrated_simulated_and_drawn():
         ("chart wide.csv --column a --baseline 9 --without 10", "samples 1 to 9"),
         ("chart wide.csv --column a --without four", "sample numbers"),
         ("chart wide.csv --column a --type ewma --set wieght=1", "Did you mean 'weight'"),
-        ("chart wide.csv --column a --out a.pdf", ".png, .svg or .html"),
+        ("chart wide.csv --column a --to a.pdf", ".png, .svg or .html"),
         ("chart wide.csv --column a,b,c --type profile", "x must give"),
         ("chart long.csv --column y --x x --type profile", "3 or more points"),
         ("arl ewma --slope 1", "no intercept or slope"),

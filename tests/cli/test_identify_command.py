@@ -41,7 +41,7 @@ def test_the_program_gives_the_fixed_keys_a_model_and_a_picture(tmp_path):
 
 
 def test_it_prints_the_model_and_keeps_a_name_as_text(tmp_path):
-    done = identify(*COLUMNS, "--out", "page.html", "--refine")
+    done = identify(*COLUMNS, "--to", "page.html", "--refine")
     for words in ("na = 1, nb = 1, d = -1", "time constants", "dead time", "validation fit"):
         assert words in done.stdout
     assert "warning: with d = -1" in done.stderr
@@ -52,7 +52,7 @@ def test_it_prints_the_model_and_keeps_a_name_as_text(tmp_path):
 def test_it_reads_a_run():
     plants = {"lag": {"type": "twin", "model": Model([1, -0.8], [0.4], 1), "inputs": {"u": "s.y"}}}
     hil.run(rig(200, sources={"s": {"type": "prbs"}}, plants=plants), out="run")
-    arguments = ("--input", "s.y", "--output", "lag.y", "--weight", "1", "--out", "run.svg")
+    arguments = ("--input", "s.y", "--output", "lag.y", "--weight", "1", "--to", "run.svg")
     found = json.loads(identify("run", *arguments, "--json").stdout)
     assert (found["gain"], found["dead_time"], found["fit"]) == pytest.approx((2, 1, 100))
     assert found["warnings"] == []
@@ -78,7 +78,7 @@ def test_nothing_is_overwritten_unasked(tmp_path):
         (("--orders", "2;2"), "as in 2,2,0"),
         (("--time", "1", "--period", "2"), "not both"),
         (("--save", "log.csv", "--overwrite"), "a name of its own"),
-        (("--out", "model.json"), "--save model.json"),
+        (("--to", "model.json"), "--save model.json"),
     ],
 )
 def test_a_refusal_gives_the_reason_and_writes_nothing(arguments, words, tmp_path):

@@ -203,7 +203,7 @@ def test_the_chart_alarms_once_for_a_new_spectrum_about_an_offset():
 def test_the_chart_sees_two_channels_part_company_and_can_be_copied():
     noise = np.random.default_rng(2).normal(size=(1000, 2))
     noise[:600, 1] = 0.95 * noise[:600, 0] + math.sqrt(1 - 0.95**2) * noise[:600, 1]
-    chart = DynamicsChart(channels=2, max_order=3)
+    chart = DynamicsChart(variables=2, max_order=3)
     assert not any(chart.step(*row)[2] for row in noise[:600])
     twin = copy.deepcopy(chart)
     later = [chart.step(*row) for row in noise[600:]]

@@ -167,6 +167,7 @@ def test_any_rows_give_a_whole_record_or_are_refused(rows):
         ("stamp", lambda k: f"2024-03-01T10:00:{2 * k:02}", 2),
         ("T", lambda k: 20 + k % 3, 1),
         ("Time (days)", lambda k: 45376 + k / 8640, 10),
+        ("Time", lambda k: 45376 + k / 8640, 10),
         ("note", lambda k: "fine", 1),
     ],
 )
@@ -178,7 +179,8 @@ def test_the_time_column_is_found_with_its_unit(heading, cell, period, tmp_path)
 
 
 def test_dates_that_have_lost_their_format_bring_a_warning(tmp_path):
-    rows = "".join(f"{45376 + k / 8640},{k % 2},{k}\n" for k in range(10))
+    # At a usual period the table's reader would know them for dates. 7 s is not one.
+    rows = "".join(f"{45376 + 7 * k / 86400},{k % 2},{k}\n" for k in range(10))
     (tmp_path / "log.csv").write_text(f"Time,u,y\n{rows}", "utf-8")
     assert "dates in days" in read_record(read_table(tmp_path / "log.csv"), "u", "y").warnings[0]
 

@@ -20,6 +20,7 @@ from hil.report.control_chart import draw_control_chart
 from hil.report.drawings import draw_run
 from hil.report.envelope import Envelope
 from hil.report.log import read_log
+from hil.training.interactive import InteractiveLoop
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -166,6 +167,47 @@ def test_a_flood_of_alarms_is_capped_and_hides_nothing_else(tmp_path):
     assert "alarm: 1,900" in Page(result, tmp_path).text
     assert read_log(result).rows[-1]["source"] == "last word"
     assert 20 < len(drawn(result).trends[0].marks) < 100
+
+
+def test_a_chart_is_marked_with_its_own_alarms_alone():
+    chart = {"type": "individuals", "center": 0, "sigma": 1}
+    charts = {port: chart | {"inputs": {"x": f"p.{port}"}} for port in "ab"}
+    plant = Script(a=lambda k: 9 * (k == 20), b=lambda k: 9 * (k == 70))
+    drawings = drawn(hil.run(rig(plant, charts=charts)))
+    pictures = [drawings.trends[0], *drawings.charts]
+    assert [[mark.x for mark in each.marks] for each in pictures] == [[20, 70], [20], [70]]
+    assert not any(each.notes for each in drawings.charts)
+
+
+def test_close_entries_share_a_label_and_keep_their_lines():
+    events = [{"at": at, "set": {"sum.u": at}} for at in (10, 50, 51, 53, 60)]
+    adder = {"type": "sum", "gains": [1], "inputs": {"u": 0}}
+    result = hil.run(rig(Script(y=math.sin), filters={"sum": adder}, events=events))
+    marks = [(mark.x, mark.label) for mark in drawn(result).trends[0].marks]
+    assert marks == [(10, "1"), (50, "2–4"), (51, ""), (53, ""), (60, "5")]
+
+
+def test_a_profile_alarm_below_the_limit_is_explained():
+    wiggle = {f"y{n}": lambda k, n=n: 0.7 * (-1) ** (n + k) + 2.5 * (k == 50) for n in range(1, 5)}
+    line = {"intercept": 0, "slope": 0, "sigma": 1}
+    chart = {"type": "profile", **line, "inputs": {port: f"p.{port}" for port in wiggle}}
+    result = hil.run(rig(Script(**wiggle), charts={"c": chart}))
+    assert result["c.alarm"][50] == 1
+    assert result["c.statistic"][50] < result["c.upper"][50]
+    assert "T² rule" in drawn(result).charts[0].notes[0]
+
+
+def test_only_a_signal_that_had_a_fault_is_drawn_as_seen():
+    # A slow plant holds its input, so what it saw is not quite the signal that feeds it.
+    plant = {"type": "state-space", "a": [[0.5]], "b": [[1]], "c": [[1]], "period": 5}
+    plant["inputs"] = {"u": "s.y"}
+    faults = [{"type": "bias", "offset": 1, "signal": "p.y", "at": 50}]
+    with InteractiveLoop(rig(plant, sources={"s": {"type": "noise"}}, faults=faults)) as loop:
+        result = loop.run()
+    drawings = drawn(result)
+    labels = [key.label for each in drawings.trends + drawings.others for key in each.legend]
+    assert "p.u.seen" in result.signals
+    assert [label for label in labels if label.endswith(".seen")] == ["p.y.seen"]
 
 
 @pytest.mark.parametrize("ticks", [1, 2, 2000])

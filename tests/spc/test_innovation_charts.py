@@ -109,3 +109,22 @@ def test_a_chart_in_a_rig_is_fed_as_its_filter_is():
 def test_mistakes_are_named(keys, words):
     with pytest.raises(ValueError, match=words):
         Smglc(**{"watch": Kalman(**KEYS)} | keys)
+
+
+def test_arl0_finds_the_exact_chi_square_limit():
+    # The run length is geometric, as above. The limit's standard error is 0.2%.
+    chart = ChiSquareMgl(watch=Kalman(**KEYS, p0=0), arl0=5)
+    assert chart.limit == pytest.approx(stats.chi2.isf(1 / 5, 2), rel=0.01)
+
+
+@pytest.mark.parametrize("kind", [EwmaQ, Ewmad, Mewmc, ForecastDistance, Smglc])
+def test_arl0_is_the_mean_wait_on_fresh_records(kind):
+    chart = kind(watch=Kalman(**KEYS), arl0=10)
+    noise = draw_noise(chart.watch, 2000, 200, np.random.default_rng(7))
+    values = np.array([chart.statistics(y) for y in free_response(chart.watch, *noise)[1]])
+    lower, upper = chart.limits
+    alarms = (values < lower) | (values > upper)
+    assert alarms.any(axis=1).all()
+    waits = alarms.argmax(axis=1) + 1
+    assert waits.mean() == pytest.approx(10, abs=4 * stats.sem(waits))
+    assert (values < lower).any() == (kind in (EwmaQ, Ewmad))

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.identification._householder import Layout, lagged
+from hil.identification._householder import MOST_COLUMNS, Layout
 from hil.linear import Array
-
-_MOST_COLUMNS = 1000
+from hil.spc.lags import lagged
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +54,9 @@ class Autoregression:
 
 def ar_layout(max_order: int, channels: int) -> Layout:
     """Return the layout of `ar_rows`, or refuse an order that cannot be fitted."""
-    if not 0 <= max_order < _MOST_COLUMNS // channels:
+    if not 0 <= max_order < MOST_COLUMNS // channels:
         raise InputError(
-            f"max_order must be from 0 to {_MOST_COLUMNS // channels - 1}, not {max_order}."
+            f"max_order must be from 0 to {MOST_COLUMNS // channels - 1}, not {max_order}."
         )
     return Layout(max_order, channels, channels)
 

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from hil.blocks import Emit, ignore, numbered, require_finite, require_not_negative
-from hil.identification._householder import LARGEST, complete
+from hil.identification._channels import LARGEST
 from hil.identification.changes.autoregression import ar_layout, ar_rows
 from hil.identification.changes.regimes import Regimes
+from hil.spc.lags import complete
 
 _MOST_BLOCKS = 100
 
@@ -34,7 +35,7 @@ class DynamicsChart:
         block: int = 25,
         look_back: int = 8,
         margin: float = 25.0,
-        channels: int = 1,
+        variables: int = 1,
         center: float | None = None,
         emit: Emit = ignore,
     ) -> None:
@@ -42,15 +43,15 @@ class DynamicsChart:
 
         require_not_negative(margin=margin)
         require_finite(center=center or 0.0)
-        for name, value in (("channels", channels), ("look_back", look_back)):
+        for name, value in (("variables", variables), ("look_back", look_back)):
             if not 1 <= value <= _MOST_BLOCKS:
                 raise ValueError(f"{name} must be from 1 to {_MOST_BLOCKS}, not {value}")
-        if block < 5 * channels:
-            raise ValueError(f"block must be at least {5 * channels} samples, not {block}")
-        self.inputs = numbered("x", channels)
-        self._regimes = Regimes(ar_layout(max_order, channels), margin, look_back, corrected=True)
+        if block < 5 * variables:
+            raise ValueError(f"block must be at least {5 * variables} samples, not {block}")
+        self.inputs = numbered("x", variables)
+        self._regimes = Regimes(ar_layout(max_order, variables), margin, look_back, corrected=True)
         self._order, self._block, self._margin, self._emit = max_order, block, margin, emit
-        self._center = None if center is None else np.full(channels, center)
+        self._center = None if center is None else np.full(variables, center)
         self._samples: list[tuple[float, ...]] = []
         self._shown = (math.nan, margin, 0.0)
         self._changes = self._blocks = 0  # The blocks are those of the current regime.

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.identification._householder import as_channels, complete
+from hil.identification._channels import as_channels
 from hil.identification.changes.onset import Onset, posterior_of
 from hil.linear import Array
+from hil.spc.lags import complete
 
 _LEAST_SAMPLES = 4
 _EXACT = 1e-14  # of the variance: what rounding leaves of a step with no noise

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hil.errors import InputError
-from hil.identification._householder import Layout, absorb, as_channels
+from hil.identification._channels import as_channels
+from hil.identification._householder import Layout, absorb
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows, best_fit
 from hil.linear import Array
 

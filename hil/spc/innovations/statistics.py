@@ -10,8 +10,6 @@ import numpy as np
 from hil.estimation._kernels import compiled
 from hil.linear import Array
 
-__all__ = ["Statistic", "Tally"]
-
 Statistic = IntEnum("Statistic", "CHI_SQUARE EWMA_Q FORECAST SMGLC EWMAD MEWMC", start=0)
 
 _LARGEST_SCORE = 8.0

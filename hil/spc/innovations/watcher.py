@@ -14,8 +14,6 @@ from hil.estimation.process import draw_noise, free_response
 from hil.linear import Array
 from hil.spc.innovations.statistics import Statistic, Tally
 
-__all__ = ["Watcher", "pooled_limits"]
-
 _RAREST = 1e-4
 _ALARMS = 1000  # false alarms that a calibration sees
 _SPAN, _LONGEST_SPAN, _TIME_CONSTANTS = 60, 3000, 30
