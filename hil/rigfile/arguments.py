@@ -88,6 +88,8 @@ def construct(
         at = (*place, first_word) if first_word in table else place
         message = str(error).removeprefix(f"{at[-1]}: ").rstrip(".")
         raise RigError(at, message if message.endswith("?") else f"{message}.") from None
+    except OverflowError:
+        raise RigError(place, "a number here is too large or too small to work with.") from None
     except MemoryError:
         raise RigError(place, "it needs more memory than there is. Check its sizes.") from None
     except Exception as error:
@@ -147,15 +149,16 @@ def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
         error.errors(),
         key=lambda e: (e["type"] in unknown, e["type"] == "value_error", len(e["loc"])),
     )
-    fields, steps = list(_field_names(hint)), complaint["loc"][1:]
-    last = str(complaint["loc"][-1])
-    # A number counts only in a list of tables: a list of numbers is faulted as a whole.
+    fields, last = list(_field_names(hint)), str(complaint["loc"][-1])
+    is_about_a_key = complaint["type"] in (*unknown, "missing")
+    steps = complaint["loc"][1 : -1 if is_about_a_key else None]
+    # Among the keys and the numbers of tables stand the names of a union's members.
     inner = [key for key in steps if key in fields or (fields and isinstance(key, int))]
     if complaint["type"] in unknown:
         return RigError((*place, *inner, last), f"there is no such key. {suggest(last, fields)}")
     if complaint["type"] == "missing":
         problem = f"it needs '{last}'." if last in fields else "it is too short."
-        return RigError((*place, *inner[:-1]), problem)
+        return RigError((*place, *inner), problem)
     if complaint["type"] == "value_error":
         return RigError((*place, *inner), f"{complaint['ctx']['error']}.")
     wanted = re.sub(r"^Input ", "", complaint["msg"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -31,7 +32,7 @@ _Kind = TypeVar("_Kind")
 def build(document: Document, interactive: bool = False) -> System:
     """Return the rig, wired and ready, or raise an `InputError` that points at its mistake."""
     tables = document.tables
-    with document.locating():
+    with document.locating(), _within_means():
         refuse_unknown(tables, _TOP_KEYS, ())
         _check_size(tables)
         settings = construct(Settings, tables.get("run", {}), ("run",))
@@ -60,6 +61,18 @@ def build(document: Document, interactive: bool = False) -> System:
                 interactive=interactive,
             )
         )
+
+
+@contextlib.contextmanager
+def _within_means() -> Iterator[None]:
+    """A rig may keep every limit and still ask too much of this machine."""
+    try:
+        yield
+    except MemoryError:
+        raise RigError((), "it needs more memory than there is. Check its sizes.") from None
+    except RecursionError:
+        problem = "too many inputs are wired to other inputs in a row. Wire them to the output."
+        raise RigError((), problem) from None
 
 
 def _check_size(tables: Mapping[str, Any]) -> None:

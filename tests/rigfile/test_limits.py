@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.spoiling import spoil_bytes, spoil_tables
 
 import hil
 from hil.errors import InputError
@@ -19,6 +18,7 @@ from hil.rigfile.limits import check_text
 from hil.rigfile.plugins import shipped_rigs
 from hil.training.actions import read_script
 from hil.training.session import Session
+from support.spoiling import spoil_bytes, spoil_tables
 
 TANK = Path(__file__).with_name("tank.toml").read_text(encoding="utf-8")
 EXERCISE = shipped_rigs("hil.exercises")["column-stuck-analyser"]
@@ -32,7 +32,7 @@ ALARM = '[[exercise.alarms]]\nname = "a"\nsignal = "tank.y"\nabove = 1\n'
 TOO_MUCH = {
     "5,000,000 bytes": "# filling\n" * 500_000,
     "characters in a line": f"x = '{'a' * 1_000_001}'",
-    "line 36: brackets or dotted keys": "x = " + "[" * 100_000,
+    f"line {len(TANK.splitlines()) + 2}: brackets or dotted keys": "x = " + "[" * 100_000,
     "brackets or dotted keys": "x" + '."x"' * 200_000 + " = 1",
     "tables are nested": f"[{'x.' * 30}x]\n{'x.' * 30}x = 1",
     "keys is over": "".join(f"[t{n}{'.x' * 30}]\n" for n in range(60_000)),
@@ -42,7 +42,7 @@ TOO_MUCH = {
     },
     "ports in the rig": '[sources.log]\ntype = "playback"\nfile = "wide.csv"\n'
     + "".join(f'[sources.{n}]\ntype = "playback"\nfile = "wide.csv"\n' for n in "ab"),
-    "delay on the rig's wires": f'[filters.f]\ntype = "sum"\ninputs = {{ u1 = {LATE}, u2 = {LATE} }}',
+    "ticks of delay": f'[filters.f]\ntype = "sum"\ninputs = {{ u1 = {LATE}, u2 = {LATE} }}',
     "denominator: 99,999 states": f"{LAG}denominator = {[1] * 100_000}",
     "delay is 1e+09 ticks": f"{LAG}denominator = [1, 1]\ndelay = 1e8",
     "each tick of dead time": f"{LAG}denominator = [1, 1]\ndelay = 1e4\n"
@@ -94,6 +94,18 @@ def test_what_stands_in_strings_and_comments_is_not_nesting(piece):
             check_text(text, "rig")
             with pytest.raises(InputError, match="nested"):
                 check_text(f"{text}\ny = {'[' * 33}", "rig")
+
+
+def test_a_long_chain_of_inputs_never_ends_in_a_traceback():
+    feeds = [*(f"b{n}.u" for n in range(1, 1000)), 1]
+    chain = {
+        f"b{n}": {"type": "sum", "gains": [1], "inputs": {"u": feed}}
+        for n, feed in enumerate(feeds)
+    }
+    try:
+        assert hil.run({"run": {"period": 1, "duration": 1}, "filters": chain})["b0.y"] == [1]
+    except InputError as error:
+        assert "wired to other inputs" in str(error)
 
 
 def test_a_rig_that_holds_itself_is_refused():
