@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.estimation.models import symmetric
+from hil.estimation.models import square_root, symmetric
 from hil.linear import Array, LinearModel
 from hil_controllers.lq_design import hidden_pole, riccati
 
@@ -70,8 +70,7 @@ def settled_covariance(model: LinearModel, q: Array, r: Array) -> Array:
     kept = np.eye(len(prior)) - gain @ model.c
     settled = kept @ prior @ kept.T + gain @ r @ gain.T
     # States that are known exactly, as those of dead time are, come out as rounding errors.
-    values, vectors = np.linalg.eigh((settled + settled.T) / 2)
-    root = vectors * np.sqrt(values.clip(0))
+    root = square_root((settled + settled.T) / 2)
     return np.asarray(root @ root.T)
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hil.blocks import Emit, Placement, first_tick, ignore, require_not_negative, require_positive
+from hil.blocks import Emit, first_tick, ignore, require_not_negative, require_positive
 from hil.errors import InputError, RunAborted
 from hil.identification.model import Model, load_model
 from hil.identification.steering import fit_ship
@@ -27,6 +27,7 @@ _TRIAL_ORDER, _LEAST_TRIAL_SAMPLES = 45, 600
 _MOST_STATES = 400
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ArAutopilot:
     """Steers by the LQ gain of a ship's ARX model, which stays as the sea trial found it.
 
@@ -45,68 +46,49 @@ class ArAutopilot:
     constant ``trim_time``. While the gyro is missing, the model's forecast stands in for it.
     """
 
+    model: Path | Model | None = None
+    trial: float = 1800.0
+    trial_amplitude: float = 5.0
+    rudder_weight: float = 0.1
+    movement_weight: float = 1.0
+    motion_weights: Mapping[str, float] | None = None
+    servo_lag: float = 0.0
+    trim_time: float = 300.0
+    turn_rate: float = 0.5
+    rudder_limit: float = 30.0
+    rudder_rate: float = 5.0
+    period: float
+    rng: np.random.Generator | None = None
+    emit: Emit = ignore
+
     outputs = ("u",)
     units = UNITS
-    _residual_order = 0
 
-    def __init__(
-        self,
-        *,
-        model: str | Path | Model | None = None,
-        trial: float = 1800.0,
-        trial_amplitude: float = 5.0,
-        rudder_weight: float = 0.1,
-        movement_weight: float = 1.0,
-        motion_weights: Mapping[str, float] | None = None,
-        servo_lag: float = 0.0,
-        trim_time: float = 300.0,
-        turn_rate: float = 0.5,
-        rudder_limit: float = 30.0,
-        rudder_rate: float = 5.0,
-        period: float,
-        rng: np.random.Generator | None = None,
-        emit: Emit = ignore,
-        placement: Placement | None = None,
-    ) -> None:
+    def __post_init__(self) -> None:
         import scipy.linalg  # noqa: F401 (now, so that no tick waits for it)
 
-        self._motion_weights = dict(motion_weights or {})
-        require_not_negative(rudder_weight=rudder_weight, servo_lag=servo_lag)
+        self._motion_weights = dict(self.motion_weights or {})
+        require_not_negative(rudder_weight=self.rudder_weight, servo_lag=self.servo_lag)
         for weight in self._motion_weights.values():
             require_not_negative(motion_weights=weight)
-        require_positive(movement_weight=movement_weight)
-        self._gear = Gear(rudder_limit, rudder_rate, period)
-        self._course = Course(turn_rate, period, emit)
-        if not trim_time >= 10 * period:
-            raise ValueError(f"trim_time must be at least ten periods, or inf, not {trim_time:g}")
-        self._period, self._emit = period, emit
-        self._new_helm = partial(
-            Helm,
-            rudder_weight=rudder_weight,
-            movement_weight=movement_weight,
-            servo_lag=servo_lag,
-            trim_time=trim_time,
-            residual_order=self._residual_order,
-        )
+        require_positive(movement_weight=self.movement_weight)
+        self._gear = Gear(self.rudder_limit, self.rudder_rate, self.period)
+        self._course = Course(self.turn_rate, self.period, self.emit)
+        if not self.trim_time >= 10 * self.period:
+            raise ValueError(
+                f"trim_time must be at least ten periods, or inf, not {self.trim_time:g}"
+            )
         self._given = self._reference = 0.0
         self._share = 1.0  # of the law's move that is made
         self._unsettled = 0  # samples until the history holds nothing but readings
         self._record: list[tuple[float, ...]] = []
         self._trial: SeaTrial | None = None
-        self.model = None if model is None else _ship_model(model, placement, period)
         if self.model is None:
-            require_positive(trial=trial, trial_amplitude=trial_amplitude)
-            self._trial_samples = _trial_samples(trial, period)
-            self._trial = SeaTrial(
-                amplitude=trial_amplitude,
-                rudder_limit=rudder_limit,
-                rudder_rate=rudder_rate,
-                period=period,
-                rng=rng,
-            )
+            self._begin_trial()
         else:
-            self._motion_weights = _in_model_order(self._motion_weights, self.model)
-            self._adopt(self.model)
+            model = _ship_model(self.model, self.period)
+            self._motion_weights = _in_model_order(self._motion_weights, model)
+            self._adopt(model)
         self.inputs = ("setpoint", "measurement", *self._motion_weights)
 
     def track(self, applied: float) -> None:
@@ -129,19 +111,31 @@ class ArAutopilot:
             self._helm.settle(self._gear.order, motions)
         self._observe(heading, motions, rejoin=had_started and was_lost and not course.missing)
         order, share = self._gear.order, self._share
-        self._share = min(share + self._period / _FADE, 1.0)
+        self._share = min(share + self.period / _FADE, 1.0)
         self._given = self._gear.give(order + share * (self._helm.wanted() - order))
         return self._given
 
     def summary(self) -> dict[str, Any]:
-        if self.model is None:
+        if not isinstance(self.model, Model):
             return {"trial": "not finished"}
         return {"ship model's order": len(self.model.b), "trim (°)": self._helm.trim}
 
     def _adopt(self, model: Model) -> None:
         self.model = model
-        self._helm = self._new_helm(model, [1.0, *self._motion_weights.values()])
+        self._helm = Helm(
+            model,
+            [1.0, *self._motion_weights.values()],
+            rudder_weight=self.rudder_weight,
+            movement_weight=self.movement_weight,
+            servo_lag=self.servo_lag,
+            trim_time=self.trim_time,
+            residual_order=self._residual_order(),
+        )
         self._unsettled = self._helm.order
+
+    def _residual_order(self) -> int:
+        """Return the highest order of a model of the sea. This autopilot has none."""
+        return 0
 
     def _observe(self, heading: float, motions: Sequence[float], rejoin: bool) -> None:
         course, gear = self._course, self._gear
@@ -165,6 +159,17 @@ class ArAutopilot:
     def _learn(self, residual: Array, is_telling: bool) -> None:
         """Hear each residual, and whether it tells of the sea. This autopilot learns nothing."""
 
+    def _begin_trial(self) -> None:
+        require_positive(trial=self.trial, trial_amplitude=self.trial_amplitude)
+        self._trial_samples = _trial_samples(self.trial, self.period)
+        self._trial = SeaTrial(
+            amplitude=self.trial_amplitude,
+            rudder_limit=self.rudder_limit,
+            rudder_rate=self.rudder_rate,
+            period=self.period,
+            rng=self.rng,
+        )
+
     def _steer_trial(
         self, trial: SeaTrial, setpoint: float, measurement: float, readings: tuple[float, ...]
     ) -> float:
@@ -180,7 +185,7 @@ class ArAutopilot:
         rudder, heading, motions = record[1:, 0], record[:-1, 1], record[:-1, 2:]
         named = dict(zip(self._motion_weights, motions.T, strict=True))
         try:
-            model = fit_ship(rudder, heading, named, period=self._period, max_order=_TRIAL_ORDER)
+            model = fit_ship(rudder, heading, named, period=self.period, max_order=_TRIAL_ORDER)
             self._adopt(model)
         except ValueError as error:
             raise RunAborted(f"its sea trial is refused. {str(error).rstrip('.')}") from None
@@ -191,7 +196,7 @@ class ArAutopilot:
             self._helm.observe(order, readings)
         self._trial, self._record, self._unsettled = None, [], 0
         order = model.notes["order"]
-        self._emit("trial", f"the sea trial is over: the ship's model has order {order}")
+        self.emit("trial", f"the sea trial is over: the ship's model has order {order}")
 
 
 def _trial_samples(trial: float, period: float) -> int:
@@ -203,10 +208,10 @@ def _trial_samples(trial: float, period: float) -> int:
     return samples
 
 
-def _ship_model(source: str | Path | Model, placement: Placement | None, period: float) -> Model:
-    if isinstance(source, str | Path):
+def _ship_model(source: Path | Model, period: float) -> Model:
+    if not isinstance(source, Model):
         try:
-            source = load_model((placement or Placement()).folder / Path(source).expanduser())
+            source = load_model(source)
         except InputError as error:
             raise ValueError(f"model: {error}") from None
     if len(source.inputs) != 1 or not source.integrated[0] or source.delay < 0:

@@ -9,15 +9,14 @@ import numpy as np
 
 from hil.linear import Array
 
-__all__ = ["finite_gains", "hidden_pole", "riccati", "stationary_gain", "steady_state"]
+__all__ = ["finite_gains", "stationary_gain", "steady_state"]
 
 _MARGIN = 1e-7  # a pole this near the unit circle counts as on it
 
 
 def stationary_gain(a: Array, b: Array, state_weight: Array, input_weight: Array) -> Array:
     """Return the gain for an endless horizon. Raise `ValueError` if none stabilises the model."""
-    if (pole := hidden_pole(a, b)) is not None:
-        raise ValueError(f"model is not stabilisable: no input moves its pole at {pole}")
+    require_stabilisable(a, b)
     cost = riccati(a, b, state_weight, input_weight)
     if cost is None:
         raise ValueError(
@@ -50,6 +49,11 @@ def riccati(a: Array, b: Array, q: Array, r: Array) -> Array | None:
         return None
     poles = np.linalg.eigvals(a - b @ _gain(a, b, cost, r))
     return cost if np.abs(poles).max() < 1 - 1e-12 else None
+
+
+def require_stabilisable(a: Array, b: Array) -> None:
+    if (pole := hidden_pole(a, b)) is not None:
+        raise ValueError(f"model is not stabilisable: no input moves its pole at {pole}")
 
 
 def hidden_pole(a: Array, b: Array) -> str | None:

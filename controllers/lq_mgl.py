@@ -20,7 +20,12 @@ from hil_controllers._observer import (
     settled_covariance,
     with_disturbances,
 )
-from hil_controllers.lq_design import finite_gains, hidden_pole, stationary_gain, steady_state
+from hil_controllers.lq_design import (
+    finite_gains,
+    require_stabilisable,
+    stationary_gain,
+    steady_state,
+)
 
 __all__ = ["LqMgl"]
 
@@ -71,8 +76,7 @@ class LqMgl:
         )
         if not plant.inputs:
             raise ValueError("it needs b, or a model that has inputs")
-        if (pole := hidden_pole(plant.a, plant.b)) is not None:
-            raise ValueError(f"model is not stabilisable: no input moves its pole at {pole}")
+        require_stabilisable(plant.a, plant.b)
         self.model, self._controlled = plant, min(len(plant.inputs), len(plant.outputs))
         whole = with_disturbances(plant, self.disturbance or self._usual_disturbance())
         self._build_filter(plant, whole)
@@ -84,7 +88,7 @@ class LqMgl:
 
     def track(self, *applied: float) -> None:
         """Learn what the plant was really given."""
-        self._applied = np.array(applied[: len(self.commands)])
+        self._applied = np.array(applied)
 
     def take_over(self, *applied: float) -> None:
         """Start from ``applied``. The difference fades at the pace of the closed loop."""

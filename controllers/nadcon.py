@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hil.blocks import Emit, Placement, first_tick, ignore, require_not_negative, require_positive
+from hil.blocks import first_tick, require_not_negative, require_positive
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows
 from hil.identification.changes.regimes import Regimes
-from hil.identification.model import Model
 from hil.linear import Array
 from hil_controllers._ar_law import companion
 from hil_controllers.ar_autopilot import ArAutopilot
@@ -23,6 +21,7 @@ _GROWTH = 1.05  # A regime is fitted again once it has grown by this much.
 _CALMED = 0.99  # the radius to which the poles of an unstable fit are drawn in
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class Nadcon(ArAutopilot):
     """An AR autopilot that keeps its model of the ship, and renews its model of the sea.
 
@@ -34,58 +33,26 @@ class Nadcon(ArAutopilot):
     The other keys are those of ``ar-autopilot``.
     """
 
-    def __init__(
-        self,
-        *,
-        model: str | Path | Model | None = None,
-        trial: float = 1800.0,
-        trial_amplitude: float = 5.0,
-        batch: float = 10.0,
-        look_back: float = 120.0,
-        max_order: int = 30,
-        margin: float = 30.0,
-        rudder_weight: float = 0.1,
-        movement_weight: float = 1.0,
-        motion_weights: Mapping[str, float] | None = None,
-        servo_lag: float = 1.0,
-        trim_time: float = 600.0,
-        turn_rate: float = 0.5,
-        rudder_limit: float = 30.0,
-        rudder_rate: float = 5.0,
-        period: float,
-        rng: np.random.Generator | None = None,
-        emit: Emit = ignore,
-        placement: Placement | None = None,
-    ) -> None:
-        require_positive(batch=batch, look_back=look_back)
-        require_not_negative(margin=margin)
-        if not batch <= look_back <= _MOST_BATCHES * batch:
+    batch: float = 10.0
+    look_back: float = 120.0
+    max_order: int = 30
+    margin: float = 30.0
+    servo_lag: float = 1.0
+    trim_time: float = 600.0
+
+    def __post_init__(self) -> None:
+        require_positive(batch=self.batch, look_back=self.look_back)
+        require_not_negative(margin=self.margin)
+        if not self.batch <= self.look_back <= _MOST_BATCHES * self.batch:
             raise ValueError(
-                f"look_back must be from 1 to {_MOST_BATCHES} batches of {batch:g} s, "
-                f"not {look_back:g} s"
+                f"look_back must be from 1 to {_MOST_BATCHES} batches of {self.batch:g} s, "
+                f"not {self.look_back:g} s"
             )
-        self._residual_order = ar_layout(max_order, 1).max_order
-        super().__init__(
-            model=model,
-            trial=trial,
-            trial_amplitude=trial_amplitude,
-            rudder_weight=rudder_weight,
-            movement_weight=movement_weight,
-            motion_weights=motion_weights,
-            servo_lag=servo_lag,
-            trim_time=trim_time,
-            turn_rate=turn_rate,
-            rudder_limit=rudder_limit,
-            rudder_rate=rudder_rate,
-            period=period,
-            rng=rng,
-            emit=emit,
-            placement=placement,
-        )
+        super().__post_init__()
         channels = len(self.inputs) - 1
-        self._batch = max(first_tick(batch, period), _LEAST_BATCH * channels)
-        layout = ar_layout(max_order, channels)
-        self._regimes = Regimes(layout, margin, round(look_back / batch), corrected=True)
+        self._batch = max(first_tick(self.batch, self.period), _LEAST_BATCH * channels)
+        layout, borders = ar_layout(self.max_order, channels), round(self.look_back / self.batch)
+        self._regimes = Regimes(layout, self.margin, borders, corrected=True)
         self._residuals: list[Array] = []
         self._is_telling: list[bool] = []
         self._waiting = np.empty((0, layout.size))
@@ -97,10 +64,13 @@ class Nadcon(ArAutopilot):
         sea = {"sea model's order": self.sea.order} if self.sea else {}
         return super().summary() | figures | sea
 
+    def _residual_order(self) -> int:
+        return ar_layout(self.max_order, 1).max_order  # which refuses an order out of range
+
     def _learn(self, residual: Array, is_telling: bool) -> None:
         self._residuals.append(residual)
         self._is_telling.append(is_telling)
-        order = self._residual_order
+        order = self.max_order
         if len(self._residuals) < order + self._batch:
             return
         rows = ar_rows(np.array(self._residuals), order)[self._is_telling[order:]]
@@ -119,9 +89,9 @@ class Nadcon(ArAutopilot):
             self._redesigns += 1
         if verdict.has_switched:
             self._switches += 1
-            ago, saved = self._regimes.rows * self._period, verdict.pooled - verdict.switched
+            ago, saved = self._regimes.rows * self.period, verdict.pooled - verdict.switched
             message = f"the sea changed about {ago:g} s ago"
-            self._emit("regime", message, seconds_ago=ago, aic_saved=saved)
+            self.emit("regime", message, seconds_ago=ago, aic_saved=saved)
 
 
 def _stable(c: Array) -> Array:

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from hil_plants.ship._hull import Hull, Matrix
+from hil.linear import Array
+from hil_plants.ship._hull import Hull
 
 # These share a factor of 1e-6, which is left out.
 _MASS = ((14970, 352.5, -220.5), (352.5, 875, 0), (-220.5, 0, 21))
@@ -53,7 +54,7 @@ class Container(Hull):
             for a, b, c, d, e in self._rows
         ]
 
-    def linear(self) -> Matrix:
+    def linear(self) -> Array:
         degree = math.radians(1)
         turn = degree * self.length / self.speed
         # Takes [rate, sway, roll'] in degrees and metres to ν.

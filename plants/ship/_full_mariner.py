@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from hil_plants.ship._hull import Hull, Matrix
+from hil.linear import Array
+from hil_plants.ship._hull import Hull
 
 
 class FullMariner(Hull):
@@ -56,8 +57,8 @@ class FullMariner(Hull):
             math.degrees(scale * (23 * y + 1546 * n) / determinant / self.length),
         )
 
-    def linear(self) -> Matrix:
-        def slopes(rate: float, sway: float, helm: float) -> Matrix:
+    def linear(self) -> Array:
+        def slopes(rate: float, sway: float, helm: float) -> Array:
             _, swaying, turning = self._slopes(self.speed, sway, rate, helm)
             return np.array([turning, swaying])
 

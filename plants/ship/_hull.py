@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-from numpy.typing import NDArray
-
-Matrix = NDArray[np.float64]
+from hil.linear import Array
 
 
 class Hull(ABC):
@@ -36,7 +33,7 @@ class Hull(ABC):
         """Move on ``step`` seconds by the midpoint rule, under ``helm`` degrees of rudder."""
 
     @abstractmethod
-    def linear(self) -> Matrix:
+    def linear(self) -> Array:
         """Return [A B] of x' = A·x + B·helm on a straight course, without the heading.
 
         The first state is ``rate``. If the hull rolls, the last is ``roll``.

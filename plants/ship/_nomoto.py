@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.blocks import require_not_negative, require_positive
-from hil_plants.ship._hull import Hull, Matrix
+from hil.linear import Array
+from hil_plants.ship._hull import Hull
 
 # van Amerongen (1982), as tabulated in Fossen's Marine Systems Simulator.
 _FRIGATE_SPEEDS = (6.0, 9.0, 12.0)
@@ -35,7 +36,7 @@ class FirstOrder(Hull):
         self.rate = rate + share * (moment - middle - cubic * middle * middle * middle)
         self.heading += step * middle
 
-    def linear(self) -> Matrix:
+    def linear(self) -> Array:
         return np.array([[-1 / self._lag, self._gain / self._lag]])
 
 
@@ -72,7 +73,7 @@ class SecondOrder(Hull):
         damping = rate + self._cubic * rate * rate * rate
         return turning, self._gain * helm - damping - self._sum * turning
 
-    def linear(self) -> Matrix:
+    def linear(self) -> Array:
         turning = np.array([0.0, 1.0, self._lead]) / self._product
         return np.array([turning, np.array([-1.0, 0.0, self._gain]) - self._sum * turning])
 
