@@ -28,8 +28,9 @@ _STATISTICS = {
 }
 _REASONS = {
     "tail": (
-        "The printed MEWMA limit for MGLF-M is about 4% low. It was estimated from 5000 runs, "
-        "which fix a quantile this far out to only about 3%."
+        "The printed MEWMA limit for MGLF-M is 4% below the quantile of 200,000 runs, 0.1094. Its "
+        "own 5000 runs explain that: 40 repeats of them had a standard deviation of 0.0035 (3.2%), "
+        "and 4 came out below the printed figure."
     ),
     "MEWMA": (
         "With the Kalman filter the printed MEWMA limit is about a fifth above the quantile that "
