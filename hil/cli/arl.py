@@ -1,12 +1,10 @@
-import contextlib
 import dataclasses
-import sys
-from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hil.cli import _chart_options, _options
+from hil.cli._progress import progress_bar
 from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
 
@@ -54,7 +52,14 @@ def command(
     except ValueError as error:
         raise InputError(f"--{error}.") from None
     block = _build(chart, assignments, limit=limit, arl0=arl0, rules=rules)
-    with _progress(runs * (2 if shift == Shift() else 3)) as advance:
+    done, total = 0, runs * (2 if shift == Shift() else 3)
+    with progress_bar(chart) as show:
+
+        def advance(finished: int) -> None:
+            nonlocal done
+            done += finished
+            show(done, total)
+
         common: dict[str, Any] = {"runs": runs, "seed": seed or 0, "progress": advance}
         zero = run_lengths(block, shift, **common)
         quiet = zero if shift == Shift() else run_lengths(block, **common)
@@ -109,19 +114,6 @@ def _build(name: str, assignments: list[str] | None, **options: Any) -> Any:
             "docs/charts.md shows how a chart provides them."
         )
     return block
-
-
-@contextlib.contextmanager
-def _progress(total: int) -> Iterator[Callable[[int], object] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Simulating", total=total)
-        yield lambda runs: bar.advance(task, runs)
 
 
 def _figures(lengths: "RunLengths") -> dict[str, float]:

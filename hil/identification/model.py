@@ -1,8 +1,7 @@
-"""An identified model, and the versioned file that holds it."""
+"""An identified model, with its noise model."""
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,16 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.blocks import require_positive
-from hil.errors import InputError, suggest
+from hil.errors import InputError
+from hil.identification import _fields
+from hil.identification._model_file import check_keys, read_fields, write_fields
 from hil.linear import Array, DelayedModel, LinearModel, Tap, one_each
-from hil.recording.files import plain, saving
 
-MODEL_FORMAT = 1
-
-_KIND = "hil-model"
-_LARGEST_FILE = 50_000_000
-_LONGEST_DELAY = 1_000_000
 _NEEDED = ("period", "inputs", "outputs", "a", "b", "delay")
 _OPTIONAL = ("u0", "y0", "units", "integrated", "noise", "whitening", "notes")
 
@@ -36,12 +30,12 @@ class Noise:
     def __init__(
         self, covariance: ArrayLike, h: ArrayLike | None = None, d: ArrayLike | None = None
     ) -> None:
-        self.covariance = np.atleast_2d(_numbers("covariance", covariance))
+        self.covariance = np.atleast_2d(_fields.as_numbers("covariance", covariance))
         size = len(self.covariance)
-        if self.covariance.shape != (size, size) or not _is_covariance(self.covariance):
+        if self.covariance.shape != (size, size) or not _fields.is_covariance(self.covariance):
             raise ValueError("covariance must be a symmetric matrix with no negative eigenvalue")
-        self.h = _monic("h", np.eye(size)[None] if h is None else h, size)
-        self.d = _monic("d", np.eye(size)[None] if d is None else d, size)
+        self.h = _fields.as_monic("h", np.eye(size)[None] if h is None else h, size)
+        self.d = _fields.as_monic("d", np.eye(size)[None] if d is None else d, size)
 
     @property
     def sigma(self) -> float:
@@ -100,24 +94,24 @@ class Model:
         whitening: Noise | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
-        inputs, outputs = _names("inputs", inputs), _names("outputs", outputs)
+        inputs, outputs = _fields.as_names("inputs", inputs), _fields.as_names("outputs", outputs)
         for name, given in (("noise", noise), ("whitening", whitening)):
             if given is not None and len(given.covariance) != len(outputs):
                 raise ValueError(f"{name} must have a row for each of {len(outputs)} outputs")
         checked = {
-            "a": _monic("a", a, len(outputs)),
-            "b": _coefficients("b", b, len(outputs), len(inputs)),
-            "delay": _delay(delay),
-            "period": _period(period),
+            "a": _fields.as_monic("a", a, len(outputs)),
+            "b": _fields.as_coefficients("b", b, len(outputs), len(inputs)),
+            "delay": _fields.as_delay(delay),
+            "period": _fields.as_period(period),
             "inputs": inputs,
             "outputs": outputs,
-            "u0": one_each("u0", _numbers("u0", u0), len(inputs), "input"),
-            "y0": one_each("y0", _numbers("y0", y0), len(outputs), "output"),
-            "units": _table("units", units, str),
-            "integrated": _flags(integrated, len(outputs)),
+            "u0": one_each("u0", _fields.as_numbers("u0", u0), len(inputs), "input"),
+            "y0": one_each("y0", _fields.as_numbers("y0", y0), len(outputs), "output"),
+            "units": _fields.as_table("units", units, str),
+            "integrated": _fields.as_flags(integrated, len(outputs)),
             "noise": noise,
             "whitening": whitening,
-            "notes": _table("notes", notes, object),
+            "notes": _fields.as_table("notes", notes, object),
         }
         vars(self).update(checked)
 
@@ -154,13 +148,9 @@ class Model:
         path = Path(path)
         if path.is_file() and not overwrite:
             raise InputError(f"{path} already exists. Name another file, or ask to overwrite it.")
-        document = {"format": MODEL_FORMAT, "kind": _KIND}
-        for key in (*_NEEDED, *_OPTIONAL):
-            value = getattr(self, key)
-            document[key] = plain(vars(value) if isinstance(value, Noise) else value)
-        lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
-        with saving(path) as draft:
-            draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+        fields = {key: getattr(self, key) for key in (*_NEEDED, *_OPTIONAL)}
+        noises = {key: vars(value) for key, value in fields.items() if isinstance(value, Noise)}
+        write_fields(path, fields | noises)
         return path
 
     @classmethod
@@ -188,17 +178,9 @@ class Model:
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file, or raise `InputError` with what is wrong with it."""
     path = Path(path)
-    document = _read(path)
-    version = document.pop("format", None) if isinstance(document, dict) else None
-    if type(version) is not int or version < 1 or document.pop("kind", None) != _KIND:
-        raise InputError(f"{path} is not a model file. 'hil identify --save' writes one.")
-    if version > MODEL_FORMAT:
-        raise InputError(
-            f"{path} is a model file of format {version}, and this hil reads up to format "
-            f"{MODEL_FORMAT}. Upgrade hil."
-        )
+    document = read_fields(path)
     try:
-        _check_keys(document, _NEEDED, _OPTIONAL)
+        check_keys(document, _NEEDED, _OPTIONAL)
         for key in ("noise", "whitening"):
             document[key] = _noise(key, document.get(key))
         return Model(**document)
@@ -218,105 +200,12 @@ def observer_form(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
     return transition, drive, np.eye(size, order * size), b[0]
 
 
-def _read(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
-    try:
-        return json.loads(content)
-    except (ValueError, RecursionError) as error:
-        where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        raise InputError(
-            f"{path} is damaged, or is not a model file: it is not valid JSON{where}. "
-            "Restore it, or identify the model again."
-        ) from None
-
-
-def _check_keys(table: Mapping[str, Any], needed: Sequence[str], optional: Sequence[str]) -> None:
-    for key in table:
-        if key not in (*needed, *optional):
-            raise ValueError(f"there is no key '{key}'. {suggest(key, (*needed, *optional))}")
-    for key in needed:
-        if key not in table:
-            raise ValueError(f"'{key}' is missing")
-
-
 def _noise(name: str, table: Any) -> Noise | None:
     if table is None:
         return None
-    table = _table(name, table, object)
+    table = _fields.as_table(name, table, object)
     try:
-        _check_keys(table, ("covariance",), ("h", "d"))
+        check_keys(table, ("covariance",), ("h", "d"))
         return Noise(**table)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-
-
-def _numbers(name: str, values: Any) -> Array:
-    try:
-        array = np.array(values)
-    except ValueError:
-        raise ValueError(f"{name} must have rows of equal length") from None
-    if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite numbers only, and at least one")
-    return array.astype(float)
-
-
-def _coefficients(name: str, values: ArrayLike, rows: int, columns: int) -> Array:
-    array = _numbers(name, values)
-    if rows == columns == 1 and array.shape[1:] in {(), (1, 1)} and array.ndim:
-        return array.ravel()
-    if array.shape[1:] != (rows, columns):
-        wanted = "numbers" if rows == columns == 1 else f"{rows} × {columns} matrices"
-        raise ValueError(f"{name} must be a list of {wanted}")
-    return array
-
-
-def _monic(name: str, values: ArrayLike, size: int) -> Array:
-    array = _coefficients(name, values, size, size)
-    if (array[0] != np.eye(size)).any():
-        raise ValueError(f"{name} must start with {'1' if size == 1 else 'the identity matrix'}")
-    return array
-
-
-def _is_covariance(matrix: Array) -> bool:
-    slack = 1e-9 * np.abs(matrix).max()
-    is_symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=slack)
-    return bool(is_symmetric and np.linalg.eigvalsh(matrix).min() >= -slack)
-
-
-def _names(key: str, names: Any) -> tuple[str, ...]:
-    if not isinstance(names, list | tuple) or {type(name) for name in names} != {str}:
-        raise ValueError(f"{key} must be a list of names")
-    return tuple(names)
-
-
-def _table(name: str, table: Any, kind: type) -> dict[str, Any]:
-    table = {} if table is None else table
-    if not isinstance(table, Mapping) or not all(isinstance(v, kind) for v in table.values()):
-        raise ValueError(f"{name} must be a table{' of text' if kind is str else ''}")
-    return dict(table)
-
-
-def _flags(values: Any, count: int) -> tuple[bool, ...]:
-    flags = list(values) if isinstance(values, list | tuple) else [values] * count
-    if len(flags) != count or not all(isinstance(flag, bool | np.bool_) for flag in flags):
-        raise ValueError("integrated must be true or false, or a list with one for each output")
-    return tuple(map(bool, flags))
-
-
-def _delay(delay: Any) -> int:
-    is_whole = isinstance(delay, int | np.integer) and not isinstance(delay, bool)
-    if not is_whole or not -1 <= delay <= _LONGEST_DELAY:
-        raise ValueError(f"delay must be a whole number of samples from -1 to {_LONGEST_DELAY}")
-    return int(delay)
-
-
-def _period(period: Any) -> float:
-    seconds = _numbers("period", period)
-    if seconds.ndim:
-        raise ValueError("period must be one number")
-    require_positive(period=float(seconds))
-    return float(seconds)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DOTTED = 200  # with more samples than this, their dots would merge
+_RINGED = 40  # and then so would the rings of more alarms than this
 
 
 def draw_control_chart(
@@ -42,7 +43,7 @@ def draw_control_chart(
         label = None if index else "control limits"
         axes.plot(x, limit, "--", drawstyle="steps-mid", color=RED, linewidth=1.1, label=label)
     if (alarmed := (alarm > 0) & np.isfinite(statistic)).any():
-        crowded = alarmed.sum() > _DOTTED
+        crowded = len(x) > _DOTTED and alarmed.sum() > _RINGED
         draw_dots(axes, x[alarmed], statistic[alarmed], RED, 4 if crowded else 8, "alarm")
         if not crowded:
             draw_dots(axes, x[alarmed], statistic[alarmed], "white", 3.5)

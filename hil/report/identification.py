@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hil.linear import Array
 
 
+_DENSE = 1000  # samples, at which a bold simulated line would hide the measured one
 _MOST_LABELLED = 16  # columns of the structure table that have room for their figures
 
 
@@ -62,7 +63,8 @@ def _draw_output(axes: Axes, found: Identification, time: Array) -> None:
     # An unstable model's run must not flatten the measurements.
     near = np.where(np.abs(found.simulated - y.mean()) < 3 * np.ptp(y), found.simulated, np.nan)
     axes.plot(*_thinned(time, y), label="measured", color=BLUE, linewidth=1, zorder=3)
-    axes.plot(*_thinned(time, near), label="simulated", color=ORANGE, linewidth=1.5, zorder=4)
+    width = 1.5 if len(time) < _DENSE else 0.6
+    axes.plot(*_thinned(time, near), label="simulated", color=ORANGE, linewidth=width, zorder=4)
 
 
 def _draw_input(axes: Axes, found: Identification, time: Array) -> None:

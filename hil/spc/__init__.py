@@ -22,7 +22,7 @@ A chart of your own takes part in ``hil arl`` and can offer ``arl0`` if it has:
 ``shifted(shift)``, optional
     The `Scores` under a `Shift`. Without it, the mean moves the first score and sigma scales all.
 
-The public names are those listed here and in `hil.spc.innovations`.
+No base class is needed. The public names are those listed here and in `hil.spc.innovations`.
 """
 
 from hil.spc.cusum import Cusum
