@@ -19,6 +19,7 @@ __all__ = ["study"]
 
 
 _SHIFT_AT, _SAMPLES, _RUNS = 26, 50, 4000
+_QUICK_RUNS = 1000  # at the largest shift, where runs differ least
 _LIMITS = {"KF": 0.979, "MGLF-S": 1.371, "MGLF-M": 1.263}  # published for alpha = 0.004
 _NOTES = (
     "The figure is the squared deviation from target, summed over five states and averaged over "
@@ -32,7 +33,8 @@ def study(trial: Trial) -> Findings:
     rows = read_rows("mgl_table4_4.csv")
     if trial.quick:
         rows = [row for row in rows if _is_central(row) and row["shift"] == "5"]
-    found = trial.map(_deviation_and_adjustments, [(row, trial.runs(_RUNS)) for row in rows])
+    runs = trial.runs(_QUICK_RUNS if trial.quick else _RUNS)
+    found = trial.map(_deviation_and_adjustments, [(row, runs) for row in rows])
     cells = [
         Cell(
             "{control} {filter}, rho_w {rho_w}, rho_v {rho_v}, shift {shift}".format(**row),

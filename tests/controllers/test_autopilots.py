@@ -168,6 +168,12 @@ def test_the_shipped_rig_fails_with_a_fixed_gain():
     assert not travel.passed
 
 
+def test_the_shipped_trial_passes_and_fails_with_too_much_rudder():
+    assert hil.run("sea-trial").passed
+    wild = hil.run("sea-trial", set={"trial.amplitude": 20})
+    assert not any(check.passed for check in wild.checks)
+
+
 def test_its_own_trial_is_refused_if_the_rudder_is_stuck():
     stuck = {"signal": "ship.order", "type": "stuck", "value": 0}
     with pytest.raises(hil.RunAborted, match=r"sea trial is refused.*too little excitation"):
