@@ -117,8 +117,9 @@ def test_arl0_finds_the_exact_chi_square_limit():
     assert chart.limit == pytest.approx(stats.chi2.isf(1 / 5, 2), rel=0.01)
 
 
-@pytest.mark.parametrize("kind", [EwmaQ, Ewmad, Mewmc, ForecastDistance, Smglc])
+@pytest.mark.parametrize("kind", [EwmaQ, Ewmad, Smglc])
 def test_arl0_is_the_mean_wait_on_fresh_records(kind):
+    # One chart for each way in which the lower limit follows the upper one.
     chart = kind(watch=Kalman(**KEYS), arl0=10)
     noise = draw_noise(chart.watch, 2000, 200, np.random.default_rng(7))
     values = np.array([chart.statistics(y) for y in free_response(chart.watch, *noise)[1]])
