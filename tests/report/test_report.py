@@ -215,7 +215,7 @@ def test_awkward_values_are_drawn_without_a_warning(ticks, tmp_path):
     plant = Script(
         {"angle": "°", "never": "°"},
         never=lambda k: math.nan,
-        angle=lambda k: [math.nan, 359, 1, 1e308][k % 4],
+        angle=lambda k: [math.nan, 359, 1e308, 1][k % 4],
         north=lambda k: 1.7e308 * (-1) ** k if k % 3 else 1e299,
         east=lambda k: 1e-320 * k,
         fine=lambda k: 1e9 + 1e-7 * (k % 3),
