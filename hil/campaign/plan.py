@@ -15,7 +15,7 @@ import numpy as np
 from hil.campaign.spelling import parse_values, run_line, spelt
 from hil.campaign.tolerances import read_tolerance
 from hil.errors import InputError, suggest
-from hil.rigfile.document import Document, _read_file, read_document
+from hil.rigfile.document import Document, read_document, read_file
 from hil.rigfile.overrides import apply_overrides, parse_value, value_at
 
 Overrides = dict[str, Any]
@@ -197,7 +197,7 @@ def _faults(document: Document, faults: Faults) -> Factor:
     if isinstance(faults, str | os.PathLike):
         if not Path(faults).is_file():
             raise InputError(f"There is no file {faults}. Name a TOML file of [[faults]] tables.")
-        content = _read_file(os.fspath(faults)).tables
+        content = read_file(os.fspath(faults)).tables
         tables = content.get("faults") if content.keys() <= {"format", "faults"} else None
     if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
         raise InputError(f"{faults} must hold [[faults]] tables, as a rig does, and nothing else.")

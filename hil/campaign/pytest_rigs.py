@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import tempfile
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +13,13 @@ import pytest
 
 from hil.bridge import emulator
 from hil.engine.rig import SECTIONS
-from hil.errors import HilError, RunAborted
+from hil.errors import HilError, InputError, RunAborted
 from hil.loop import Loop
 from hil.recording.result import CheckResult, Result
 from hil.report import write_report
 from hil.report.page import amount, moment
 from hil.rigfile.build import build
-from hil.rigfile.document import Document, RigSource, read_document
+from hil.rigfile.document import Document, RigSource, read_document, read_file
 from hil.rigfile.overrides import apply_overrides
 
 _FINISHES = "the run finishes"
@@ -137,8 +136,8 @@ class RigFile(pytest.File):
     def _is_rig(self) -> bool:
         """Pass over a pyproject.toml or a list of faults, but not over a rig that is broken."""
         try:
-            keys = tomllib.loads(self.path.read_text(encoding="utf-8-sig")).keys()
-        except (OSError, ValueError, RecursionError):
+            keys = read_file(str(self.path)).tables.keys()
+        except InputError:
             return True
         return not keys.isdisjoint(["run", *SECTIONS])
 

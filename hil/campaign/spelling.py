@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from hil.errors import InputError
+from hil.rigfile.limits import check_text
 from hil.rigfile.overrides import parse_value
 
 NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
@@ -40,6 +41,7 @@ def parse_values(text: str) -> list[Any]:
         if not (count.is_integer() and 2 <= count <= _MOST_STEPS):
             raise InputError(f"{text}: write first:last:count, with from 2 to 100,000 values.")
         return [float(f"{value:.12g}") for value in np.linspace(first, last, int(count))]
+    check_text(text, "The list of values")
     try:
         return list(tomllib.loads(f"values = [{text}]")["values"])
     except (ValueError, RecursionError):

@@ -32,7 +32,7 @@ class Wiring:
         for name in self._inputs:
             self._add_delay_line(name)
         self._share_units(rig)
-        ports = [*self._inputs, *(n for p in rig.parts for n in p.signals(p.block.outputs))]
+        ports = {*self._inputs, *(n for p in rig.parts for n in p.signals(p.block.outputs))}
         for index, fault in enumerate(rig.faults):
             if fault.signal not in ports:
                 place = ("faults", index, "signal")

@@ -56,7 +56,7 @@ def read_document(rig: RigSource | Document) -> Document:
     if isinstance(rig, Mapping):
         document = Document({"format": RIG_FORMAT, **copied(rig)})
     elif isinstance(rig, str | os.PathLike):
-        document = _read_file(os.fspath(rig))
+        document = read_file(os.fspath(rig))
     else:
         raise InputError(f"A rig is a path, a name or a dict, not a {type(rig).__name__}.")
     with document.locating():
@@ -65,7 +65,7 @@ def read_document(rig: RigSource | Document) -> Document:
     return document
 
 
-def _read_file(label: str) -> Document:
+def read_file(label: str) -> Document:
     path = Path(label)
     try:
         path = path if path.is_file() else _shipped(label)

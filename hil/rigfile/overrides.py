@@ -9,6 +9,7 @@ from typing import Any
 from hil.engine.rig import SECTIONS
 from hil.errors import InputError, Place, suggest
 from hil.rigfile.document import Document, copied
+from hil.rigfile.limits import check_text
 
 _LISTS = ("events", "faults", "trips", "checks")
 
@@ -26,6 +27,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 def parse_value(text: str) -> Any:
     """Read TOML, or failing that take the text as it is."""
+    check_text(text, "The value")
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
