@@ -24,7 +24,7 @@ class MinimumVariance:
         (B° D E + Q A H) u(k) = A H r(k) (K + Q)/K − G A y(k),    H = D E + q^−(d+1) G
 
     All signals are deviations from the operating point, B° is q B and K is the static gain. Q is
-    ``weight``, in output units for each input unit, with the sign of K. At 0 this is minimum
+    ``input_weight``, in output units for each input unit, with the sign of K. At 0 this is minimum
     variance control; more makes the input calmer and forgives more model error. The closed loop's
     poles are the roots of A H (B° + Q A), and a design that puts one outside the unit circle is
     refused. There is no integral action, unless the noise model drifts.
@@ -37,11 +37,13 @@ class MinimumVariance:
     outputs = ("u",)
     units_like = {"setpoint": "measurement"}
 
-    def __init__(self, model: Path | Model, weight: float, *, period: float | None = None) -> None:
+    def __init__(
+        self, model: Path | Model, input_weight: float, *, period: float | None = None
+    ) -> None:
         model = for_block(model, period)
-        require_not_negative(weight=weight)
+        require_not_negative(input_weight=input_weight)
         a, b, delay = dynamics_of(model)
-        q = _checked_weight(a, b, weight)
+        q = _checked_weight(a, b, input_weight)
         d, h = ONE, ONE
         if noise := model.noise or model.whitening:
             d, h = (each.ravel() for each in model.noise_polynomials(noise))
@@ -98,7 +100,7 @@ def _checked_weight(a: Array, b: Array, weight: float) -> float:
     enough = next((size for size in rounded if size > weight and serves(size)), math.inf)
     poles = added(b, sign * weight * a)
     raise ValueError(
-        f"weight {weight:g} makes the loop unstable, with a pole of size "
+        f"input_weight {weight:g} makes the loop unstable, with a pole of size "
         f"{radius(poles) if poles[0] else math.inf:.4g}. It is stable at {enough:g}; "
         "take more than that to allow for model error"
     )

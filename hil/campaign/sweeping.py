@@ -24,7 +24,7 @@ from hil.campaign.shipping import Luggage
 from hil.campaign.summary import Sweep, Tally
 from hil.engine import interrupts
 from hil.errors import InputError, RunAborted
-from hil.studies.trial import Progress, _cores
+from hil.studies.trial import Progress, usable_cores
 
 
 def sweep(
@@ -114,7 +114,7 @@ def _choose_executor(
     stack: contextlib.ExitStack,
 ) -> tuple[Executor, bool]:
     """Return where the runs are to go, and whether they have devices and so must go alone."""
-    local = LocalExecutor(1 if scheduler else min(workers or _cores(), len(plan)))
+    local = LocalExecutor(1 if scheduler else min(workers or usable_cores(), len(plan)))
     stack.callback(local.close)
     has_devices = _inspect(plan, local, timeout)
     if has_devices:

@@ -1,15 +1,11 @@
-import contextlib
-import sys
 import textwrap
-from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import _options
+from hil.cli._progress import progress_bar
 from hil.cli._terminal import aligned, print_json, printable, say
-from hil.cli.run import _remove_if_empty
 
 if TYPE_CHECKING:
     from hil.studies import Cell, Findings
@@ -28,24 +24,17 @@ def command(
         int | None, typer.Option(metavar="N", help="Cores to use. Default: all of them.")
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Run a subset of the cells.")] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new or empty folder. Default: a fresh one in runs/."),
-    ] = None,
+    out: _options.Out = None,
     as_json: _options.Json = False,
 ) -> None:
     """Run a published experiment, and compare the figures."""
-    from hil.recording.folder import fresh_folder
+    from hil.recording.folder import folder_for
     from hil.studies import reproduce
 
     if study is None:
         _list_studies(as_json)
         return
-    with contextlib.ExitStack() as stack:
-        if out is None:
-            out = fresh_folder(study)
-            stack.callback(_remove_if_empty, out)
-        progress = stack.enter_context(_progress_bar(study))
+    with folder_for(study, out) as out, progress_bar(study) as progress:
         findings = reproduce(
             study,
             runs=runs,
@@ -72,24 +61,6 @@ def _list_studies(as_json: bool) -> None:
         print_json({"studies": studies()})
     else:
         say("\n".join(aligned(studies().items())))
-
-
-@contextlib.contextmanager
-def _progress_bar(study: str) -> Iterator[Callable[[int, int], None]]:
-    from rich import progress
-    from rich.console import Console
-
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(30),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        disable=not sys.stderr.isatty(),
-    ) as bar:
-        task = bar.add_task(printable(study), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _print_findings(findings: "Findings") -> None:

@@ -121,9 +121,3 @@ def _run(loop: "Loop", status: Status, watcher: "Watcher | None") -> tuple["Resu
             raise
         return loop.result(), stop.args[0] if isinstance(stop, Terminated) else _CTRL_C
     return result, 0 if result.passed else 1
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with contextlib.suppress(OSError):
-        folder.rmdir()
-        folder.parent.rmdir()

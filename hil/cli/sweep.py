@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _options
+from hil.cli._progress import progress_bar
 from hil.cli._terminal import aligned, print_json, say
-from hil.cli.reproduce import _progress_bar
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def command(
     from hil.rigfile.overrides import parse_overrides
 
     try:
-        with contextlib.redirect_stdout(sys.stderr), _progress_bar(rig) as progress:
+        with contextlib.redirect_stdout(sys.stderr), progress_bar(rig) as progress:
             found = sweep(
                 rig,
                 out=out,

@@ -39,9 +39,11 @@ def read_fields(path: Path) -> dict[str, Any]:
 def _read(path: Path) -> Any:
     try:
         with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE)
+            content = file.read(_LARGEST_FILE + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"{path} is over the limit of {_LARGEST_FILE:,} bytes for a model file.")
     try:
         return json.loads(content)
     except (ValueError, RecursionError) as error:

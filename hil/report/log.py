@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from hil.recording.result import Entry, Result
 
 _ROWS = 500
 _ROWS_OF_A_KIND = 100  # so that a flood of alarms cannot crowd out the one trip
+_LAST_ROWS, _ENDING_KINDS = 10, ("link", "trip")  # which say how a run on a bad link ended
 _NUMBERED = 12
 _SLOTS = 80
 _WINDOWS_OF_A_SIGNAL = 40
@@ -49,6 +50,7 @@ class Log:
 def read_log(result: Result) -> Log:
     """Go through the event log once, in bounded memory."""
     log, counts = Log(), Counter[str]()
+    last = deque[Entry](maxlen=_LAST_ROWS)
     _open_earlier_faults(log, result)
     slot_width = max(result.ticks / _SLOTS, 1)
     for entry in result.iter_events():
@@ -58,6 +60,7 @@ def read_log(result: Result) -> Log:
             log.rows.append(entry)
         else:
             log.left_out[kind] += 1
+            last.append(entry)
         if kind == "fault" and "signal" in entry and "active" in entry:
             _follow_fault(log.faults.setdefault(str(entry["signal"]), []), entry)
             continue
@@ -71,6 +74,9 @@ def read_log(result: Result) -> Log:
             log.numbered.append(entry)
     if len(log.numbered) > _NUMBERED:
         log.numbered.clear()
+    ending = [entry for entry in last if entry["kind"] in _ENDING_KINDS]
+    log.rows = sorted(log.rows + ending, key=lambda entry: entry["tick"])
+    log.left_out -= Counter(entry["kind"] for entry in ending)
     return log
 
 

@@ -14,7 +14,7 @@ _FILES = ("rig.toml", "controller.py")
 def new_rig(folder: str | os.PathLike[str]) -> Path:
     """Write ``rig.toml`` and ``controller.py`` into ``folder``, and return the rig's path."""
     folder = Path(folder)
-    name = json.dumps(folder.resolve().name, ensure_ascii=False)
+    name = json.dumps(folder.resolve().name.replace("\x7f", ""), ensure_ascii=False)
     try:
         if taken := [file for file in _FILES if (folder / file).exists()]:
             raise InputError(f"{folder / taken[0]} exists, and is left alone. Choose another name.")

@@ -1,16 +1,20 @@
 """The compiled loop of run-length simulation. Importing this loads numba.
 
 The loop takes the kernel as a function pointer. So each is compiled and cached on its own, and an
-edit to a kernel cannot leave a stale copy inside the loop.
+edit to a kernel cannot leave a stale copy inside the loop. numba's cache misses a change in a
+function that is called from another file, so a kernel is cached under a digest of all those files.
 """
 
 from __future__ import annotations
 
+import hashlib
 import inspect
 import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -51,7 +55,26 @@ def compiled(kernel: Kernel) -> Any:
 def _compile_kernel(kernel: Kernel) -> Any:
     _register_callees(kernel)
     importable = getattr(sys.modules.get(kernel.__module__), "__spec__", None) is not None
-    return _compile(kernel, _KERNEL, keep=importable)
+    if not importable:
+        return _compile(kernel, _KERNEL, keep=False)
+    named = FunctionType(kernel.__code__, kernel.__globals__, closure=kernel.__closure__)
+    named.__qualname__ = f"{kernel.__qualname__}_{_digest(kernel)}"
+    return _compile(named, _KERNEL, keep=True)
+
+
+def _digest(kernel: Kernel) -> str:
+    """Sum up the names and the files of a kernel and of all that it calls."""
+    reached, waiting = {}, [kernel]
+    while waiting:
+        function = waiting.pop()
+        reached[function] = function.__qualname__, Path(function.__code__.co_filename)
+        callees = (function.__globals__.get(name) for name in function.__code__.co_names)
+        plain = (getattr(callee, "py_func", callee) for callee in callees)
+        waiting += [each for each in plain if inspect.isfunction(each) and each not in reached]
+    digest = hashlib.sha256()
+    for name, file in sorted(reached.values()):
+        digest.update(name.encode() + (file.read_bytes() if file.is_file() else b""))
+    return digest.hexdigest()[:12]
 
 
 def _compile(function: Callable[..., Any], signature: Any, keep: bool) -> Any:

@@ -206,5 +206,5 @@ def beyond(statistic: float, side: int = 1) -> Signal:
 
 def require_weight(**values: float) -> None:
     for name, value in values.items():
-        if not 0 < value <= 1:
-            raise ValueError(f"{name} must be above 0 and at most 1, not {value:g}")
+        if not 1e-6 <= value <= 1:
+            raise ValueError(f"{name} must be from 1e-6 to 1, not {value:g}")

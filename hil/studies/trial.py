@@ -42,7 +42,7 @@ class Trial:
             if value is not None and value < least:
                 raise InputError(f"{name} must be {least} or more, not {value}.")
         self.seed, self.quick = seed, quick
-        self._runs, self._workers, self._progress = runs, workers or _cores(), progress
+        self._runs, self._workers, self._progress = runs, workers or usable_cores(), progress
         self._done = self._total = 0
 
     def runs(self, default: int) -> int:
@@ -98,6 +98,6 @@ def _pool(workers: int, processes: bool) -> Executor:
     return ProcessPoolExecutor(workers, spawn, signal.signal, deafen)
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     allowed = getattr(os, "sched_getaffinity", None)
     return len(allowed(0)) if allowed else os.cpu_count() or 1

@@ -17,6 +17,8 @@ _FRIGATE_GAINS = (0.08, 0.18, 0.23)
 _FRIGATE_LAGS = (20.0, 27.0, 21.0)
 _FRIGATE_CUBICS = (0.4, 0.6, 0.3)  # for r in rad/s
 
+_FASTEST_POLE = 100.0  # 1/s, well beyond any model boat
+
 
 class FirstOrder(Hull):
     """T·r' + H(r) = K·helm."""
@@ -119,4 +121,9 @@ def _steepest_damping(gain: float, cubic: float) -> float:
 
 def _step_for(fastest_pole: float) -> float:
     """Shorten the step for a small or stiff hull, so that the midpoint rule stays accurate."""
+    if not fastest_pole <= _FASTEST_POLE:
+        raise ValueError(
+            "gain, time_constants and cubic_damping give a hull that answers in under "
+            f"{1e3 / _FASTEST_POLE:g} ms. Check that they are in degrees and seconds"
+        )
     return min(Hull.longest_step, 0.1 / fastest_pole)

@@ -51,7 +51,12 @@ def test_an_unstable_design_is_refused_with_a_weight_that_serves():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_it_reaches_the_set_point_through_limits_and_a_dropout(sign):
     model = replace(EXAMPLE, b=sign * EXAMPLE.b, u0=50, y0=300)
-    controller = {"type": "minimum-variance", "model": model, "weight": 0.5, "limits": [48, 52]}
+    controller = {
+        "type": "minimum-variance",
+        "model": model,
+        "input_weight": 0.5,
+        "limits": [48, 52],
+    }
     wiring = {"setpoint": 400.0, "measurement": "tank.y"}
     result = hil.run(
         rig(
