@@ -62,7 +62,8 @@ class SerialDevice(Setup):
         self.real_time = not self.lockstep
 
         wire_seconds = self._wire_seconds()
-        timeout = 0.5 if self.lockstep else min(max(self.interval / 2, 0.02), 1.0)
+        # Of the period, not the paced tick: hurrying a run does not make a reply come sooner.
+        timeout = 0.5 if self.lockstep else min(max(self.period / 2, 0.02), 1.0)
         self._connection = Connection(driver, self.timeout or timeout + wire_seconds)
         self._applied: Sequence[float] = [0.0] * len(driver.reads)
         self._takes_over = self._may_have_actuated = self._has_stepped = False

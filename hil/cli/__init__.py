@@ -19,12 +19,20 @@ import typer
 from hil.cli._terminal import complain, print_json
 from hil.errors import HilError, InputError
 
+_reached: list[str] = []  # A mistake in the options stops short of any command.
+
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A degree sign must not end a run.
-    application()(prog_name="hil")
+    _reached.clear()
+    try:
+        application()(prog_name="hil")
+    except SystemExit as end:
+        if end.code == 2 and "--json" in sys.argv and not _reached:
+            print_json({"passed": False, "error": "The command line was not understood."})
+        raise
 
 
 def application() -> typer.Typer:
@@ -65,6 +73,7 @@ def _hil(
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
+        _reached.append(command.__module__)
         try:
             command(**arguments)
         except HilError as error:

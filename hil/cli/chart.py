@@ -1,3 +1,4 @@
+import inspect
 import itertools
 import math
 import re
@@ -59,6 +60,11 @@ def command(
     from hil.spc import read_samples, review
 
     kind = _chart_options.find_chart(chart)
+    if "watch" in inspect.signature(kind).parameters:
+        raise InputError(
+            f"{chart} watches a filter, so it runs in a rig. Play the table into the filter with "
+            "a playback block."
+        )
     stem = f"{source.stem}-{chart.rpartition(':')[2]}"
     picture = None if no_picture else _targets.picture_path(to, stem, overwrite)
     table = source.read()

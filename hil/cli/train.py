@@ -51,9 +51,14 @@ def command(
             import hil.console
 
             session = Session(exercise, seed=seed, out=folder, live=True)
-            debrief = hil.console.host(
-                session, host=host, port=port, open_browser=not no_browser, on_ready=announce
-            )
+            try:
+                debrief = hil.console.host(
+                    session, host=host, port=port, open_browser=not no_browser, on_ready=announce
+                )
+            except (KeyboardInterrupt, SystemExit):
+                if (folder / "debrief.html").exists():
+                    say(f"Stopped early. Debrief: {folder / 'debrief.html'}", err=True)
+                raise
     if as_json:
         summary = {"score": debrief.score, "passed": debrief.passed, "verdict": debrief.verdict}
         marks = [dataclasses.asdict(mark) for mark in debrief.marks]

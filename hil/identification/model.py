@@ -147,7 +147,7 @@ class Model:
         """Write the model file. One that exists is refused, unless ``overwrite`` is set."""
         path = Path(path)
         if path.is_file() and not overwrite:
-            raise InputError(f"{path} already exists. Name another file, or ask to overwrite it.")
+            raise InputError(f"{path} already exists. Name another file, or add --overwrite.")
         fields = {key: getattr(self, key) for key in (*_NEEDED, *_OPTIONAL)}
         noises = {key: vars(value) for key, value in fields.items() if isinstance(value, Noise)}
         write_fields(path, fields | noises)

@@ -21,7 +21,7 @@ def export(result: Result, to: str | os.PathLike[str], *, overwrite: bool = Fals
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: end the name in .csv, .parquet or .mat to choose a format.")
     if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Name another file, or ask to overwrite it.")
+        raise InputError(f"{path} exists. Name another file, or add --overwrite.")
     with saving(path) as draft:
         writers[path.suffix.lower()](result, draft)
 

@@ -84,6 +84,10 @@ def _shipped(name: str) -> Path:
     rigs = shipped_rigs()
     if name in rigs:
         return rigs[name]
+    if (Path(name) / "rig.toml").is_file():
+        return Path(name) / "rig.toml"
+    if name in shipped_rigs("hil.exercises"):
+        raise InputError(f"'{name}' is an exercise. Start it with: hil train {name}")
     folder = Path(name) if Path(name).is_dir() else Path(name).parent
     names = [*rigs, *map(str, sorted(folder.glob("*.toml")))]
     raise InputError(f"There is no rig file or shipped rig '{name}'. {suggest(name, names)}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import (
     BrokenExecutor,
@@ -93,9 +94,19 @@ class Trial:
 def _pool(workers: int, processes: bool) -> Executor:
     if workers < 2 or not processes:
         return ThreadPoolExecutor(max(workers, 1))
-    # Ctrl-C is for the parent, which then cancels what has not started.
-    spawn, deafen = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    return ProcessPoolExecutor(workers, spawn, signal.signal, deafen)
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_the_parent)
+
+
+def _serve_the_parent() -> None:
+    """Leave Ctrl-C to the parent, which cancels what has not started, and end when it does."""
+
+    def end_with_it() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_it, daemon=True).start()
 
 
 def usable_cores() -> int:

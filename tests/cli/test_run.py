@@ -43,6 +43,16 @@ def test_a_refusal_gives_status_2_and_leaves_nothing(tmp_path):
     assert "Did you mean 'reactor'?" in hil_json("run", "reacter", status=2)["error"]
 
 
+def test_a_misspelt_option_still_gives_one_json_object():
+    assert hil_json("run", "reactor", "--sed", 2, status=2)["passed"] is False
+
+
+def test_a_folder_stands_for_its_rig_and_an_exercise_is_pointed_to_its_command():
+    assert hil.run(hil.new_rig("mine").parent).passed
+    with pytest.raises(hil.InputError, match="hil train ship-gyro-drift"):
+        hil.run("ship-gyro-drift")
+
+
 def test_a_folder_in_use_is_left_alone(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     assert "not empty" in hil_program("run", "profile-line", "--out", ".", status=2).stderr

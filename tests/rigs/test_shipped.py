@@ -4,7 +4,7 @@ import hil
 
 DEAF = {"shift.limit": 50, "shift.t2_limit": 500}
 DETUNED = [
-    ("ship-autopilot", {"autopilot.kd": 2}, "turns without overshoot"),
+    ("ship-autopilot", {"autopilot.kd": 2}, "turns with little overshoot"),
     ("ship-autopilot", {"autopilot.derivative_filter": 0.5}, "spares the steering gear"),
     ("reactor", {"pid.kp": 1}, "neither ignites nor goes out"),
     ("reactor", {"pid.ki": 0}, "leaves no offset"),
