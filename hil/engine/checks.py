@@ -150,12 +150,8 @@ class Settling(_ErrorCheck):
             raise Unmeasurable(f"the run ended before the {self.within:g} s were up")
         taken = max(round(self._settled_at - self.from_, 9), 0.0)
         band = f"±{amount(self.band, unit)}"
-        outcome = (
-            f"settled to {band} in"
-            if self._settled_at <= self._last
-            else f"never settled to {band} in"
-        )
-        message = f"{outcome} {taken:g} s, limit {self.within:g} s"
+        never = "" if self._settled_at <= self._last else "never "
+        message = f"{never}settled to {band} in {taken:g} s, limit {self.within:g} s"
         when = self.from_ + min(taken, self.within)
         return Finding(taken, self.within, self.within - taken, when, "s", message)
 

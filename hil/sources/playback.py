@@ -65,9 +65,7 @@ class Playback:
         )
         clock = None if time is None else table.find(time)
         if clock is None and (unused := [n for n in table.names if n.lower().startswith("time")]):
-            emit(
-                "warning", f'each row lasts one tick. To follow its times, set time = "{unused[0]}"'
-            )
+            emit("warning", f'each row lasts a tick. To follow the times, set time = "{unused[0]}"')
         if columns is None:
             columns = [name for name in table.names if name != clock and table.is_numeric(name)]
         if not columns or not len(table):
