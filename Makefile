@@ -18,7 +18,7 @@ lint: .venv/has-lint .venv/names
 	PYTHONPATH=.venv/names $(BIN)/lint-imports --no-cache
 
 bench: .venv/has-bench
-	@for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	@status=0; for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || status=1; done; exit $$status
 
 clean:
 	rm -rf .venv build *.egg-info

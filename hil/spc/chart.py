@@ -207,4 +207,4 @@ def beyond(statistic: float, side: int = 1) -> Signal:
 def require_weight(**values: float) -> None:
     for name, value in values.items():
         if not 1e-6 <= value <= 1:
-            raise ValueError(f"{name} must be from 1e-6 to 1, not {value:g}")
+            raise ValueError(f"{name} must be at least 1e-6 and at most 1, not {value:g}")
