@@ -78,6 +78,17 @@ def lockstep(port):
     return hil.run(rig).manifest["timing"]["loop_seconds"] / EXCHANGES
 
 
+def sleep_only(rate, seconds):
+    """Count the ticks that the machine itself makes late, in a loop that does nothing else."""
+    due, late = time.perf_counter(), 0
+    for _ in range(rate * seconds):
+        due += 1 / rate
+        time.sleep(max(due - time.perf_counter(), 0))
+        if time.perf_counter() - due >= 1 / rate:
+            due, late = time.perf_counter(), late + 1
+    print(f"  {rate:5} Hz for {seconds} s: {late} late in a loop beside it that only sleeps")
+
+
 def main(seconds=60):
     terminals = multiprocessing.Queue()
     device = multiprocessing.Process(target=controller, args=(terminals,), daemon=True)
@@ -88,7 +99,10 @@ def main(seconds=60):
     theirs, ours = (1e6 * statistics.median(times) for times in zip(*rounds, strict=True))
     print(f"\nA whole lock-step tick {ours:.0f} µs, pyserial write and readline {theirs:.0f} µs:")
     print(f"  {ours / theirs:.2f}×\nA read and a write each tick, against an emulator:")
+    beside = multiprocessing.Process(target=sleep_only, args=(100, seconds))
+    beside.start()
     paced(100, seconds)
+    beside.join()
     paced(1000, seconds // 6)
 
 
