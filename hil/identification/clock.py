@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.linear import Array
-from hil.tables.clock import TIME_NAME, may_be_dates, seconds_in_unit
+from hil.tables.clock import TIME_NAME, may_be_dates
 
 if TYPE_CHECKING:
     from hil.tables import Table
@@ -29,7 +29,7 @@ def row_times(
     clock = _find_clock(table, signals) if time is None else table.find(time)
     if clock is None:
         return None, ["no time column was found, so a row counts as 1 s. Give the period"]
-    times = _read_clock(table, clock)
+    times = table.seconds(clock)
     if clock in table.units or not _may_be_days(times):
         return times, []
     return times, [
@@ -57,12 +57,6 @@ def _find_clock(table: Table, taken: Collection[str]) -> str | None:
         if len(steps) and not (steps < 0).any() and np.mean(steps > 0) > 0.9:
             return name
     return None
-
-
-def _read_clock(table: Table, clock: str) -> Array:
-    """Return a time column in seconds, whatever unit its heading gives."""
-    size = seconds_in_unit(bare_name(clock), table.units.get(clock, ""))
-    return table.seconds(clock) * (size if size and table.is_numeric(clock) else 1.0)
 
 
 def bare_name(name: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from hil.blocks import Emit, Placement, ignore, require_finite
 from hil.errors import InputError
 from hil.tables import Table, read_table
-from hil.tables.clock import may_be_dates, seconds_in_unit
+from hil.tables.clock import may_be_dates
 from hil.tables.columns import Floats
 from hil.tables.options import EmptyRows
 from hil.tables.table import folded
@@ -75,9 +75,7 @@ class Playback:
         self.outputs = tuple(ports.get(name, name) for name in names)
         self.units = {ports.get(name, name): table.units.get(name, "") for name in names}
         self._rows = np.column_stack([table.column(name) for name in names])
-        self._times = (
-            _seconds(table, clock) if clock else np.arange(len(table), dtype=float) * period
-        )
+        self._times = table.seconds(clock) if clock else np.arange(len(table), dtype=float) * period
         _require_rising(self._times, f"time: in {file}, '{clock}'")
         # The last row lasts as long as the one before it.
         last_gap = np.diff(self._times[-2:]).item() if len(table) > 1 else period
@@ -127,12 +125,6 @@ def _port_names(
         if isinstance(key, str) and folded(key) == folded(name := table.find(key)):
             ports.setdefault(name, " ".join(key.split()))
     return ports
-
-
-def _seconds(table: Table, clock: str) -> Floats:
-    """Read the time column, heeding a unit in its heading, as in ``Time (ms)``."""
-    size = seconds_in_unit(clock, table.units.get(clock, ""))
-    return table.seconds(clock) * (size if size and table.is_numeric(clock) else 1.0)
 
 
 def _require_rising(times: Floats, column: str) -> None:

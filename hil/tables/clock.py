@@ -15,12 +15,14 @@ TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _SECONDS_IN = {
-    r"[uµμ]s|micros(ec(ond)?s?)?": 1e-6,
-    r"ms(ec)?|millis(ec(ond)?s?)?": 1e-3,
-    r"s|sec(ond)?s?": 1.0,
-    r"min(ute)?s?": 60.0,
-    r"h|hrs?|hours?": 3600.0,
-    r"d|days?": 86400.0,
+    r"ns(ec)?|nanos(ec(ond)?s?)?": 1e-9,
+    r"[uµμ]s(ec)?|micros(ec(ond)?s?)?": 1e-6,
+    r"ms(ec)?|millis(ec(onde?)?s?|ekunden)?|мс": 1e-3,
+    r"s|sec(onde?)?s?|sek(unden?)?|seg(undos)?|с(ек)?|秒": 1.0,
+    r"min(ut[eo])?s?|minuten|мин|分": 60.0,
+    r"h|hrs?|hours?|std|stunden|heures|horas|ч": 3600.0,
+    r"d|days?|tage|jours|días": 86400.0,
+    r"unix|epoch|posix|utc": 1.0,
 }
 # As fractions of a day, these are periods that nobody would choose in seconds.
 _LOGGING_PERIODS = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 300, 600)
@@ -30,8 +32,10 @@ def seconds_in_unit(name: str, unit: str) -> float | None:
     """Return the seconds in the unit of a heading like ``Time (ms)`` or ``time_ms``, if any."""
     if not unit and (named := TIME_NAME.fullmatch(name[:100])):
         unit = named["unit"] or named["clock"] or ""
-    sizes = (size for words, size in _SECONDS_IN.items() if re.fullmatch(words, unit.lower()))
-    return next(sizes, None)
+    # Words may stand around it, as in "s since start", but not a factor, as in "10 ms".
+    words = [] if re.match(r"\W*x?\d", unit) else re.split(r"[\s,_.]+", unit[:100].lower())
+    known = (size for name, size in _SECONDS_IN.items() for w in words if re.fullmatch(name, w))
+    return next(known, None)
 
 
 def may_be_dates(numbers: Floats) -> bool:

@@ -190,6 +190,8 @@ def _fit(sample: list[str], delimiter: str) -> float:
         has_header = bool(worded) and "," not in worded[-1][0] and any(in_values) and not several
     elif max(map(len, data), default=0) < 2:
         return -1.0
+    elif delimiter in _SPACED_CELL and max(map(len, data[len(data) // 2 :])) < 2:
+        return -1.0  # Only a title has spaces in it.
     else:
         widths = {width for cells in data for width in (len(cells), filled_width(cells))}
         has_header = any(filled_width(cells) in widths - {1} for cells in worded)

@@ -27,8 +27,10 @@ _UNIT_WORD = (
     r"(?:[nµμumcdhkMG]?(?:s|m|g|l|L|V|A|W|Wh|J|N|Nm|Pa|Hz|bar|mol|rad|Ω|[Oo]hm|S)|K|C|F|h|%|‰|1"
     r"|(?:°|º|(?i:deg(?:rees?)?)) ?[CFK]?|(?i:secs?|seconds?|mins?|minutes?|hrs?|hours?|days?"
     r"|rpm|ppm|ppb|psi[ag]?|bar[ag]|atm|kn|kts?|knots?|ft|in|lbs?|gal|gpm|pct|percent|volts?"
-    r"|amps?|celsius|kelvin|counts?|db|units?|hh:mm:ss))(?:\^?-?[23²³])?"
+    r"|amps?|celsius|kelvin|counts?|dbm?|units?|hh:mm:ss|mmhg|torr|(?:mm|in)h2o|lpm|slm|sccm|ntu"
+    r"|(?:wt|mol|vol)[ .-]?%|a\.u\.|grad|prozent|sek(?:unden)?|minuten|std))(?:\^?-?[23²³])?"
 )
+_HEADER_ROWS = 3
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|{_UNIT_WORD}(?:[/*·. ]{_UNIT_WORD})*")
 
 
@@ -108,7 +110,7 @@ class _Body:
         ]
 
     def split(self, rows: Sequence[Row], place: str, header: bool | None) -> tuple[list[Row], int]:
-        """Return the header and units rows that there are, and the index of the first data row."""
+        """Return the rows of the header, and the index of the first data row."""
         untitled = next((i for i, (_, cells) in enumerate(rows) if not self._is_note(cells)), 0)
         if header is False:
             return [], untitled
@@ -120,13 +122,12 @@ class _Body:
         while len(named) > 1 and self._is_spoiled(rows[named[-1]][1]):
             named.pop()
         if named:
-            last = named[-1]
-            below = rows[last + 1][1] if last + 1 < len(rows) else []
-            if (last + 1 in worded and _is_units(below)) or _is_dashes(below):
-                return [rows[last], rows[last + 1]], last + 2
-            if last - 1 in named and _is_units(rows[last][1]):
-                return [rows[last - 1], rows[last]], last + 1
-            return [rows[last]], last + 1
+            top = end = named[-1]
+            while top - 1 in named and end - top < _HEADER_ROWS - 1:
+                top -= 1
+            below = rows[end + 1][1] if end + 1 < len(rows) else []
+            end += (end + 1 in worded and _is_units(below)) or _is_dashes(below)
+            return list(rows[top : end + 1]), end + 1
         line, cells = rows[untitled]
         if header or _is_numbered_header(cells):
             return [rows[untitled]], untitled + 1
@@ -226,7 +227,7 @@ def _commented_header(comments: Sequence[Row], width: int) -> list[Row]:
 
 
 def _headings(above: Sequence[list[str]], data: Sequence[list[str]]) -> list[Heading]:
-    names, units = (*above, [], [])[:2]
+    names, units = _names_and_units(above)
     widths = [filled_width(cells) for cells in data]
     if names:
         # Empty names at the end count only where there are data under them.
@@ -234,8 +235,33 @@ def _headings(above: Sequence[list[str]], data: Sequence[list[str]]) -> list[Hea
     else:
         width = max(filled for filled, cells in zip(widths, data, strict=True) if filled)
         width = min(width, Counter(map(len, data)).most_common(1)[0][0])
-    pairs = zip_longest(names[:width], units[:width], range(width), fillvalue="")
-    return [Heading(str(name), _bare_unit(str(unit))) for name, unit, _ in pairs]
+    others = [cells for cells in above if cells is not names and cells is not units]
+    padded = [[*cells, *[""] * width][:width] for cells in (names, units, *others)]
+    return [
+        Heading(name, _bare_unit(unit), tuple(rest))
+        for name, unit, *rest in zip(*padded, strict=True)
+    ]
+
+
+def _names_and_units(above: Sequence[list[str]]) -> tuple[list[str], list[str]]:
+    """The names are the header's last row, unless it holds units or repeats itself as units do."""
+    if len(above) > 2 and _repeats(above[-1]) and not _is_units(above[-1]) and _is_units(above[-2]):
+        above = above[:-1]  # Some loggers add a row of Avg, Avg, Max below the units.
+    if len(above) > 1:
+        *_, upper, lower = above
+        is_wider = filled_width(upper) >= filled_width(lower)
+        if (
+            _is_units(lower)
+            or _is_dashes(lower)
+            or (is_wider and _repeats(lower) > _repeats(upper))
+        ):
+            return upper, lower
+    return above[-1] if above else [], []
+
+
+def _repeats(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells[: filled_width(cells)]]
+    return len(set(filled)) < len(filled) or "" in filled[1:]
 
 
 def _bare_unit(cell: str) -> str:

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from hil.errors import InputError, suggest
 from hil.tables.clock import from_spreadsheet_dates, seconds_in_unit
 from hil.tables.columns import CellError, Column, Floats
@@ -18,10 +20,14 @@ _NAME_AND_UNIT = re.compile(
 
 
 class Heading(NamedTuple):
-    """What a file says about a column. Either part may be empty."""
+    """What a file says about a column. Any part may be empty.
+
+    ``others`` are the column's cells in the other rows of a header that has several.
+    """
 
     name: str
     unit: str = ""
+    others: tuple[str, ...] = ()
 
 
 class Table:
@@ -54,9 +60,12 @@ class Table:
         }
         self._by_folded_name: dict[str, list[str]] = {}
         self._by_bare_name: dict[str, list[str]] = {}
-        for name, text in zip(self.names, written, strict=True):
+        self._by_other_row: dict[str, list[str]] = {}
+        for name, text, heading in zip(self.names, written, headings, strict=True):
             self._by_folded_name.setdefault(folded(text), []).append(name)
             self._by_bare_name.setdefault(folded(_split_unit(text).name), []).append(name)
+            for other in set(map(folded, heading.others)) - {""}:
+                self._by_other_row.setdefault(other, []).append(name)
         self._columns = dict(zip(self.names, columns, strict=True))
         self._source = source
         self._lines = lines
@@ -95,16 +104,26 @@ class Table:
         return self._convert(key, lambda column: column.numbers())
 
     def seconds(self, key: str | int) -> Floats:
-        """Return a time column: numbers as they are, timestamps as seconds since the first.
+        """Return a time column in seconds. Timestamps count from the first.
 
-        Numbers with no unit that are evidently a spreadsheet's dates count as timestamps.
+        Numbers are in the unit of their heading, as in ``Time (ms)`` or ``time_ms``. With no
+        unit they are seconds, unless they are evidently a spreadsheet's dates.
         """
         name = self.find(key)
-        times = self._convert(name, lambda column: column.seconds())
-        if name in self.units or seconds_in_unit(name, ""):
+        times, unit = self._convert(name, lambda column: column.seconds()), self.units.get(name, "")
+        size = seconds_in_unit(name, unit)
+        if not size and not unit:
+            dates = from_spreadsheet_dates(times, name)
+            return times if dates is None else dates
+        if size == 1 or not self.is_numeric(name):
             return times
-        dates = from_spreadsheet_dates(times, name)
-        return times if dates is None else dates
+        if not size:
+            raise InputError(
+                f"{self._source}, column {name!r}: {unit!r} is not a known unit of time. "
+                "Head the column with ms, s, min, h or days, or use another."
+            )
+        with np.errstate(over="ignore"):
+            return times * size
 
     def labels(self, key: str | int) -> list[str]:
         """Return a column as trimmed text, such as the names of subgroups."""
@@ -139,7 +158,7 @@ class Table:
             name
             for name in self._by_bare_name.get(folded(wanted.name), ())
             if folded(wanted.unit) in ("", folded(self.units.get(name, "")))
-        ]
+        ] or self._by_other_row.get(folded(key), [])
 
 
 def folded(name: str) -> str:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hil.errors import InputError
 from hil.tables import read_table
+from support.saving import saved_table
 
 DIALECTS = [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", "."), (" ", ",")]
 PIECES = [
@@ -24,6 +25,17 @@ grids = st.integers(1, 4).flatmap(
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return tmp_path_factory.mktemp("tables") / "log.csv"
+
+
+def settled(path, read, answers):
+    """Read as a user would, who sets each option that a refusal asks for."""
+    options = {}
+    while True:
+        try:
+            return read(read_table(path, **options))
+        except InputError as error:
+            asked = re.search(r"Set (\w+)", str(error))[1]
+            options[asked] = answers.pop(asked)
 
 
 @settings(max_examples=200)
@@ -42,19 +54,22 @@ def test_numbers_come_back_exactly_or_the_doubt_is_named(
     lines[:0] = [[f"y{n}" for n in range(len(rows[0]))]] if header else []
     path.write_bytes("".join(delimiter.join(line) + ending for line in lines).encode(encoding))
 
-    def read(**options):
-        table = read_table(path, **options)
+    def read(table):
         return list(zip(*map(table.column, table.names), strict=True))
 
-    options, answers = {}, {"decimal": decimal, "header": header}
-    while True:
-        try:
-            found = read(**options)
-            break
-        except InputError as error:
-            asked = re.search(r"Set (\w+)", str(error))[1]
-            options[asked] = answers.pop(asked)
-    assert_array_equal(found, rows)
+    assert_array_equal(settled(path, read, {"decimal": decimal, "header": header}), rows)
+
+
+@settings(max_examples=200)
+@given(rng=st.randoms(use_true_random=True))
+def test_a_table_reads_the_same_however_it_was_saved(path, rng):
+    data, columns, answers = saved_table(rng)
+    path.write_bytes(data)
+
+    def read(table):
+        return [table.seconds(name) if name == "time" else table.column(name) for name in columns]
+
+    assert_array_equal(settled(path, read, answers), list(columns.values()))
 
 
 @given(

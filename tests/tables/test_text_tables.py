@@ -174,6 +174,42 @@ def test_a_units_row_gives_units(read):
     assert table.find("T1 (°C)") == "T1"
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t,flow,level\nSekunden,Grad,mmHg",
+        "t,flow,level\nticks,furlongs,furlongs",
+        "t,flow,level\nticks,firkins,furlongs",
+        "t,flow,level\ns,l/min,m\nSmp,Avg,Avg",
+        "t,flow,level\nThe clock,Into the tank,Of the tank",
+        "clock,Tank 1,Tank 1\nt,flow,level",
+        "Operator,Ann,Shift 2\nt,flow,level\ns,l/min,m",
+    ],
+)
+def test_a_column_is_found_by_its_name_in_a_header_of_several_rows(read, header):
+    table = read(header + "\n0,1.5,7\n1,2.5,8\n")
+    assert [table.column(name).tolist() for name in ("Flow", "level")] == [[1.5, 2.5], [7, 8]]
+
+
+@pytest.mark.parametrize(
+    ("heading", "size"),
+    [("Time", 1), ("time_ms", 1e-3), ("Zeit [Min.]", 60), ("t (h since start)", 3600)],
+)
+def test_times_are_read_in_the_unit_of_their_heading(read, heading, size):
+    assert read(f"{heading},y\n0,5\n2,7\n").seconds(1).tolist() == [0, 2 * size]
+
+
+@pytest.mark.parametrize("unit", ["ticks", "m", "10 ms"])
+def test_an_unknown_unit_of_time_is_not_taken_for_seconds(read, unit):
+    with pytest.raises(InputError, match=f"'{unit}' is not a known unit of time"):
+        read(f"Time ({unit}),y\n0,5\n2,7\n").seconds("time")
+
+
+def test_spaces_in_a_title_and_a_name_do_not_split_a_lone_column(read):
+    table = read("Exported 2024-03-11\nvalve position\n10.5\n13.5\n9.25\n")
+    assert table.column("valve position").tolist() == [10.5, 13.5, 9.25]
+
+
 def test_a_shared_name_never_picks_a_column(read):
     table = read("T,,T\n1,2,3\n")
     assert table.names == ("T#1", "column2", "T#3")
