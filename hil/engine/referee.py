@@ -24,7 +24,7 @@ class Referee:
             self._reference = signals.find(reference, (*place, key))
         else:
             self._reference = signals.reserve(reference)
-        self._unit = signals.unit(self._slot)
+        self._unit = signals.units.get(self._slot, "")
         self._first = first_tick(check.from_, journal.period)
         self._end = first_tick(check.until, journal.period)
         self._missing: tuple[float, str | float] | None = None

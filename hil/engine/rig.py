@@ -16,6 +16,7 @@ from hil.engine.trips import Trip
 from hil.errors import Place
 
 SECTIONS = ("sources", "plants", "filters", "controllers", "charts")
+LISTS = ("events", "faults", "trips", "checks")
 
 LatePolicy = Literal["catch-up", "slip", "stop"]
 

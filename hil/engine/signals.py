@@ -22,13 +22,15 @@ TIME = 0
 class Signals:
     """Several names may share a slot: an input is another name for what is wired to it.
 
-    ``recorded`` maps the names that get a column in the recording to their units.
+    ``recorded`` maps the names that get a column in the recording to their units, and ``units``
+    maps a slot to the first unit that it has under any name.
     """
 
     def __init__(self) -> None:
         self.values: Values = array("d", [0.0])
         self.slots = {"time": TIME}
         self.recorded: dict[str, str] = {}
+        self.units = {TIME: "s"}
 
     def reserve(self, value: float = math.nan) -> int:
         """Add a slot with no name."""
@@ -60,11 +62,6 @@ class Signals:
             for name, slot in self.slots.items()
             if name not in self.recorded and slot != TIME
         }
-
-    def unit(self, slot: int) -> str:
-        """Return the first unit that was given for a slot under any of its names."""
-        units = (unit for name, unit in self.recorded.items() if self.slots[name] == slot)
-        return "s" if slot == TIME else next(filter(None, units), "")
 
 
 def gather(slots: Sequence[int]) -> Callable[[Values], Sequence[float]]:

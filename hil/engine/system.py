@@ -37,6 +37,12 @@ class System:
             self._add_knobs(part)
 
         plants = [part for part in rig.parts if part.section == "plants"]
+        self._resting = {
+            feed.signal.removesuffix(".seen"): u0
+            for plant in reversed(plants)
+            for feed, u0 in zip(plant.inputs.values(), plant.resting, strict=True)
+            if isinstance(feed, Wire)
+        }
         stepping = [self._stepping(part) for part in rig.parts if part.section != "plants"]
         taps = [tap for part in rig.parts for tap in self._taps(part)]
         lines = self._wiring.delay_lines
@@ -133,14 +139,7 @@ class System:
         """Start from the controller's own ``u0``, else from that of the plant input it drives."""
         if controller.u0 is not None:
             return controller.u0[: len(controller.commands)]
-        resting = {
-            feed.signal.removesuffix(".seen"): u0
-            for plant in reversed(self.rig.parts)
-            if plant.section == "plants"
-            for feed, u0 in zip(plant.inputs.values(), plant.resting, strict=True)
-            if isinstance(feed, Wire)
-        }
-        return [resting.get(name, 0.0) for name in controller.signals(controller.commands)]
+        return [self._resting.get(name, 0.0) for name in controller.signals(controller.commands)]
 
     def _add_station(self, part: Part, applied: Sequence[int]) -> Iterator[Command]:
         slots = self._wiring.true(part, part.commands)

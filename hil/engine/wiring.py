@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import graphlib
+from collections import defaultdict, deque
 from collections.abc import Sequence
+from typing import cast
 
 from hil.engine.rig import Part, Rig, Wire
 from hil.engine.signals import Signals
@@ -71,24 +73,26 @@ class Wiring:
         else:
             self.signals.slots.setdefault(f"{name}.seen", self.signals.slots[name])
 
-    def _connect(self, name: str, path: tuple[str, ...] = ()) -> None:
-        part, port = self._inputs[name]
-        feed = part.inputs[port]
-        if name in self.signals.slots or not isinstance(feed, Wire):
-            return
-        place = (*part.place, "inputs", port)
-        if name in path:
-            raise RigError(place, f"{' ← '.join([*path, name])} never reaches an output.")
-        slot = self._source(feed, place, (*path, name))
-        self.signals.slots[name] = slot
-        if part.section == "plants":
-            self.signals.record(name, slot, part.units.get(port, ""))
-        self._add_seen(name)
+    def _connect(self, name: str) -> None:
+        """An input may be wired to another input, which must then have its slot first."""
+        chain: dict[str, Wire] = {}
+        while name in self._inputs and name not in self.signals.slots:
+            part, port = self._inputs[name]
+            if name in chain:
+                problem = f"{' ← '.join([*chain, name])} never reaches an output."
+                raise RigError((*part.place, "inputs", port), problem)
+            chain[name] = wire = cast(Wire, part.inputs[port])  # A constant has its slot already.
+            name = wire.signal.removesuffix(".seen")
+        for name, wire in reversed(chain.items()):
+            part, port = self._inputs[name]
+            self.signals.slots[name] = slot = self._source(wire, (*part.place, "inputs", port))
+            if part.section == "plants":
+                self.signals.record(name, slot, part.units.get(port, ""))
+            self._add_seen(name)
 
-    def _source(self, wire: Wire, place: Place, path: tuple[str, ...] = ()) -> int:
+    def _source(self, wire: Wire, place: Place) -> int:
         slots = self.signals.slots
-        if (port := wire.signal.removesuffix(".seen")) in self._inputs:
-            self._connect(port, path)
+        if wire.signal.removesuffix(".seen") in self._inputs:
             return slots[wire.signal]
         if wire.signal not in slots:
             raise self.signals.unknown(wire.signal, place, more=list(self._inputs))
@@ -110,12 +114,19 @@ class Wiring:
             for ports in getattr(part.block, "units_like", {}).items():
                 port, like = part.signals(ports)
                 alike.append((port, like))
-        pairs = [(slots[a], slots[b]) for a, b in alike if a in slots and b in slots]
+        neighbours = defaultdict(list)
+        for one, other in alike:
+            if one in slots and other in slots:
+                neighbours[slots[one]].append(slots[other])
+                neighbours[slots[other]].append(slots[one])
         units = {slots[name]: unit for name, unit in reversed(signals.recorded.items()) if unit}
-        while known := [(a, b) for a, b in pairs if (a in units) != (b in units)]:
-            for a, b in known:
-                units.setdefault(a, units.get(b, ""))
-                units.setdefault(b, units[a])
+        known = deque(reversed(units))
+        while known:
+            slot = known.popleft()
+            fresh = [other for other in neighbours[slot] if other not in units]
+            units |= dict.fromkeys(fresh, units[slot])
+            known += fresh
+        signals.units |= units
         for name, unit in signals.recorded.items():
             signals.recorded[name] = unit or units.get(slots[name], "")
 

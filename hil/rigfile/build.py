@@ -13,7 +13,7 @@ from hil.engine.checks import CHECKS, Check, Response
 from hil.engine.events import Event
 from hil.engine.faults import FAULTS, Fault
 from hil.engine.journal import Journal
-from hil.engine.rig import SECTIONS, Part, Rig, Settings
+from hil.engine.rig import LISTS, SECTIONS, Part, Rig, Settings
 from hil.engine.streams import stream
 from hil.engine.system import System
 from hil.engine.trips import Trip
@@ -23,8 +23,7 @@ from hil.rigfile.arguments import as_table, checked, construct, refuse_unknown
 from hil.rigfile.document import Document
 from hil.rigfile.parts import PartBuilder
 
-_LISTS = ("events", "faults", "trips", "checks")
-_TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, *_LISTS, "exercise")
+_TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, *LISTS, "exercise")
 
 _Kind = TypeVar("_Kind")
 
@@ -70,15 +69,12 @@ def _within_means() -> Iterator[None]:
         yield
     except MemoryError:
         raise RigError((), "it needs more memory than there is. Check its sizes.") from None
-    except RecursionError:
-        problem = "too many inputs are wired to other inputs in a row. Wire them to the output."
-        raise RigError((), problem) from None
 
 
 def _check_size(tables: Mapping[str, Any]) -> None:
     blocks = sum(len(as_table(tables.get(section, {}), (section,))) for section in SECTIONS)
     limits.check_count((), blocks, "blocks", limits.BLOCKS)
-    for key in _LISTS:
+    for key in LISTS:
         if isinstance(entries := tables.get(key), list | tuple):
             limits.check_count((key,), len(entries), key, limits.ENTRIES)
 

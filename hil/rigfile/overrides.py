@@ -6,12 +6,10 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hil.engine.rig import SECTIONS
+from hil.engine.rig import LISTS, SECTIONS
 from hil.errors import InputError, Place, suggest
 from hil.rigfile.document import Document, copied
 from hil.rigfile.limits import check_text
-
-_LISTS = ("events", "faults", "trips", "checks")
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -45,7 +43,7 @@ def apply_overrides(document: Document, overrides: Mapping[str, Any]) -> None:
         table: Any = document.tables
         place: Place = ()
         *path, last = _full_path(key, document.tables)
-        if len(path) == 1 and path[0] in _LISTS and isinstance(value, Mapping):
+        if len(path) == 1 and path[0] in LISTS and isinstance(value, Mapping):
             entries = table.get(path[0], [])
             if isinstance(entries, list) and last == str(len(entries) + 1):
                 table[path[0]] = [*entries, {}]
@@ -86,9 +84,9 @@ def _full_path(key: str, tables: dict[str, Any]) -> list[str]:
         return [homes[path[0]], *path]
     if path[0] in SECTIONS and len(path) > 2 and path[1] not in homes and path[2] != "type":
         path = path[1:]  # A misspelt block: only giving a type adds a new one.
-    elif path[0] in ("run", "name", "exercise", *SECTIONS, *_LISTS):
+    elif path[0] in ("run", "name", "exercise", *SECTIONS, *LISTS):
         return path
-    remedy = suggest(path[0], ["run", *homes, *_LISTS]) if len(path) > 1 else "Write block.key."
+    remedy = suggest(path[0], ["run", *homes, *LISTS]) if len(path) > 1 else "Write block.key."
     raise InputError(f"Cannot set '{key}': the rig has no table for it. {remedy}")
 
 

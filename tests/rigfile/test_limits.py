@@ -96,16 +96,13 @@ def test_what_stands_in_strings_and_comments_is_not_nesting(piece):
                 check_text(f"{text}\ny = {'[' * 33}", "rig")
 
 
-def test_a_long_chain_of_inputs_never_ends_in_a_traceback():
+def test_a_long_chain_of_inputs_is_followed_to_its_end():
     feeds = [*(f"b{n}.u" for n in range(1, 1000)), 1]
     chain = {
         f"b{n}": {"type": "sum", "gains": [1], "inputs": {"u": feed}}
         for n, feed in enumerate(feeds)
     }
-    try:
-        assert hil.run({"run": {"period": 1, "duration": 1}, "filters": chain})["b0.y"] == [1]
-    except InputError as error:
-        assert "wired to other inputs" in str(error)
+    assert hil.run({"run": {"period": 1, "duration": 1}, "filters": chain})["b0.y"] == [1]
 
 
 def test_a_rig_that_holds_itself_is_refused():
