@@ -9,6 +9,7 @@ from hil.blocks import Emit, first_tick, require_positive, wrapped
 UNITS = dict.fromkeys(("setpoint", "measurement", "u"), "°")
 
 _PATIENCE = 3.0  # s without a heading, after which the gyro counts as lost
+_FADE = 10.0  # s over which the law is brought in after a hand-over
 
 
 class Course:
@@ -78,10 +79,18 @@ class Gear:
         require_positive(period=period, rudder_limit=rudder_limit, rudder_rate=rudder_rate)
         self.limit, self._reach = rudder_limit, rudder_rate * period
         self.order = 0.0
+        self._share, self._growth = 1.0, period / _FADE  # of the wanted move that is made
+
+    def fade_in(self) -> None:
+        """Start from the order that stands, and make more and more of each move that is wanted."""
+        self._share = 0.0
 
     def give(self, wanted: float) -> float:
         """Return the nearest order that the gear can follow. NaN leaves the last one standing."""
         if not math.isnan(wanted):
+            if self._share < 1:
+                wanted = self.order + self._share * (wanted - self.order)
+                self._share += self._growth
             reachable = min(max(wanted, self.order - self._reach), self.order + self._reach)
             self.order = min(max(reachable, -self.limit), self.limit)
         return self.order

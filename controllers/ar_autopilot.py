@@ -21,7 +21,6 @@ from hil_controllers.sea_trial import SeaTrial
 
 __all__ = ["ArAutopilot"]
 
-_FADE = 10.0  # s over which the law is brought in after a hand-over
 _OBEYED = 0.5  # ° between the order given and the one that stood
 _TRIAL_ORDER, _LEAST_TRIAL_SAMPLES = 45, 600
 _MOST_STATES = 400
@@ -79,7 +78,6 @@ class ArAutopilot:
                 f"trim_time must be at least ten periods, or inf, not {self.trim_time:g}"
             )
         self._given = self._reference = 0.0
-        self._share = 1.0  # of the law's move that is made
         self._unsettled = 0  # samples until the history holds nothing but readings
         self._record: list[tuple[float, ...]] = []
         self._trial: SeaTrial | None = None
@@ -95,7 +93,8 @@ class ArAutopilot:
         self._gear.order = applied
 
     def take_over(self, applied: float) -> None:
-        self._gear.order, self._share = applied, 0.0
+        self._gear.order = applied
+        self._gear.fade_in()
         self._course.start_again()
 
     def step(self, setpoint: float, measurement: float, *motions: float) -> float:
@@ -110,9 +109,7 @@ class ArAutopilot:
         if not had_started:
             self._helm.settle(self._gear.order, motions)
         self._observe(heading, motions, rejoin=had_started and was_lost and not course.missing)
-        order, share = self._gear.order, self._share
-        self._share = min(share + self.period / _FADE, 1.0)
-        self._given = self._gear.give(order + share * (self._helm.wanted() - order))
+        self._given = self._gear.give(self._helm.wanted())
         return self._given
 
     def summary(self) -> dict[str, Any]:
@@ -145,7 +142,8 @@ class ArAutopilot:
         readings = (heading - course.reference, *motions)
         residual = self._helm.observe(gear.order, readings, rejoin)
         if rejoin:
-            self._unsettled, self._share = self._helm.order, 0.0
+            self._unsettled = self._helm.order
+            gear.fade_in()
         # In a turn, under full rudder or in other hands, the residual is more the model's own
         # error than the sea's doing.
         is_cruising = not course.is_turning and abs(gear.order - self._given) < _OBEYED

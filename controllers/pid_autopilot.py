@@ -69,7 +69,9 @@ class PidAutopilot:
         self._gear.order = applied
 
     def take_over(self, applied: float) -> None:
-        self._pid.take_over(applied)
+        """The helmsman's rudder is seldom the trim, so it fades out and the integral stays."""
+        self._gear.order = applied
+        self._gear.fade_in()
         self._course.start_again()
 
     def step(self, setpoint: float, measurement: float, feedforward: float = 0.0) -> float:

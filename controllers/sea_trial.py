@@ -54,6 +54,9 @@ class SeaTrial:
     def track(self, applied: float) -> None:
         self._autopilot.track(applied)
 
+    def take_over(self, applied: float) -> None:
+        self._autopilot.take_over(applied)
+
     def step(self, setpoint: float, measurement: float) -> float:
         if not self._tick % self._ticks_a_draw:
             self._extra = self._amplitude if self._rng.random() < 0.5 else -self._amplitude

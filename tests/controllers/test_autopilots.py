@@ -99,6 +99,20 @@ def test_it_takes_over_from_a_full_circle_without_a_bump(autopilot):
     assert not times(result, "regime")
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"type": "pid-autopilot", "kp": 1.2, "derivative_time": 15},
+        {"type": "sea-trial", "amplitude": 0},
+    ],
+)
+def test_the_helmsmans_last_rudder_leaves_no_offset_without_an_integral(table):
+    events = [(100, {"helm.u": 15}), (105, {"helm.manual": False})]
+    result = voyage(table, 500, events=events, ship__wave_height=0)
+    assert result["helm.u"][105] == 15
+    assert abs(error(result)[400:]).max() < 0.3
+
+
 def test_a_snapshot_has_the_same_future(autopilot):
     with hil.Loop(rig("frigate", autopilot, [SEAS["bow"]], 400)) as loop:
         loop.step(205)
