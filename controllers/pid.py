@@ -56,6 +56,7 @@ class Pid:
         self._integral = self._wish = self._applied = u0 or 0.0
         self._last_increment = 0.0  # of the integral
         self._rate = 0.0  # of the measurement, filtered
+        self._leftover = self._fading = 0.0  # of the derivative term, after a change of kd
         self._setpoint = self._measurement = math.nan
         self._ticks_missing = 0
         self._tuning = (kp, kd)
@@ -92,12 +93,13 @@ class Pid:
             self._filter_rate(measurement)
         self._setpoint, self._measurement, self._ticks_missing = setpoint, measurement, 0
 
+        self._leftover *= self._fading
         direct = self.kp * error - self.kd * self._rate + feedforward
         if self._is_taking_over or self._tuning != (self.kp, self.kd):
             self._balance(direct, error)
         self._last_increment = self.ki * self._period * error
         self._integral += self._last_increment
-        self._wish = self._applied = direct + self._integral
+        self._wish = self._applied = direct + self._integral + self._leftover
         return self._wish
 
     def _move(self, old: float, new: float) -> float:
@@ -113,12 +115,20 @@ class Pid:
         self._rate = (lag * self._rate + move) / (lag + elapsed)
 
     def _balance(self, direct: float, error: float) -> None:
-        """Let the integral absorb the jump that a transfer or a new gain would make."""
+        """Let the integral absorb the jump that a transfer or a new kp would make.
+
+        That of a new kd is mostly noise, which the integral would keep. So it fades out over the
+        derivative time instead.
+        """
+        kp, kd = self._tuning
         if self._is_taking_over:
-            self._integral = self._applied - direct
+            self._integral, self._leftover = self._applied - direct, 0.0
         else:
-            kp, kd = self._tuning
-            self._integral += (kp - self.kp) * error - (kd - self.kd) * self._rate
+            self._integral += (kp - self.kp) * error
+            if kd != self.kd:
+                self._leftover += (self.kd - kd) * self._rate
+                longer = max(abs(kd), abs(self.kd))
+                self._fading = longer / (longer + abs(self.kp) * self._period) if self.kp else 0.5
         if not self.kd:
             self._rate = 0.0  # It is not kept up, and would be stale if kd came back.
         self._tuning, self._is_taking_over = (self.kp, self.kd), False

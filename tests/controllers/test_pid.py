@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hil
+from hil_controllers.pid import Pid
 
 PERIOD = 0.1
 LAG = {"type": "transfer-function", "numerator": [1], "denominator": [5, 6, 1]}
@@ -103,6 +104,15 @@ def test_a_new_gain_makes_no_bump(change):
     # The default filter follows the gains, which is all that may show in the first tick.
     assert changed[20] == pytest.approx(kept[20], abs=0.005)
     assert abs(changed - kept).max() > 0.1
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 4), (4, 1), (4, 0), (0, 4)])
+def test_a_new_kd_leaves_no_trace_of_the_noise_at_that_moment(before, after):
+    changed, always = Pid(2, kd=before, period=PERIOD), Pid(2, kd=after, period=PERIOD)
+    for tick, reading in enumerate(np.random.default_rng(0).normal(size=500).tolist()):
+        changed.kd = before if tick < 100 else after
+        difference = changed.step(0, reading) - always.step(0, reading)
+    assert abs(difference) < 1e-6
 
 
 @pytest.mark.parametrize("weight", [1, 0.5])

@@ -60,11 +60,12 @@ class Pid {
     measurement_ = measurement;
     ticksMissing_ = 0;
 
+    leftover_ *= fading_;
     const float direct = tuning.kp * error - tuning.kd * rate_;
     balance(direct, error, tuning);
     lastIncrement_ = tuning.ki * period_ * error;
     integral_ += lastIncrement_;
-    return wish_ = applied_ = direct + integral_;
+    return wish_ = applied_ = direct + integral_ + leftover_;
   }
 
  private:
@@ -75,12 +76,19 @@ class Pid {
     rate_ = (lag * rate_ + (measurement - measurement_)) / (lag + elapsed);
   }
 
-  // Lets the integral absorb the jump that a transfer or a new gain would make.
+  // Lets the integral absorb the jump that a transfer or a new kp would make. That of a new kd is
+  // mostly noise, which the integral would keep, so it fades out over the derivative time instead.
   void balance(float direct, float error, const Tuning &tuning) {
     if (isTakingOver_) {
       integral_ = applied_ - direct;
+      leftover_ = 0;
     } else {
-      integral_ += (tuning_.kp - tuning.kp) * error - (tuning_.kd - tuning.kd) * rate_;
+      integral_ += (tuning_.kp - tuning.kp) * error;
+      if (tuning.kd != tuning_.kd) {
+        leftover_ += (tuning.kd - tuning_.kd) * rate_;
+        const float longer = fmaxf(fabsf(tuning.kd), fabsf(tuning_.kd));
+        fading_ = tuning.kp != 0 ? longer / (longer + fabsf(tuning.kp) * period_) : 0.5f;
+      }
     }
     if (tuning.kd == 0) rate_ = 0;  // It is not kept up, and would be stale if kd came back.
     tuning_ = tuning;
@@ -93,6 +101,7 @@ class Pid {
   float wish_ = 0, applied_ = 0;
   float setpoint_ = 0, measurement_ = 0;
   float rate_ = 0;  // of the measurement, filtered
+  float leftover_ = 0, fading_ = 0;  // of the derivative term, after a change of kd
   uint32_t ticksMissing_ = 0;
   bool isNew_ = true, isTakingOver_ = false;
 };
