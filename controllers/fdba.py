@@ -65,6 +65,7 @@ class Fdba(LqMgl):
         self._bank.aim(self._target, self._updated)
         outputs, evidence = self._bank.evidence(readings[None, None], self._applied)
         signals, statistic = outputs[0, 0].tolist(), self._tally.update(evidence).item()
+        self.estimator.log(signals)
         wish, adjusts = self._wish(signals), statistic > self._upper
         if adjusts or self.idle == "rest":
             self._applied = wish if adjusts else self.model.u0

@@ -148,6 +148,7 @@ class LqMgl:
         filtered = numbered("filtered", channels)
         self.inputs = (*setpoints, *readings)
         self.commands = numbered("u", len(self.model.inputs))
+        self.estimator.inputs = (*readings, *self.commands)  # for the events that name a port
         self.outputs = (
             *self.commands,
             *filtered,

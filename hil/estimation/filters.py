@@ -94,7 +94,12 @@ class Filter:
         """Take the readings and then last tick's inputs, and return the outputs."""
         if len(values) != len(self.inputs):
             raise TypeError(f"step takes {', '.join(self.inputs)}, as separate numbers")
-        return self._bank.step(values)
+        signals = self._bank.step(values)
+        self.log(signals)
+        return signals
+
+    def log(self, signals: list[float]) -> None:
+        """Emit the events that one step's outputs call for. Whoever steps a `bank` may call it."""
 
     @property
     def state(self) -> Array:
@@ -258,13 +263,11 @@ class Alma(Filter):
         channels = len(self.sensor_noise)
         self._sample, self._fired_at, self._streaks = 0, [-math.inf] * channels, [0] * channels
 
-    def step(self, *values: float) -> list[float]:
-        signals = super().step(*values)
+    def log(self, signals: list[float]) -> None:
         self._sample += 1
         if any(fired := signals[-len(self._streaks) :]):
             for channel in np.flatnonzero(fired).tolist():
                 self._note_firing(channel)
-        return signals
 
     def _note_firing(self, channel: int) -> None:
         is_soon = self._sample - self._fired_at[channel] <= _SUSPECT_SPAN * self.patience

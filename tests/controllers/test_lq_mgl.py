@@ -160,3 +160,13 @@ def test_fdba_adjusts_only_outside_its_band(denominator, idle):
     assert adjusted[200:].mean() < 0.1
     assert result["tank.y.seen"][200:].mean() == pytest.approx(60, abs=0.15)
     assert result.manifest["summaries"]["lq"]["adjustments"] == adjusted.sum()
+
+
+@pytest.mark.parametrize("keys", [{}, {"type": "fdba", "limit": 5}])
+def test_almas_guard_is_logged_under_the_controllers_own_port(keys):
+    step = {"signal": "tank.y", "type": "bias", "offset": 20, "at": 100}
+    first, *_ = (
+        e for e in loop(faults=[step], filter="alma", **keys).events if e["kind"] == "guard"
+    )
+    assert first["time"] == 104
+    assert first["message"].startswith("measurement stays far")
