@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.recording.result import Result
-
-Floats = NDArray[np.float64]
+from hil.report.angles import Unwrapper, beside
+from hil.report.envelope import Floats
 
 _LONGEST_STRIDE = 1000
 
@@ -78,16 +77,23 @@ class Alignment:
         return first or 0, last
 
 
-def distance(one: Floats, other: Floats, reach: int) -> Floats:
+def distance(one: Floats, other: Floats, reach: int, turns: Sequence[float]) -> Floats:
     """Return how far each sample of ``one`` lies outside the range of ``other`` within ``reach``.
 
-    A missing sample is at no distance from another, and infinitely far from any number.
+    A missing sample is at no distance from another, and infinitely far from any number. A row
+    whose entry in ``turns`` is not 0 holds angles, and is measured the short way round.
     """
-    missing = np.isnan(other)
+    angles = [(row, turn) for row, turn in enumerate(turns) if turn]
+    missing, is_same, one, other = np.isnan(other), one == other, one.copy(), other.copy()
+    for row, turn in angles if reach else ():
+        other[row] = Unwrapper(turn).follow(other[row])
     high = _highest(np.where(missing, -np.inf, other), reach)
     low = -_highest(np.where(missing, -np.inf, -other), reach)
     with np.errstate(invalid="ignore", over="ignore"):
-        gap = np.where((low <= one) & (one <= high), 0, np.fmax(one - high, low - one))
+        for row, turn in angles:
+            one[row] = beside(one[row], low[row] / 2 + high[row] / 2, turn)
+        is_within = is_same | ((low <= one) & (one <= high))
+        gap = np.where(is_within, 0, np.fmax(one - high, low - one))
     has_missing = _highest(missing.astype(float), reach) > 0
     return np.where(np.isnan(one), np.where(has_missing, 0, np.inf), gap)
 

@@ -6,24 +6,25 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from hil.blocks import first_tick
-from hil.campaign.alignment import Alignment, Floats, distance
-from hil.errors import InputError, suggest
+from hil.campaign.alignment import Alignment, distance
+from hil.campaign.pairing import by_signal, paired
+from hil.errors import InputError
 from hil.recording.folder import open_run
 from hil.recording.result import Result
-from hil.report.envelope import Envelope
+from hil.report.angles import DEGREES
+from hil.report.envelope import Floats
 from hil.report.page import amount, write_page
 
 Recorded = Result | str | os.PathLike[str]
 Amount = float | str
 
 _MOST_DRAWN = 8
-_CLOSE_UP_TICKS = 25
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Difference:
     ``largest`` is the greatest distance between two numbers, after the time tolerance, and ``at``
     its time. ``parted`` counts the ticks out of tolerance, from the time ``first``. On ``missing``
     of them only one run has a finite value; on ``both_missing`` ticks neither has any.
+    ``wrap`` is a whole turn if the signal was compared as an angle, and otherwise 0.
     """
 
     signal: str
@@ -40,6 +42,7 @@ class Difference:
     unit: str
     tolerance: float
     relative: float
+    wrap: float
     largest: float = 0.0
     at: float | None = None
     parted: int = 0
@@ -103,26 +106,28 @@ def compare(
     *,
     tolerance: Amount | Mapping[str, Amount] = 0.0,
     time_tolerance: float = 0.0,
+    wrap: Amount | Mapping[str, Amount] | None = None,
     signals: Sequence[str] | Mapping[str, str] = (),
     ignore: Sequence[str] = (),
     from_: float = 0.0,
     until: float = math.inf,
-    report: str | os.PathLike[str] | None = None,
+    to: str | os.PathLike[str] | None = None,
 ) -> Comparison:
     """Compare two results or run folders, in memory that does not grow with their length.
 
     Each sample of either run must lie within ``tolerance`` of the range that the other covers
     within ``time_tolerance`` seconds. A tolerance is an amount or a share of the baseline such as
-    ``"1%"``, for all signals or by name. ``signals`` chooses some of the baseline's, and as a
-    mapping gives their names in the run. Names may hold ``*``. ``report`` names a page to write.
+    ``"1%"``, for all signals or by name. ``wrap`` likewise gives the whole turn of an angle: by
+    default, 360 for a signal in degrees. ``signals`` chooses some of the baseline's, and as a
+    mapping gives their names in the run. Names may hold ``*``. ``to`` names a page to write.
     """
     if not 0 <= time_tolerance < math.inf:
         raise InputError(f"The time tolerance must be 0 or more seconds, not {time_tolerance:g}.")
     if not 0 <= from_ < until:
         raise InputError("--from must be 0 or more, and --until must come after it.")
     old, new = (one if isinstance(one, Result) else open_run(one) for one in (baseline, run))
-    pairs = _pairs(old, signals, ignore)
-    differences = _differences(old, new, pairs, tolerance)
+    pairs, wraps = paired(old, signals, ignore), by_signal(old, {} if wrap is None else wrap)
+    differences = _differences(old, new, pairs, by_signal(old, tolerance), wraps)
     walk = _Walk(Alignment(old, new), time_tolerance, from_, until)
     for stretch in walk.stretches(differences):
         for row, difference in enumerate(differences):
@@ -135,9 +140,7 @@ def compare(
     if not signals and (added := [name for name in new.signals if name not in old]):
         notes.append(f"Only the run has {', '.join(added)}.")
     found = Comparison(differences, walk.ticks, [*problems, *walk.problems()], notes)
-    return (
-        replace(found, report=_write_page(Path(report), found, walk, old, new)) if report else found
-    )
+    return replace(found, report=_write_page(Path(to), found, walk, old, new)) if to else found
 
 
 @dataclass(frozen=True)
@@ -162,11 +165,9 @@ class _Stretch:
         difference.missing += int(np.isinf(gap).sum())
         difference.both_missing += int(np.isnan([self.baseline[row], self.run[row]]).all(0).sum())
 
-    def columns(self, row: int, where: slice) -> dict[str, Floats]:
-        gap, allowed = self.gap[row], self.allowed[row]
-        rows = {"baseline": self.baseline[row], "run": self.run[row], "gap": gap}
-        rows |= {"time": self.time, "allowed": allowed, "parted": 1.0 * (gap > allowed)}
-        return {name: column[where] for name, column in rows.items()}
+    def columns(self, row: int) -> dict[str, Floats]:
+        tables = {name: table for name, table in vars(self).items() if name != "time"}
+        return {"time": self.time} | {name: table[row] for name, table in tables.items()}
 
 
 class _Walk:
@@ -185,6 +186,7 @@ class _Walk:
         absolute, relative = np.array(
             [[[d.tolerance], [d.relative]] for d in differences]
         ).swapaxes(0, 1)
+        measure = partial(distance, reach=self.reach, turns=[d.wrap for d in differences])
         for old, new, fresh in self._alignment.stretches(names, self.reach):
             tick = round(old[0, 0] / self.step)
             part = slice(
@@ -192,7 +194,7 @@ class _Walk:
             )
             if part.start < part.stop:
                 time, old, new = old[0, part], old[1:], new[1:]
-                gap = np.maximum(distance(new, old, self.reach), distance(old, new, self.reach))
+                gap = np.maximum(measure(new, old), measure(old, new))
                 size = np.nan_to_num(abs(old[:, part]), posinf=0)
                 yield _Stretch(
                     time, old[:, part], new[:, part], gap[:, part], absolute + relative * size
@@ -218,44 +220,20 @@ class _Walk:
         return notes
 
 
-def _matching(pattern: str, baseline: Result) -> list[str]:
-    if pattern in baseline:
-        return [pattern]
-    if names := [name for name in baseline.signals if fnmatchcase(name, pattern)]:
-        return names
-    remedy = suggest(pattern, baseline.signals)
-    raise InputError(f"The baseline has no signal '{pattern}'. {remedy}")
-
-
-def _pairs(
-    baseline: Result, signals: Sequence[str] | Mapping[str, str], ignore: Sequence[str]
-) -> dict[str, str]:
-    """Map each chosen signal of the baseline to its name in the run."""
-    chosen = signals if isinstance(signals, Mapping) else {name: name for name in signals}
-    ignored = {name for pattern in ignore for name in _matching(pattern, baseline)}
-    return {
-        name: name if against == pattern else against
-        for pattern, against in (chosen or {"*": "*"}).items()
-        for name in _matching(pattern, baseline)
-        if name not in ignored
-    }
-
-
 def _differences(
-    baseline: Result, run: Result, pairs: Mapping[str, str], given: Amount | Mapping[str, Amount]
+    baseline: Result,
+    run: Result,
+    pairs: Mapping[str, str],
+    tolerances: Mapping[str, Amount],
+    wraps: Mapping[str, Amount],
 ) -> list[Difference]:
-    """A name beats a pattern, and a longer pattern a shorter one."""
-    table = given if isinstance(given, Mapping) else {"*": given}
-    tolerances = {
-        name: _tolerance(table[pattern])
-        for pattern in sorted(table, key=lambda pattern: (pattern in baseline, len(pattern)))
-        for name in _matching(pattern, baseline)
-    }
-    differences = [
-        Difference(name, against, baseline.unit(name), *tolerances.get(name, (0.0, 0.0)))
-        for name, against in pairs.items()
-        if against in run
-    ]
+    differences = []
+    for name, against in pairs.items():
+        if against in run:
+            unit = baseline.unit(name)
+            turn = _turn(wraps.get(name, 360 if unit in DEGREES else 0))
+            allowed = _tolerance(tolerances.get(name, 0))
+            differences.append(Difference(name, against, unit, *allowed, turn))
     if not differences:
         raise InputError(
             "The runs have none of those signals in common. Pair them, as in --signal "
@@ -267,35 +245,40 @@ def _differences(
 def _tolerance(given: Amount) -> tuple[float, float]:
     """Return the absolute and the relative tolerance, of which one is zero."""
     text = str(given).strip()
-    try:
-        number = float(text.removesuffix("%"))
-    except ValueError:
-        number = math.nan
-    if not 0 <= number < math.inf:
+    if (number := _size(text.removesuffix("%"))) is None:
         raise InputError(
             f"A tolerance is a number such as 0.01 or a share such as 1%, not '{text}'."
         )
     return (0.0, number / 100) if text.endswith("%") else (number, 0.0)
 
 
+def _turn(given: Amount) -> float:
+    if (turn := _size(given)) is None:
+        raise InputError(f"--wrap takes a whole turn, such as 360, or 0 for none, not '{given}'.")
+    return turn
+
+
+def _size(given: Amount) -> float | None:
+    try:
+        return number if 0 <= (number := float(given)) < math.inf else None
+    except ValueError:
+        return None
+
+
 def _write_page(path: Path, found: Comparison, walk: _Walk, baseline: Result, run: Result) -> Path:
     """Walk the runs again for the signals that are drawn: those that part first, or differ most."""
-    from hil.report.comparison import TRACES, draw_difference
+    from hil.report.comparison import Sketch
 
     ranked = sorted(found.signals, key=lambda d: (d.passed, d.first or 0, not d.largest))
     drawn = ranked[:_MOST_DRAWN] if walk.ticks else []
-    half = _CLOSE_UP_TICKS + 2 * walk.reach
-    views = [(Envelope(TRACES, walk.ticks), Envelope(TRACES, 2 * half + 1)) for _ in drawn]
-    for stretch in walk.stretches(drawn) if drawn else ():
-        for row, (difference, (whole, close)) in enumerate(zip(drawn, views, strict=True)):
-            whole.add(stretch.columns(row, slice(None)))
-            if difference.first is not None and walk.ticks > 8 * half:
-                ends = difference.first + (half + 0.5) * walk.step * np.array([-1, 1])
-                close.add(stretch.columns(row, slice(*stretch.time.searchsorted(ends))))
-    sections = [
-        (d, draw_difference(d.unit, whole.traces(), close.traces(), walk.step))
-        for d, (whole, close) in zip(drawn, views, strict=True)
+    clock = {"ticks": walk.ticks, "reach": walk.reach}
+    sketches = [
+        Sketch(unit=d.unit, wrap=d.wrap, first=d.first, step=walk.step, **clock) for d in drawn
     ]
+    for stretch in walk.stretches(drawn) if drawn else ():
+        for row, sketch in enumerate(sketches):
+            sketch.add(stretch.columns(row))
+    sections = [(d, sketch.pictures()) for d, sketch in zip(drawn, sketches, strict=True)]
     return write_page(
         path,
         "comparison.html",

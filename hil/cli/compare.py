@@ -1,11 +1,15 @@
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import _options
-from hil.cli._terminal import aligned, print_json, printable, say, warn
+from hil.cli._terminal import aligned, print_json, say, warn
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.campaign.comparison import Comparison
 
 
 def command(
@@ -21,6 +25,12 @@ def command(
     time_tolerance: Annotated[
         float, typer.Option(metavar="SECONDS", help="How early or late a value may come.")
     ] = 0.0,
+    wrap: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[SIGNAL=]TURN", help="An angle's whole turn, or 0. Default: 360 for degrees."
+        ),
+    ] = None,
     signal: Annotated[
         list[str] | None,
         typer.Option(
@@ -36,34 +46,51 @@ def command(
     until: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Judge up to this time.")
     ] = None,
-    report: Annotated[
+    to: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The page. Default: RUN/comparison.html.")
     ] = None,
+    overwrite: _options.Overwrite = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no page.")] = False,
     as_json: _options.Json = False,
 ) -> None:
     """Hold a run against a baseline, and plot where they part."""
     from hil.campaign.comparison import compare
+    from hil.campaign.pairing import split_pair
+    from hil.recording.folder import open_run
 
-    amounts = (text.rpartition("=") for text in tolerance or [])
-    names = (text.partition("=") for text in signal or [])
+    if to and to.suffix.lower() != ".html":
+        raise InputError(f"--to {to}: the comparison is a page, so end its name in .html.")
+    if to and to.exists() and not overwrite:
+        raise InputError(f"{to} exists. Name another file, or add --overwrite.")
+    trusted = open_run(baseline)
     found = compare(
-        baseline,
+        trusted,
         run,
-        tolerance={name or "*": amount for name, _, amount in amounts},
+        tolerance=_by_name(tolerance),
         time_tolerance=time_tolerance,
-        signals={name: other or name for name, _, other in names},
+        wrap=_by_name(wrap),
+        signals=dict(split_pair(text, trusted) for text in signal or []),
         ignore=ignore or [],
         from_=from_,
         until=math.inf if until is None else until,
-        report=None if no_report else report or run / "comparison.html",
+        to=None if no_report else to or run / "comparison.html",
     )
     if as_json:
         signals = [vars(one) | {"passed": one.passed} for one in found.signals]
         print_json(
             {"passed": found.passed, "verdict": found.verdict, **vars(found), "signals": signals}
         )
-        raise typer.Exit(0 if found.passed else 1)
+    else:
+        _print_comparison(found)
+    raise typer.Exit(0 if found.passed else 1)
+
+
+def _by_name(texts: list[str] | None) -> dict[str, str]:
+    parts = (text.rpartition("=") for text in texts or [])
+    return {name or "*": amount for name, _, amount in parts}
+
+
+def _print_comparison(found: "Comparison") -> None:
     for note in found.notes:
         warn(note)
     lines = aligned((one.signal, one.message) for one in found.signals)
@@ -72,7 +99,6 @@ def command(
         say(line, label=label, colour=colour)
     for problem in found.problems:
         say(problem, label="  FAIL  ", colour="red")
-    say(label=printable(found.verdict), colour="green" if found.passed else "red")
+    say(label=found.verdict, colour="green" if found.passed else "red")
     if found.report:
         say(f"Report: {found.report}")
-    raise typer.Exit(0 if found.passed else 1)

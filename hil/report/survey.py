@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.recording.result import Result
+from hil.report.angles import DEGREES, Unwrapper
 from hil.report.envelope import Envelope, Floats, Trace
 from hil.tables.signals import Columns
 
-_DEGREES = ("°", "deg", "degrees")
 _CROSSING = 300  # a jump of this many degrees in a tick is taken for a pass through north
 _FIXES = 3000
 
@@ -34,7 +34,7 @@ class Survey:
 
 def survey(result: Result) -> Survey:
     blocks, ticks = result.manifest["blocks"], result.ticks
-    angles = {name: _Unwrapper() for name in result.signals if result.unit(name) in _DEGREES}
+    angles = {name: Unwrapper() for name in result.signals if result.unit(name) in DEGREES}
     everything, unwrapped = Envelope(result.signals, ticks), Envelope(list(angles), ticks)
     charts = {
         name: _Samples(result, name)
@@ -70,7 +70,7 @@ def survey(result: Result) -> Survey:
     return Survey(
         traces,
         {n: trace for n, trace in unwrapped.traces().items() if _on_compass(traces[n])},
-        {name for name, angle in angles.items() if angle.crossed},
+        {name for name, angle in angles.items() if angle.largest_jump > _CROSSING},
         {name: chart.envelope.traces() for name, chart in charts.items()},
         {name: deviation.envelope.traces() for name, deviation in deviations.items()},
         {name: np.hstack(track) for name, track in fixes.items()},
@@ -80,25 +80,6 @@ def survey(result: Result) -> Survey:
 def _on_compass(trace: Trace) -> bool:
     low, high = trace.extent
     return not (low < -360 or high > 720)
-
-
-class _Unwrapper:
-    """Takes the short way round from each reading to the next, across gaps and batches."""
-
-    def __init__(self) -> None:
-        self.crossed = False
-        self._last, self._turns = math.nan, 0.0
-
-    def follow(self, angles: Floats) -> Floats:
-        known = np.abs(angles) <= 720
-        readings, unwrapped = angles[known], angles.copy()
-        if len(readings):
-            jumps = np.diff(readings, prepend=readings[0] if math.isnan(self._last) else self._last)
-            turns = self._turns + np.cumsum(np.round(jumps / 360))
-            unwrapped[known] -= 360 * turns
-            self.crossed |= bool(np.abs(jumps).max() > _CROSSING)
-            self._last, self._turns = readings[-1], turns[-1]
-        return unwrapped
 
 
 class _Samples:

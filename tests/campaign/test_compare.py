@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 import hil
 from hil import compare
+from hil.campaign.alignment import distance
+from hil.campaign.pairing import split_pair
 from support import uno
 from support.program import hil_json, hil_program
-from support.rigs import Play, played
+from support.rigs import Play, played, rig
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "campaigns.md").read_text("utf-8")
 NAN = math.nan
@@ -81,10 +83,51 @@ def test_tolerances_by_share_and_by_name():
             compare(one, other, **mistake)
 
 
+def named(unit="", **signals):
+    """A run of one block, with a port for each list of values."""
+    block = Play(zip(*signals.values(), strict=True))
+    block.outputs, block.units = tuple(signals), dict.fromkeys(signals, unit)
+    return hil.run(rig(len(block.values), sources={"s": block}))
+
+
+def test_angles_are_compared_the_short_way_round(tmp_path):
+    one, other = named("°", y=[359.9, 180, NAN, 10]), named("°", y=[0.1, -179.95, NAN, 10])
+    found = compare(one, other, tolerance=0.3, to=tmp_path / "page.html")
+    assert (found.passed, found.signals[0].largest) == (True, pytest.approx(0.2))
+    assert compare(one, other, wrap=0).signals[0].largest == pytest.approx(359.95)
+    assert not compare(named("°", y=[1080]), named("°", y=[0])).passed
+    radians = played([3.14]), played([-3.14])
+    assert not compare(*radians, tolerance=0.01).passed
+    assert compare(*radians, tolerance=0.01, wrap={"s.y": math.tau}).passed
+
+
+def test_a_pass_through_north_does_not_cover_the_whole_compass():
+    one, other = named("°", y=[359, 1, 359, 1]), named("°", y=[359, 180, 359, 1])
+    assert compare(one, other, time_tolerance=1).signals[0].largest == 179
+
+
+@given(
+    st.lists(st.tuples(*[st.sampled_from([-40, -1, 0, 2, 30, NAN])] * 2), min_size=1, max_size=12),
+    st.integers(0, 3),
+    st.integers(0, 359),
+)
+def test_the_distance_of_angles_does_not_depend_on_where_north_is(samples, reach, north):
+    one, other = np.array(samples, float).T[:, None]
+    turned = distance((one + north) % 360, (other + north) % 360, reach, [360])
+    assert turned.tolist() == distance(one, other, reach, [0]).tolist()
+
+
+def test_names_with_brackets_and_equals_signs_are_chosen_as_they_are():
+    run = named(**{"T [K]": [1], "T K": [2], "a=b": [3]})
+    assert [each.signal for each in compare(run, run, signals="*.T [K]").signals] == ["s.T [K]"]
+    assert split_pair("s.a=b", run) == ("s.a=b", "s.a=b")
+    assert split_pair("s.a=b==t.c", run) == ("s.a=b", "=t.c")
+
+
 def test_what_was_not_seen_is_no_pass(tmp_path):
     whole = played([1, 2, 3])
     assert "covers 0 to 2 s, and the run 0 to 1 s" in compare(whole, played([1, 2])).verdict
-    assert not compare(whole, whole, from_=9, report=tmp_path / "page.html").passed
+    assert not compare(whole, whole, from_=9, to=tmp_path / "page.html").passed
     with pytest.raises(hil.RunAborted) as aborted:
         played([1, 2, ValueError()])
     assert "incomplete" in compare(whole, aborted.value.result, until=2).verdict
