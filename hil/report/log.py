@@ -15,10 +15,11 @@ _LAST_ROWS, _ENDING_KINDS = 10, ("link", "trip")  # which say how a run on a bad
 _NUMBERED = 12
 _SLOTS = 80
 _WINDOWS_OF_A_SIGNAL = 40
+_LOST, _BACK = "link lost", "connected again"  # how the bridge begins those entries
 
 
 class Window(NamedTuple):
-    """The time for which a fault was on."""
+    """The time for which a fault was on, or a link was down."""
 
     name: str
     start: float
@@ -31,7 +32,7 @@ class Log:
 
     ``alarms`` and ``others`` hold a time for each stretch of the run that had such an entry.
     While there are few of the others, they are also ``numbered``. ``alarms_of`` has the alarms
-    again by source, and ``faults`` is by signal.
+    again by source, ``faults`` is by signal and ``outages`` by device.
     """
 
     rows: list[Entry] = field(default_factory=list)
@@ -41,6 +42,7 @@ class Log:
     alarms_of: dict[str, dict[int, float]] = field(default_factory=dict)
     others: dict[int, float] = field(default_factory=dict)
     faults: dict[str, list[Window]] = field(default_factory=dict)
+    outages: dict[str, list[Window]] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[Entry]:
@@ -62,8 +64,12 @@ def read_log(result: Result) -> Log:
             log.left_out[kind] += 1
             last.append(entry)
         if kind == "fault" and "signal" in entry and "active" in entry:
-            _follow_fault(log.faults.setdefault(str(entry["signal"]), []), entry)
+            windows = log.faults.setdefault(str(entry["signal"]), [])
+            _follow(windows, entry["source"], entry["time"], entry["active"])
             continue
+        if kind in ("link", "warning") and str(entry["message"]).startswith((_LOST, _BACK)):
+            windows = log.outages.setdefault(str(entry["source"]), [])
+            _follow(windows, entry["source"], entry["time"], entry["message"].startswith(_LOST))
         slot, time = int(entry["tick"] / slot_width), entry["time"]
         if kind == "alarm":
             log.alarms.setdefault(slot, time)
@@ -90,10 +96,9 @@ def _open_earlier_faults(log: Log, result: Result) -> None:
             log.faults.setdefault(fault["signal"], []).append(window)
 
 
-def _follow_fault(windows: list[Window], entry: Entry) -> None:
-    name = entry["source"]
+def _follow(windows: list[Window], name: str, time: float, is_on: bool) -> None:
     on = [i for i, window in enumerate(windows) if (window.name, window.end) == (name, math.inf)]
-    if on and not entry["active"]:
-        windows[on[0]] = windows[on[0]]._replace(end=entry["time"])
-    elif entry["active"] and not on and len(windows) < _WINDOWS_OF_A_SIGNAL:
-        windows.append(Window(name, entry["time"], math.inf))
+    if on and not is_on:
+        windows[on[0]] = windows[on[0]]._replace(end=time)
+    elif is_on and not on and len(windows) < _WINDOWS_OF_A_SIGNAL:
+        windows.append(Window(name, time, math.inf))

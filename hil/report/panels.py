@@ -1,4 +1,4 @@
-"""Which signals share a panel, and in what order: loops, then checked signals, then the rest."""
+"""Which signals share a panel, and in what order: loops, watched signals, then the rest."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ class Panel:
     title: str
     targets: list[str] = field(default_factory=list)
     limits: list[float] = field(default_factory=list)
+    trips: list[float] = field(default_factory=list)
     manual: str = ""
     wraps: bool = False
     checks: list[tuple[CheckResult, dict[str, Any]]] = field(default_factory=list)
@@ -65,6 +66,7 @@ class Layout:
             if block["section"] == "controllers":
                 self._add_controller(name, block)
         self._add_checks()
+        self._add_trips()
         rest = self._remaining()
         self.constants = [signal for signal in rest if self._is_constant(signal)]
         self.others = [Panel(signal, signal) for signal in rest if signal not in self.constants]
@@ -89,6 +91,12 @@ class Layout:
             ):
                 found.append(name)
         return found
+
+    def passes_through(self, signal: str, name: str) -> bool:
+        """Say whether a signal is one that the block gives out or is fed."""
+        block = self._blocks.get(name, {"inputs": {}, "outputs": []})
+        own = [*block["inputs"].values(), *(f"{name}.{port}" for port in block["outputs"])]
+        return signal in map(self.origin, own)
 
     def _chart(self, name: str) -> Panel:
         block = self._blocks[name]
@@ -152,6 +160,13 @@ class Layout:
             target = self.origin(str(table.get("target")))
             if target in self._traces and target not in panel.targets:
                 panel.targets.append(target)
+
+    def _add_trips(self) -> None:
+        for table in self._rig.get("trips", []):
+            signal = self.origin(table["signal"])
+            if signal in self._traces and signal not in self._charted:
+                levels = (table.get(key) for key in ("above", "below"))
+                self._panel(signal).trips += [x for x in levels if x is not None]
 
     def _remaining(self) -> list[str]:
         shown = {s for panel in self.main for s in (panel.signal, panel.manual, *panel.targets)}

@@ -18,6 +18,7 @@ SEEN: dict[str, Any] = {"color": ORANGE, "linewidth": 1.0, "zorder": 2}
 TARGET: dict[str, Any] = {"color": INK, "linewidth": 1.2, "linestyle": "--", "zorder": 4}
 LIMIT: dict[str, Any] = {"color": GREY, "linewidth": 1.2, "linestyle": "--", "zorder": 1}
 BOUND: dict[str, Any] = {"color": GREEN, "linewidth": 1.5, "linestyle": ":", "zorder": 4}
+TRIP: dict[str, Any] = {"color": RED, "linewidth": 1.2, "linestyle": "--", "zorder": 4}
 
 
 def draw_dots(

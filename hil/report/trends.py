@@ -91,6 +91,7 @@ class Trends:
         span = (self._start / self._scale, self._end / self._scale)
         plot = Plot(panel.title, self._result.unit(panel.signal), span, shape)
         self._shade_faults(plot, panel)
+        self._shade_outages(plot, panel)
         self._number_entries(plot)
         if shape != "small":
             self._mark_log(plot, alarms, leading=panel in self._layout.main[:1])
@@ -122,6 +123,7 @@ class Trends:
         lead = traces[panel.signal]
         lines: list[tuple[str, dict[str, Any], Trace, dict[str, Any]]]
         lines = [("limits", style.LIMIT, _level(lead, limit), {}) for limit in panel.limits]
+        lines += [("trip levels", style.TRIP, _level(lead, level), {}) for level in panel.trips]
         for check, table in panel.checks:
             for look, level in self._levels(check.type, table, traces, lead):
                 label = "check target" if look is style.TARGET else "check bounds"
@@ -180,6 +182,13 @@ class Trends:
                 plot.notes.append(f"Fault at {moment(start)}: {name}")
             labelled = start if label else labelled
             plot.shade("fault", label, start / self._scale, end / self._scale)
+
+    def _shade_outages(self, plot: Plot, panel: Panel) -> None:
+        for device, windows in self._log.outages.items():
+            if self._layout.passes_through(panel.signal, device):
+                for index, (_, start, end) in enumerate(windows):
+                    label = "" if index else f"{device}: link lost"
+                    plot.shade("outage", label, start / self._scale, end / self._scale)
 
     def _shade_manual(self, plot: Plot, panel: Panel) -> None:
         if not panel.manual:

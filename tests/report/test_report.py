@@ -21,6 +21,8 @@ from hil.report.drawings import draw_run
 from hil.report.envelope import Envelope
 from hil.report.log import read_log
 from hil.training.interactive import InteractiveLoop
+from support.boards import Board, bench, step_until
+from support.wires import Peer, needs_ptys
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -156,6 +158,37 @@ def test_a_fault_that_is_always_on_is_named_but_not_shaded():
     faults = [{"name": "hiss", "type": "noise", "sigma": 1, "signal": "p.y"}]
     picture = drawn(hil.run(rig(Script(y=math.sin), faults=faults))).trends[0]
     assert (picture.spans, picture.notes) == ([], ["Fault from 0 s to the end: hiss"])
+
+
+def test_a_trip_level_is_drawn_or_else_given_in_words():
+    trips = [{"signal": "p.y", "above": 59.5, "below": -1000}]
+    with pytest.raises(RunAborted) as tripped:
+        hil.run(rig(Script(x=math.sin, y=float), trips=trips))
+    picture = drawn(tripped.value.result).trends[0]
+    assert [key.label for key in picture.legend] == ["p.y", "trip levels"]
+    assert picture.notes == ["Off the scale: trip level −1,000"]
+
+
+@needs_ptys
+def test_a_lost_link_is_shaded_on_its_devices_signals(tmp_path):
+    top = {"sources": {"dice": {"type": "noise"}}}
+    with (
+        Peer(tmp_path, Board()) as peer,
+        hil.Loop(bench(peer.port, reconnect=30, top=top)) as loop,
+    ):
+        loop.step(5)
+        peer.unplug()
+        loop.step(5)
+        peer.plug()
+        step_until(loop, lambda: not math.isnan(loop["tank.level"]))
+        loop.step(5)
+    result = loop.result()
+    spans = {p.title: p.spans for p in drawn(result).trends + drawn(result).others}
+    ((span,), others) = spans["tank.level"], spans["dice.y"]
+    assert (span.style, span.label, others) == ("outage", "tank: link lost", [])
+    gap = np.flatnonzero(np.isnan(result["tank.level"]))
+    ends = np.array([span.x, span.x + span.width]) * result.ticks / 100
+    assert ends == pytest.approx(gap[[0, -1]], abs=1.1)
 
 
 def test_a_flood_of_alarms_is_capped_and_hides_nothing_else(tmp_path):
