@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.estimation.models import square_root, symmetric
+from hil.arrays import square_root, symmetric
 from hil.linear import Array, LinearModel
 from hil_controllers.lq_design import hidden_pole, riccati
 

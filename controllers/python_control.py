@@ -8,8 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hil.arrays import one_each
 from hil.blocks import Outputs
-from hil.linear import Array, one_each
+from hil.linear import Array
 from hil.systems import Motion, check_system, is_linear, port_names, state_matrices
 
 __all__ = ["PythonControlController"]

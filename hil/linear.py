@@ -13,17 +13,22 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hil.arrays import (
+    MOST_STATES,
+    Array,
+    matrices,
+    one_each,
+    polynomial,
+    refusing_overflow,
+    require_order,
+)
 from hil.blocks import numbered, require_not_negative, require_positive
 from hil.errors import over_limit, suggest
 
-__all__ = ["DelayedModel", "LinearModel", "Tap", "matrices", "one_each", "realise", "sample"]
+__all__ = ["Array", "DelayedModel", "LinearModel", "Tap", "realise", "sample"]
 
-Array = NDArray[np.float64]
-
-MOST_STATES = 2_000
-MOST_PORTS = 500
 LONGEST_DELAY = 10_000_000  # ticks, of all a model's inputs together
 
 
@@ -219,7 +224,7 @@ def sample(
 
 def realise(numerator: ArrayLike, denominator: ArrayLike) -> tuple[Array, Array, Array, Array]:
     """Return a, b, c, d in controllable form for polynomials in falling powers of s or z."""
-    top, bottom = _polynomial("numerator", numerator), _polynomial("denominator", denominator)
+    top, bottom = polynomial("numerator", numerator), polynomial("denominator", denominator)
     if not bottom.size:
         raise ValueError("denominator must have a coefficient that is not 0")
     if top.size > bottom.size:
@@ -229,50 +234,12 @@ def realise(numerator: ArrayLike, denominator: ArrayLike) -> tuple[Array, Array,
         )
     order = bottom.size - 1
     require_order("denominator", order)
-    top, bottom = np.pad(top, (bottom.size - top.size, 0)) / bottom[0], bottom / bottom[0]
+    with refusing_overflow("numerator or denominator"):
+        top, bottom = np.pad(top, (bottom.size - top.size, 0)) / bottom[0], bottom / bottom[0]
+        c = top[1:] - top[0] * bottom[1:]
     a = np.eye(order, k=-1)
     a[:1] = -bottom[1:]
-    return a, np.eye(order, 1), (top[1:] - top[0] * bottom[1:])[None, :], top[None, :1]
-
-
-def matrices(
-    a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike | None = None
-) -> tuple[Array, Array, Array, Array]:
-    """Return a model's matrices as new arrays, refusing by name one that does not fit the rest."""
-    a, b, c = _matrix("a", a), _matrix("b", b), _matrix("c", c)
-    order, count, rows = len(a), b.shape[1], len(c)
-    require_order("a", order)
-    for name, size, what in (("b", count, "inputs"), ("c", rows, "outputs")):
-        if size > MOST_PORTS:
-            raise ValueError(f"{name}: {over_limit(size, what, MOST_PORTS)} Split the model")
-    d = np.zeros((rows, count)) if d is None else _matrix("d", d)
-    for name, matrix, wanted, meaning in (
-        ("a", a, (order, order), "a row and a column for each state"),
-        ("b", b, (order, count or 1), "a row for each state, a column for each input"),
-        ("c", c, (rows or 1, order), "a row for each output, a column for each state"),
-        ("d", d, (rows, count), "a row for each output, a column for each input"),
-    ):
-        if matrix.shape != wanted:
-            raise ValueError(
-                f"{name} must be {wanted[0]} × {wanted[1]} ({meaning}), "
-                f"not {matrix.shape[0]} × {matrix.shape[1]}"
-            )
-    return a, b, c, d
-
-
-def one_each(name: str, values: ArrayLike, count: int, noun: str) -> Array:
-    """Return ``count`` numbers, given one for all or a list with one for each ``noun``."""
-    wanted = f"one number, or a list of {count} (one for each {noun})"
-    array = _finite(name, values, wanted)
-    if array.shape not in {(), (count,)}:
-        raise ValueError(f"{name} must be {wanted}, not {array.tolist()}")
-    return np.full(count, array)
-
-
-def require_order(name: str, order: int) -> None:
-    """Refuse, before its matrices are made, a model that has too many states."""
-    if order > MOST_STATES:
-        raise ValueError(f"{name}: {over_limit(order, 'states', MOST_STATES)} Reduce its order")
+    return a, np.eye(order, 1), c[None, :], top[None, :1]
 
 
 def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -317,29 +284,3 @@ def _split_delays(delay: ArrayLike, count: int, period: float) -> list[tuple[int
             ticks = round(ticks)
         parts.append((int(ticks), ticks % 1))
     return parts
-
-
-def _polynomial(name: str, values: ArrayLike) -> Array:
-    wanted = "a list of coefficients, the highest power first"
-    array = np.atleast_1d(_finite(name, values, wanted))
-    if array.ndim != 1 or not array.size:
-        raise ValueError(f"{name} must be {wanted}, such as [5, 1] for 5s + 1")
-    return np.trim_zeros(array, "f")
-
-
-def _matrix(name: str, values: ArrayLike) -> Array:
-    wanted = "a list of rows of equal length, such as [[1, 0], [0, 1]]"
-    array = _finite(name, values, wanted)
-    if array.ndim not in {0, 2}:
-        raise ValueError(f"{name} must be {wanted}")
-    return np.atleast_2d(array)
-
-
-def _finite(name: str, values: ArrayLike, wanted: str) -> Array:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must be {wanted}") from None
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite numbers only, not nan or inf")
-    return array

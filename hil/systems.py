@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import matrices, one_each
 from hil.blocks import require_positive
 from hil.errors import suggest
-from hil.linear import Array, matrices, one_each, realise
+from hil.linear import Array, realise
 
 __all__ = ["Motion", "check_system", "integrate", "is_linear", "port_names", "state_matrices"]
 

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
+from hil.arrays import require_order
 from hil.blocks import require_not_negative
 from hil.errors import suggest
-from hil.linear import Array, realise, require_order, sample
+from hil.linear import Array, realise, sample
 
 
 # Unknown keys are let through to `Arma`, which can offer the nearest right one.

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hil.arrays import one_each
 from hil.blocks import Emit, Outputs, ignore
-from hil.linear import DelayedModel, LinearModel, one_each, sample
+from hil.linear import DelayedModel, LinearModel, sample
 from hil.systems import Motion, check_system, is_linear, port_names, state_matrices
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import one_each, symmetric
 from hil.estimation._layout import LOWEST_SHAPE
 from hil.estimation._shapes import covariance_factor
-from hil.estimation.models import symmetric
-from hil.linear import Array, one_each
+from hil.linear import Array
 
 __all__ = ["Mgl"]
 

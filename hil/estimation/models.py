@@ -1,4 +1,4 @@
-"""Turns whatever a user calls a model into a `LinearModel`, and checks covariances."""
+"""Turns whatever a user calls a model into a `LinearModel`."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.linear import Array, DelayedModel, LinearModel, matrices, one_each
+from hil.arrays import matrices, one_each
+from hil.linear import DelayedModel, LinearModel
 from hil.systems import check_system, is_linear, port_names, state_matrices
 
-__all__ = ["as_model", "require_variance", "square_root", "symmetric"]
+__all__ = ["as_model", "require_variance"]
 
 
 def as_model(
@@ -48,41 +49,10 @@ def as_model(
     return _without_feedthrough(linear) if linear.d.any() else linear
 
 
-def symmetric(name: str, values: ArrayLike, size: int, noun: str, definite: bool = False) -> Array:
-    """Return a covariance or a weight, given as one number, a diagonal or the whole matrix."""
-    wanted = f"one number, a list of {size} (one for each {noun}), or a {size} × {size} matrix"
-    try:
-        matrix = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be {wanted}") from None
-    if matrix.shape not in {(), (size,), (size, size)} or not np.isfinite(matrix).all():
-        raise ValueError(f"{name} must be {wanted}, all finite")
-    if matrix.ndim < 2:
-        matrix = np.diag(np.full(size, matrix))
-    # Judged as correlations, so that the units of the entries do not matter.
-    scale = np.sqrt(np.where(np.diag(matrix) != 0, np.abs(np.diag(matrix)), 1.0))
-    unit = matrix / np.outer(scale, scale)
-    if not np.allclose(unit, unit.T, rtol=0, atol=1e-8):
-        raise ValueError(f"{name} must be symmetric")
-    if np.linalg.eigvalsh(unit).min(initial=1.0) < (1e-12 if definite else -1e-8):
-        kind = "definite: above 0" if definite else "semidefinite: 0 or more"
-        raise ValueError(f"{name} must be positive {kind} in every direction")
-    return np.asarray((matrix + matrix.T) / 2)
-
-
 def require_variance(dof: float) -> None:
     """Refuse degrees of freedom at which Student's t has no variance."""
     if not 2 < dof < math.inf:
         raise ValueError(f"dof must be above 2 for r to be a variance, not {dof:g}")
-
-
-def square_root(covariance: Array) -> Array:
-    """Return F with F Fᵀ = covariance, which may be singular."""
-    try:
-        return np.asarray(np.linalg.cholesky(covariance), float)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(covariance)
-        return np.asarray(vectors * np.sqrt(values.clip(0)))
 
 
 def _from_matrices(

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import one_each
 from hil.errors import InputError
 from hil.identification import _fields
 from hil.identification._model_file import check_keys, read_fields, write_fields
-from hil.linear import Array, DelayedModel, LinearModel, Tap, one_each
+from hil.linear import Array, DelayedModel, LinearModel, Tap
 
 _NEEDED = ("period", "inputs", "outputs", "a", "b", "delay")
 _OPTIONAL = ("u0", "y0", "units", "integrated", "noise", "whitening", "notes")
