@@ -4,6 +4,7 @@ import ast
 import importlib
 import json
 import re
+import shlex
 import shutil
 import sys
 import tomllib
@@ -15,6 +16,8 @@ import pytest
 
 import hil
 from hil.identification import load_model
+from hil.rigfile.overrides import parse_overrides
+from support.campaign import rows
 
 ROOT = Path(__file__).parent.parent
 STORED = Path(__file__).parent / "stored" / "format-1"
@@ -90,12 +93,43 @@ def test_a_stored_exercise_and_its_actions_give_the_stored_score():
     assert (debrief.score, debrief.passed) == (90, True)
 
 
+def resume(folder):
+    """The stored sweep was stopped after five of its eight runs."""
+    return hil.sweep(
+        STORED / "tank.toml",
+        controllers={"eager": {"ki": 3}},
+        faults=[{"type": "bias", "signal": "tank.y", "offset": -1}],
+        vary={"pi.kp": [1, 2]},
+        tolerances={"tank.numerator": "10%"},
+        set={"tank.delay": 0.5},
+        seeds=1,
+        timeout=60,
+        workers=1,
+        out=folder,
+    )
+
+
+def test_a_stored_sweep_resumes_under_another_version_and_says_so(tmp_path):
+    path = shutil.copytree(STORED / "sweep", tmp_path / "sweep") / "sweep.json"
+    saved = json.loads(path.read_text("utf-8"))
+    saved["versions"]["hil"] = "0.0.1"
+    path.write_text(json.dumps(saved), "utf-8")
+    found = resume(path.parent)
+    assert (found.runs, found.resumed) == (8, 5)
+    assert "began with hil 0.0.1" in found.report.read_text("utf-8")
+    for row in rows(path.parent):
+        _, _, rig, _, seed, *words = shlex.split(row["command"])
+        check = hil.run(rig, seed=int(seed), set=parse_overrides(words[1::2])).checks[0]
+        assert float(row[f"{check.name}: value"]) == pytest.approx(check.value, rel=1e-9)
+
+
 @pytest.mark.parametrize(
     ("file", "opener"),
     [
         ("run/run.json", lambda path: hil.open_run(path.parent)),
         ("tank.toml", hil.run),
         ("model.json", load_model),
+        ("sweep/sweep.json", lambda path: resume(path.parent)),
         ("exercise.toml", hil.train),
         ("actions.json", lambda path: hil.train(STORED / "exercise.toml", actions=path)),
     ],

@@ -27,13 +27,16 @@ class _Axis:
     places: NDArray[np.intp]
 
 
-def map_keys(plan: Plan, wanted: Sequence[str] | None) -> list[str]:
+def map_keys(plan: Plan, wanted: str | Sequence[str] | None) -> list[str]:
     """Return the two keys of the map: by default grids first, then tolerances, then the rest."""
     swept = [factor.name for factor in plan.factors if len(factor.levels) > 1]
     random = [t.key for t in plan.tolerances if not np.ndim(t.centre) and len(plan.seeds) > 1]
     names = sorted([*swept, *random], key=lambda name: (name == CONTROLLER, name == FAULT))
     if wanted is None:
         return names[:2] if len(names) > 1 else []
+    if isinstance(wanted, str):  # A name may have a comma of its own.
+        pairs = {",".join(pair): pair for pair in itertools.permutations(names, 2)}
+        wanted = pairs.get(wanted) or [key.strip() for key in wanted.split(",")]
     if len(wanted) != 2 or wanted[0] == wanted[1]:
         raise InputError("--map takes two different keys, as in --map pi.kp,pi.ki.")
     for key in wanted:

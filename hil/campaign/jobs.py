@@ -34,7 +34,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a job ended. Nothing in it depends on where or when it ran."""
+    """How a job ended. Nothing in it depends on where or when it ran.
+
+    ``has_devices`` is the answer to ``build``. With ``refused``, it says that one did not open.
+    """
 
     status: Status
     message: str = ""

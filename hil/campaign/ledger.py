@@ -10,6 +10,7 @@ import contextlib
 import json
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ SWEEP_FORMAT = 1
 SWEEP_FILE, OUTCOMES_FILE = "sweep.json", "outcomes.sqlite"
 
 Identity = Mapping[str, Mapping[str, Any]]
-"""All that the results depend on: ``rig``, ``files``, ``options`` and ``versions``."""
+"""What must be the same for a sweep to resume: ``rig``, ``files`` and ``options``."""
 
 _SETUP = """
 PRAGMA locking_mode = EXCLUSIVE;
@@ -35,21 +36,25 @@ COMMIT;
 """
 
 
-def require_usable(folder: Path, identity: Identity) -> None:
-    """Refuse a folder unless it is new, is empty or holds this very sweep."""
+def require_usable(folder: Path, identity: Identity) -> dict[str, str]:
+    """Refuse a folder unless it is new, is empty or holds this very sweep.
+
+    Return the versions with which the sweep began, or will.
+    """
     path = folder / SWEEP_FILE
     try:
         if not path.exists():
             # A sweep that was killed while it wrote its first file has left only a draft.
             if folder.exists() and any(not p.match(f".*-{SWEEP_FILE}") for p in folder.iterdir()):
                 raise InputError(f"{folder} is not empty, and holds no sweep. Name a new folder.")
-            return
+            return _versions()
         saved = json.loads(path.read_bytes())
         if saved["format"] > SWEEP_FORMAT:
             raise InputError(
                 f"{path} has sweep format {saved['format']}, and this hil reads formats up to "
                 f"{SWEEP_FORMAT}. Upgrade hil to resume it."
             )
+        versions = dict(saved["versions"])
         changed = [
             name
             for part, now in identity.items()
@@ -67,13 +72,18 @@ def require_usable(folder: Path, identity: Identity) -> None:
             f"The sweep in {folder} cannot be resumed, because this has changed: "
             f"{', '.join(changed)}. Put it back as it was, or name a new folder."
         )
+    return versions
+
+
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("hil", "numpy")}
 
 
 class Ledger:
     """The outcomes of a sweep, by the number of the run."""
 
     def __init__(self, folder: Path, identity: Identity) -> None:
-        require_usable(folder, identity)
+        self._begun_with = require_usable(folder, identity)
         self._path, self._identity = folder / OUTCOMES_FILE, identity
         if not (folder / SWEEP_FILE).exists():
             self.describe()
@@ -101,12 +111,21 @@ class Ledger:
             fields = json.loads(query.fetchone()[0])
         return Outcome(**fields | {"checks": [CheckResult(**check) for check in fields["checks"]]})
 
+    def warnings(self) -> list[str]:
+        """An upgrade does not cost the runs that are saved, but it must not go unsaid."""
+        return [
+            f"The sweep began with {name} {then}, and this is {now}. A run that was saved then may "
+            "differ from what its command gives now."
+            for name, now in _versions().items()
+            if (then := self._begun_with.get(name, now)) != now
+        ]
+
     def describe(self, without: Collection[str] = ()) -> None:
         """Write ``sweep.json``, leaving out the files that turn out not to be inputs."""
         files = {k: digest for k, digest in self._identity["files"].items() if k not in without}
+        content = {"format": SWEEP_FORMAT, "versions": self._begun_with, **self._identity}
         with saving(self._path.with_name(SWEEP_FILE)) as draft:
-            text = json.dumps({"format": SWEEP_FORMAT, **self._identity, "files": files}, indent=1)
-            draft.write_text(text, encoding="utf-8")
+            draft.write_text(json.dumps(content | {"files": files}, indent=1), encoding="utf-8")
 
     def add(self, run: int, outcome: Outcome) -> None:
         with self._aborting():

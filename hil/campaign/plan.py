@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 from collections import Counter
@@ -14,8 +15,9 @@ import numpy as np
 
 from hil.campaign.spelling import parse_values, run_line, spelt
 from hil.campaign.tolerances import read_tolerance
+from hil.engine.rig import SECTIONS
 from hil.errors import InputError, suggest
-from hil.rigfile.document import Document, read_document, read_file
+from hil.rigfile.document import RIG_FORMAT, Document, read_document, read_file
 from hil.rigfile.overrides import apply_overrides, parse_value, value_at
 
 Overrides = dict[str, Any]
@@ -30,10 +32,14 @@ _INHERITED = ("inputs", "period", "units", "limits", "rate_limit", "manual")
 
 @dataclass(frozen=True)
 class Factor:
-    """Something that is swept. ``levels`` maps the label of each choice to its overrides."""
+    """Something that is swept. ``levels`` maps the label of each choice to its overrides.
+
+    ``keys`` are those to which the user has given values.
+    """
 
     name: str
     levels: Sequence[tuple[str, Overrides]]
+    keys: Sequence[str] = ()
 
     @property
     def labels(self) -> list[str]:
@@ -81,8 +87,6 @@ class Plan:
             raise InputError("A sweep takes a rig file or a name, so that `hil run` can repeat it.")
         if "run.seed" in (*vary, *tolerances):
             raise InputError("run.seed is not swept like other keys. Use --seeds N and --seed N.")
-        if both := sorted(vary.keys() & tolerances.keys()):
-            raise InputError(f"{both[0]} is both varied and given a tolerance. Choose one.")
         self.document = read_document(rig)
         self.fixed = {key: _as_typed(value) for key, value in set.items()}
         base = read_document(self.document)
@@ -92,6 +96,7 @@ class Plan:
             *([_faults(base, faults)] if faults else []),
             *(_grid(key, values) for key, values in vary.items()),
         ]
+        _require_apart(self.factors, list(tolerances))
         self.tolerances = [read_tolerance(key, text, base) for key, text in tolerances.items()]
         self.seeds = _seeds(base, seed, seeds, bool(tolerances))
         self.shape = (*(len(factor.levels) for factor in self.factors), len(self.seeds))
@@ -166,7 +171,29 @@ def _grid(key: str, values: Iterable[Any]) -> Factor:
         raise InputError(f"Cannot vary '{key}': it has no values.")
     if len(labels) < len(typed):
         raise InputError(f"Cannot vary '{key}': it has {labels.most_common(1)[0][0]} twice.")
-    return Factor(key, [(spelt(value), {key: value}) for value in typed])
+    return Factor(key, [(spelt(value), {key: value}) for value in typed], [key])
+
+
+def _require_apart(factors: Sequence[Factor], tolerances: Sequence[str]) -> None:
+    """Of two options that set the same thing only the later would act, under both their labels."""
+    claims = [
+        ("--controller" if factor.name == CONTROLLER else "--vary", factor.keys)
+        for factor in factors
+    ]
+    claims += [("--tolerance", [key]) for key in tolerances]
+    for (option, keys), (other_option, other_keys) in itertools.combinations(claims, 2):
+        for key, other in itertools.product(keys, other_keys):
+            if all(a == b for a, b in zip(_steps(key), _steps(other), strict=False)):
+                raise InputError(
+                    f"{option} sets {key} and {other_option} sets {other}, so one would undo the "
+                    "other. Leave one out."
+                )
+
+
+def _steps(key: str) -> list[str]:
+    """Split a key, less the section that may stand before a block's name."""
+    steps = key.split(".")
+    return steps[1:] if steps[0] in SECTIONS else steps
 
 
 def _controllers(
@@ -182,24 +209,33 @@ def _controllers(
     if name in rivals:
         raise InputError(f"'{name}' labels the rig's own controller. Give the other a new label.")
     levels: list[tuple[str, Overrides]] = [(name, {})]
+    keys = []
     for label, rival in rivals.items():
         table = _as_typed(rival if isinstance(rival, Mapping) else {"type": rival})
+        keys += [f"{name}.{key}" for key in table]
         if "type" in table:
+            table["type"] = _located(table["type"], document.folder)
             kept = {key: own[key] for key in _INHERITED if key in own and key not in table}
             levels.append((label, {f"controllers.{name}": table | kept}))
         else:
             levels.append((label, {f"{name}.{key}": value for key, value in table.items()}))
-    return Factor(CONTROLLER, levels)
+    return Factor(CONTROLLER, levels, keys)
+
+
+def _located(kind: Any, folder: Path) -> Any:
+    """A rival's file that is not beside the rig, as with a shipped rig, may be where we are."""
+    file, _, attribute = str(kind).rpartition(":")
+    is_here = file.endswith(".py") and os.path.isfile(file)  # noqa: PTH113 (it takes any text)
+    if is_here and not (folder / file).is_file():
+        return f"{Path(file).absolute()}:{attribute}"
+    return kind
 
 
 def _faults(document: Document, faults: Faults) -> Factor:
-    tables: Any = faults
-    if isinstance(faults, str | os.PathLike):
-        if not Path(faults).is_file():
-            raise InputError(f"There is no file {faults}. Name a TOML file of [[faults]] tables.")
-        content = read_file(os.fspath(faults)).tables
-        tables = content.get("faults") if content.keys() <= {"format", "faults"} else None
-    if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
+    tables = _read_faults(Path(faults)) if isinstance(faults, str | os.PathLike) else faults
+    if not (
+        tables and isinstance(tables, list | tuple) and all(isinstance(t, Mapping) for t in tables)
+    ):
         raise InputError(f"{faults} must hold [[faults]] tables, as a rig does, and nothing else.")
     own = document.tables.get("faults")
     key = f"faults.{len(own) + 1 if isinstance(own, list) else 1}"
@@ -211,6 +247,18 @@ def _faults(document: Document, faults: Faults) -> Factor:
         label = name if seen[name] == 1 else f"{name} ({seen[name]})"
         levels.append((label, {key: _as_typed(table)}))
     return Factor(FAULT, levels)
+
+
+def _read_faults(path: Path) -> Any:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Name a TOML file of [[faults]] tables.")
+    content = read_file(str(path)).tables
+    if isinstance(version := content.pop("format", None), int) and version > RIG_FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this hil reads formats up to {RIG_FORMAT}. "
+            "Upgrade hil to use it."
+        )
+    return content["faults"] if content.keys() == {"faults"} else None
 
 
 def _seeds(document: Document, first: int | None, count: int | None, is_random: bool) -> range:

@@ -99,8 +99,8 @@ class Luggage:
         """Add a module with the packages above it, which importing it runs too."""
         for home in homes:
             for step in filter(None, name.split(".")):
+                self._add(home / f"{step}.py")
                 home = home / step
-                self._add(home.with_name(f"{step}.py"))
                 self._add(home / "__init__.py")
 
     def _follow(self, source: Path) -> None:

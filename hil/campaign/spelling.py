@@ -22,10 +22,11 @@ _MOST_STEPS = 100_000
 
 
 def split_assignments(texts: Iterable[str], option: str, example: str) -> dict[str, str]:
-    """Split each ``key=text``, refusing a key that comes twice."""
+    """Split each ``key=text``, refusing a key that comes twice. A name may start with =."""
     pairs: dict[str, str] = {}
     for text in texts:
-        key, _, value = map(str.strip, text.partition("="))
+        rest, _, value = text[1:].partition("=")
+        key, value = (text[:1] + rest).strip(), value.strip()
         if not (key and value):
             raise InputError(f"{option} {text}: write it as in {option} {example}.")
         if key in pairs:

@@ -81,7 +81,7 @@ class Tally:
         self.plan, self._ledger = plan, ledger
         self.statuses: Counter[str] = Counter()
         self.metrics: dict[str, Metric] = {}
-        self.warnings: list[str] = []
+        self.warnings = ledger.warnings()
         self.passed, self._finished = np.zeros((2, len(plan)), bool)
         self._failures = np.zeros(len(plan), np.int32)
         for index in range(len(plan)):

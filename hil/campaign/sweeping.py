@@ -9,7 +9,6 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from hil.campaign.cluster import ClusterExecutor, import_distributed
 from hil.campaign.executors import Executor, LocalExecutor, outcomes
 from hil.campaign.jobs import Job
 from hil.campaign.ledger import Identity, Ledger, require_usable
-from hil.campaign.plan import Faults, Plan
+from hil.campaign.plan import CONTROLLER, FAULT, Faults, Plan
 from hil.campaign.results import write_junit, write_results
 from hil.campaign.shipping import Luggage
 from hil.campaign.summary import Sweep, Tally
@@ -43,7 +42,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     ship: Iterable[str | os.PathLike[str]] = (),
-    map: Sequence[str] | None = None,
+    map: str | Sequence[str] | None = None,
     junit: str | os.PathLike[str] | None = None,
     report: bool = True,
     progress: Progress | None = None,
@@ -101,7 +100,6 @@ def _identity(plan: Plan, luggage: Luggage, timeout: float | None) -> Identity:
         "rig": {"the rig": hashlib.sha256(plan.document.text.encode()).hexdigest()},
         "files": luggage.digests(),
         "options": plan.options | {"--timeout": timeout, "--ship": luggage.extra},
-        "versions": {f"the version of {name}": version(name) for name in ("hil", "numpy")},
     }
 
 
@@ -142,7 +140,11 @@ def _inspect(plan: Plan, executor: Executor, timeout: float | None) -> bool:
     built = dict(outcomes(executor, runs, job_of))
     for group in groups:
         if all(built[run.number].status == "refused" for run in group):
-            raise InputError(built[group[0].number].message)
+            # The loader's message gives a place in the rig, and not the option that put it there.
+            labels, usual = group[0].labels, groups[0][0].labels
+            cases = [key for key in (CONTROLLER, FAULT) if labels.get(key) != usual.get(key)]
+            blame = "".join(f"The {key} '{labels[key]}' is refused. " for key in cases)
+            raise InputError(blame + built[group[0].number].message)
     return any(outcome.has_devices for outcome in built.values())
 
 
@@ -159,6 +161,9 @@ def _run_the_rest(
     progress(resumed, total)
     missing = (number for number in range(1, total + 1) if number not in ledger)
     for done, (number, outcome) in enumerate(outcomes(executor, missing, job_of), resumed + 1):
+        if outcome.status == "refused" and outcome.has_devices:
+            # It says nothing of the run, which would never be tried again if it were saved.
+            raise InputError(f"{outcome.message} The sweep stopped before run {number}.")
         if in_use:
             if done == resumed + 1 and (written := in_use.drop_written()):
                 ledger.describe(without=written)

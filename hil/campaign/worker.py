@@ -72,7 +72,7 @@ class _Worker:
             loop = Loop(job.document, seed=job.seed, set=job.overrides, record=False, on_event=hear)
             return self._act(job, loop, warnings)
         except InputError as error:
-            return Outcome("refused", str(error))
+            return Outcome("refused", str(error), has_devices=self._with_devices is not None)
         except RunAborted as error:
             return Outcome("error", str(error), trace=error.trace, warnings=warnings)
         except BaseException as error:

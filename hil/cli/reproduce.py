@@ -5,7 +5,7 @@ import typer
 
 from hil.cli import _options
 from hil.cli._progress import progress_bar
-from hil.cli._terminal import aligned, print_json, printable, say
+from hil.cli._terminal import aligned, print_json, say, say_rows
 
 if TYPE_CHECKING:
     from hil.studies import Cell, Findings
@@ -80,9 +80,8 @@ def _print_findings(findings: "Findings") -> None:
 
 def _print_table(title: str, rows: list[list[str]]) -> None:
     if title:
-        say(label=printable(title))
-    for line in aligned(rows):
-        say(f"  {line}")
+        say(label=title)
+    say_rows(rows)
     say()
 
 

@@ -8,7 +8,7 @@ import typer
 
 from hil.cli import _options
 from hil.cli._progress import progress_bar
-from hil.cli._terminal import aligned, print_json, say
+from hil.cli._terminal import aligned, print_json, say, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def command(
                 workers=workers,
                 scheduler=scheduler,
                 ship=ship or (),
-                map=None if map_keys is None else [key.strip() for key in map_keys.split(",")],
+                map=map_keys,
                 junit=junit,
                 report=not no_report,
                 progress=progress,
@@ -128,6 +128,8 @@ def _controllers(texts: list[str]) -> dict[str, Any]:
 
 
 def _print_sweep(found: "Sweep") -> None:
+    for warning in found.warnings:
+        warn(warning)
     counts = ", ".join(f"{status} {count:,}" for status, count in found.statuses.items())
     earlier = f" ({found.resumed:,} were saved earlier)" if found.resumed else ""
     say(f": {counts}{earlier}", label=found.name)
@@ -135,6 +137,9 @@ def _print_sweep(found: "Sweep") -> None:
     for check, line in zip(found.checks, aligned(rows), strict=True):
         label, colour = ("  FAIL  ", "red") if check["failed"] else ("  pass  ", "green")
         say(line, label=label, colour=colour)
+    if found.differences:
+        say(f"Mean differences from {found.differences[0]['against']}, with 95 % intervals:")
+        say_rows(map(_difference, found.differences))
     for run in found.worst[:_WORST_SHOWN]:
         if run["status"] != "passed":
             say(f"Run {run['run']}, {run['status']}: {run['message']}\n  {run['command']}")
@@ -149,5 +154,11 @@ def _print_sweep(found: "Sweep") -> None:
 def _spread(check: dict[str, Any]) -> str:
     words = [f"failed {check['failed']:,}"] if check["failed"] else []
     if check["measured"]:
-        words.append(f"from {check['min']:.5g} to {check['max']:.5g} {check['unit']}")
+        low, high = (f"{check[end]:.5g}" for end in ("min", "max"))
+        words.append(f"{'always' if low == high else f'from {low} to'} {high} {check['unit']}")
     return "; ".join(words)
+
+
+def _difference(row: dict[str, Any]) -> list[str]:
+    interval = "({:+.4g} to {:+.4g})".format(*row["interval"]) if row["interval"] else ""
+    return [row["controller"], row["figure"], f"{row['mean']:+.4g} {row['unit']}", interval]

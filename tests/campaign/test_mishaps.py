@@ -15,6 +15,7 @@ from support.program import HIL, hil_json, hil_program
 
 HEATER = """
 import os, time
+import hil
 
 class Heater:
     inputs, outputs = ("u",), ("y",)
@@ -24,6 +25,8 @@ class Heater:
         with open("heater.log", "a") as log:
             log.write(word + " ")
     def open(self):
+        if os.path.exists("unplugged"):
+            raise hil.InputError("it is unplugged.")
         self.tell("open")
     def safe(self):
         time.sleep(0.2)
@@ -130,6 +133,20 @@ def test_a_trip_on_real_equipment_stops_the_sweep_until_it_is_resumed(project):
     assert Path("heater.log").read_text("utf-8") == "open safe "
     sweep("tank.toml", **options)
     assert [row["status"] for row in rows("out")] == ["error", "error"]
+
+
+def test_a_device_that_does_not_open_stops_the_sweep_and_spends_no_run(project):
+    Path("heater.py").write_text(HEATER, encoding="utf-8")
+    options = {"set": {"tank.type": "heater.py:Heater"}, "seeds": 2, "out": "out", "report": False}
+
+    def unplug(done, total):
+        if done == 1:
+            Path("unplugged").touch()
+
+    with pytest.raises(hil.InputError, match=r"unplugged.*before run 2"):
+        sweep("tank.toml", progress=unplug, **options)
+    Path("unplugged").unlink()
+    assert sweep("tank.toml", **options).statuses == {"passed": 2}
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

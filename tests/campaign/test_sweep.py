@@ -19,7 +19,7 @@ from hil.campaign.tolerances import read_tolerance
 from hil.rigfile.document import read_document
 from hil.rigfile.overrides import parse_overrides
 from support.campaign import rows
-from support.program import hil_json
+from support.program import hil_json, hil_program
 
 FAULTS = """
 [[faults]]
@@ -98,6 +98,11 @@ def test_results_do_not_depend_on_the_number_of_workers(project):
         ({"tolerances": {"p.gian": "1%"}}, "Did you mean 'gain'"),
         ({"tolerances": {"p.type": "1%"}}, "no number"),
         ({"controllers": {"a": "pid"}, "in_place_of": "q"}, "Choose from: p"),
+        ({"controllers": {"a": "sub/absent:A"}}, "The controller 'a' is refused.*no module"),
+        ({"vary": {"p.gain": [1]}, "tolerances": {"controllers.p.gain": 1}}, "undo"),
+        ({"vary": {"tank.poles.1": [1]}, "tolerances": {"tank.poles": "1%"}}, "undo"),
+        ({"controllers": {"a": {"gain": 1}}, "vary": {"p.gain": [2, 3]}}, "undo"),
+        ({"controllers": {"a": {"gain": 1}}, "tolerances": {"p.gain": "1%"}}, "undo"),
         ({"faults": "tank.toml"}, "nothing else"),
         ({"map": ["p.gain", "x"]}, "not swept"),
         ({"seeds": 0}, "--seeds"),
@@ -132,9 +137,20 @@ def test_resuming_is_refused_after_any_change(project):
     with pytest.raises(hil.InputError, match="changed: --vary"):
         sweep("tank.toml", vary={"p.gain": [1]}, **options)
     assert sweep("tank.toml", **options).resumed == 2
-    Path("out/sweep.json").write_text('{"format": 2}', encoding="utf-8")
-    with pytest.raises(hil.InputError, match="Upgrade hil"):
-        sweep("tank.toml", **options)
+
+
+def test_a_newer_file_of_faults_is_refused_by_name(project):
+    Path("faults.toml").write_text(f"format = 2{FAULTS}", encoding="utf-8")
+    with pytest.raises(hil.InputError, match=r"faults\.toml has format 2.*Upgrade hil"):
+        sweep("tank.toml", faults="faults.toml", out="out")
+
+
+def test_a_rival_in_this_folder_meets_a_shipped_rigs_controller(project):
+    line = ["reactor", "--controller", "p=mine.py:Proportional", "--set", "run.duration=400"]
+    said = hil_program("sweep", *line, "--out", "out", "--no-report", "--workers", 1, status=1)
+    assert [row["controller"] for row in rows("out") if row["message"]][-1] == "p"
+    assert {row["status"] for row in rows("out")} <= {"passed", "failed"}
+    assert "Mean differences from pid" in said.stdout
 
 
 def test_an_edit_during_the_sweep_stops_it(project):
