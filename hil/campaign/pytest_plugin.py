@@ -41,8 +41,11 @@ def pytest_configure(config: pytest.Config) -> None:
             raise pytest.UsageError(f"There is no folder of rigs {folder}.")
         if folder in named or config.args_source is not config.ArgsSource.ARGS:
             paths = [(start / argument.partition("::")[0]).resolve() for argument in config.args]
+            # A path within the folder chooses among its rigs, unless it is a test of another kind.
             if not any(
-                path.is_relative_to(folder) or folder.is_relative_to(path) for path in paths
+                (path.is_relative_to(folder) and path.suffix != ".py")
+                or folder.is_relative_to(path)
+                for path in paths
             ):
                 config.args.append(str(folder))
 

@@ -40,8 +40,9 @@ class Bench:
         check: bool = True,
     ) -> Result:
         __tracebackhide__ = True
-        if isinstance(rig, str | Path) and (self._home / rig).is_file():
-            rig = self._home / rig
+        if isinstance(rig, str | Path):
+            beside = (self._home / rig, self._home / rig / "rig.toml")
+            rig = next(filter(Path.is_file, beside), rig)
         try:
             result = self._run(read_document(rig), seed, set or {})
         except HilError as error:
@@ -96,7 +97,7 @@ class Bench:
 
 def split_port(text: str) -> tuple[str, str]:
     """Return the block, which may be empty, and the port. A URL may have an = of its own."""
-    named = re.fullmatch(r"([\w -]+)=(.*)", text)
+    named = re.fullmatch(r"((?:(?!://).)+)=(.*)", text)
     return (named[1], named[2]) if named else ("", text)
 
 

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import hil
+from hil.campaign.pytest_rigs import split_port
 from support.campaign import RIG
 
 STRICT = '[[checks]]\nname = "stays low"\ntype = "bounds"\nsignal = "tank.y"\nmax = 0.1\n'
@@ -50,7 +51,7 @@ def test_checks_are_tests_and_a_failure_says_when_how_much_and_where(project):
     files |= {"broken.toml": RIG.replace("gain", "gian"), "other.toml": "[tool]"}
     for name, text in files.items():
         Path(name).write_text(text, encoding="utf-8")
-    output = run_pytest("--hil-rigs=.", "--hil-out=kept")
+    output = run_pytest("--hil-rigs=.", "--hil-out=kept", "test_mine.py")
     assert verdicts(output) == {
         "bench.toml::the run finishes": "SKIPPED",
         "broken.toml::the run finishes": "FAILED",
@@ -78,3 +79,9 @@ def test_a_device_takes_its_port_from_the_option(project):
         "bench.toml::the run finishes": "PASSED",
         "test_mine.py::test_port": "PASSED",
     }
+
+
+def test_a_blocks_name_and_a_port_may_each_hold_an_equals_sign():
+    url = "socket://127.0.0.1:7?logging=debug"
+    assert split_port(url) == ("", url)
+    assert split_port(f"=$a'={url}") == ("=$a'", url)
