@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -27,6 +28,10 @@ RUN_FORMAT = 1
 MANIFEST_FILE = "run.json"
 SIGNALS_FILE = "signals.arrow"
 UNBRANCHED: Lineage = ((0, 0),)
+
+_COUNT = rb"\s*(?:0|[1-9]\d{0,17})\s*"
+_PAIR = rb"\s*\[%s,%s\]\s*" % (_COUNT, _COUNT)
+_NOTES = {b"tick": re.compile(_COUNT), b"lineage": re.compile(rb"\[%s(?:,%s)*\]" % (_PAIR, _PAIR))}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -86,7 +91,13 @@ def read_batches(
                     f"{folder / MANIFEST_FILE} is damaged, or is of another run: "
                     f"{SIGNALS_FILE} has no column '{min(absent)}'."
                 )
-            yield {name: np.frombuffer(batch[name].buffers()[1], count=rows) for name in wanted}
+            yield {name: _values(batch[name], rows) for name in wanted}
+
+
+def _values(column: Any, rows: int) -> NDArray[np.float64]:
+    """Read from the buffer, as ``to_numpy`` imports pandas. Only other programs write nulls."""
+    filled = column.fill_null(math.nan) if column.null_count else column
+    return np.frombuffer(filled.buffers()[1], count=rows)
 
 
 def checksum(batch: Any, note: Mapping[bytes, bytes]) -> bytes:
@@ -123,6 +134,6 @@ def _is_sound(batch: Any, note: Mapping[bytes, bytes]) -> bool:
     *values, branch = map(str, batch.schema.types or [None])
     if (set(values), branch) != ({"double"}, "int32") or b"tick" not in note:
         return False
-    if b"crc" in note:
-        return note[b"crc"] == checksum(batch, note)
-    return set(note) <= {b"tick", b"lineage"} and note[b"tick"].isdigit()
+    if not all(shape.fullmatch(note[key]) for key, shape in _NOTES.items() if key in note):
+        return False
+    return note[b"crc"] == checksum(batch, note) if b"crc" in note else set(note) <= set(_NOTES)

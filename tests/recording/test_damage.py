@@ -3,6 +3,8 @@
 import json
 import shutil
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -63,6 +65,36 @@ def test_a_tail_that_a_power_cut_left_blank_is_not_read_as_zeros(tmp_path):
         result = hil.open_run(with_file(sound, "signals.arrow", content[:-blank] + bytes(blank)))
         for name in sound.signals:
             assert_array_equal(result[name], sound[name][: result.ticks])
+
+
+def as_another_program_writes(sound, change):
+    """Rewrite the stream with no checksums, and with ``change`` made to its first batch."""
+    content = (sound.out / "signals.arrow").read_bytes()
+    reader, sink = pa.ipc.open_stream(content), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, reader.schema) as writer:
+        for number, (batch, note) in enumerate(reader.iter_batches_with_custom_metadata()):
+            note = {key: value for key, value in note.items() if key != b"crc"}
+            writer.write_batch(*((batch, note) if number else change(batch, note)))
+    return hil.open_run(with_file(sound, "signals.arrow", sink.getvalue().to_pybytes()))
+
+
+def test_a_null_from_another_program_is_missing_and_not_zero(sound):
+    def blank(batch, note):
+        time, first, *rest = batch.columns
+        return pa.record_batch(
+            [time, pa.nulls(len(first), first.type), *rest], schema=batch.schema
+        ), note
+
+    name = sound.signals[0]
+    expected = np.where(np.arange(sound.ticks) < 5, np.nan, sound[name])
+    assert_array_equal(as_another_program_writes(sound, blank)[name], expected)
+
+
+@pytest.mark.parametrize("key", [b"tick", b"lineage"])
+@pytest.mark.parametrize("text", [b"[]", b"[[0, 0], 1]", b"\xff", b"9" * 5000], ids=range(4))
+def test_a_batch_whose_place_makes_no_sense_ends_the_run(sound, key, text):
+    result = as_another_program_writes(sound, lambda batch, note: (batch, note | {key: text}))
+    assert (result.ticks, result.complete) == (0, False)
 
 
 def test_a_damaged_entry_is_owned_up_to_and_hides_no_later_one(sound):
