@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -71,8 +70,7 @@ class _Desk:
         self._has_devices = views["instructor"].layout["has_devices"]
         self._state, self._speed = "waiting", session.speed
         self._outcome: dict[str, Any] = {}
-        self._is_closed = self._needs_pace = self._has_acted = False
-        self._tick_due = 0.0
+        self._is_closed = self._has_acted = False
         self._feed = Feed(web, self._loop, views, self._notes)
         session.listeners.append(self._feed.hear)
         self._feed.send()
@@ -83,8 +81,6 @@ class _Desk:
             while self._has_devices and self._state == "waiting":
                 self._attend(math.inf)
             if self._state != "ending":
-                self._loop.open()
-                self._pace()
                 self._loop.run(self._between_ticks)
         except Tripped as trip:
             return self._finish(trip)
@@ -115,7 +111,6 @@ class _Desk:
         return debrief
 
     def _between_ticks(self, loop: Loop) -> None:
-        self._tick_due += loop.period / self._speed
         self._feed.sample()
         if self._has_acted:  # This tick is the first to show what the action did.
             self._has_acted = False
@@ -124,17 +119,11 @@ class _Desk:
         while not loop.done:
             if self._state != "running":
                 self._stay_frozen()
-            elif self._needs_pace:
-                self._pace()
-            elif (spare := self._tick_due - time.perf_counter() - _MARGIN_SECONDS) > 0:
+            elif (spare := self._loop.due_in - _MARGIN_SECONDS) > 0:
                 self._attend(spare)  # So a rig with a long period still answers at once.
             else:
-                break
-
-    def _pace(self) -> None:
-        """Our deadlines start before the loop's and never slip, so waiting delays no tick."""
-        self._needs_pace, self._tick_due = False, time.perf_counter()
-        self._loop.pace(self._speed)
+                return
+        loop.close()  # It would sleep out its last period, with the pages unanswered.
 
     def _stay_frozen(self) -> None:
         self._loop.result()  # All that has happened goes to disk before the wait.
@@ -162,15 +151,16 @@ class _Desk:
             case "act":
                 self._session.act(role, argument)
                 self._has_acted = True
-            case "run":
-                self._needs_pace |= self._state != "running"
+            case "run" if self._state != "running":
+                self._loop.pace(self._speed)
                 self._state = "running"
             case "freeze":
                 self._state = "frozen" if self._state == "running" else self._state
             case "speed":
                 if not _SLOWEST <= argument <= _FASTEST:
                     raise InputError(f"The speed must be from {_SLOWEST:g} to {_FASTEST:g}.")
-                self._speed, self._needs_pace = argument, True
+                self._speed = argument
+                self._loop.pace(argument)
             case "snapshot":
                 self._session.snapshot()
             case "backtrack":

@@ -35,6 +35,13 @@ class Pacer:
         """Count deadlines afresh from the next tick, as after a pause or a change of speed."""
         self.interval, self._start = interval, None
 
+    @property
+    def due_in(self) -> float:
+        """The seconds until the next tick is due, which are negative if it is late."""
+        if self._start is None:
+            return 0.0
+        return self._start + self._ticks * self.interval - self._clock()
+
     def wait(self) -> None:
         """Sleep until the next tick is due."""
         lateness = self.sleep_out()
@@ -54,8 +61,7 @@ class Pacer:
         """Sleep out the current period, and return by how many seconds its end was missed."""
         if self._start is None:
             self._start = self._clock() - self._ticks * self.interval
-        deadline = self._start + self._ticks * self.interval
-        while (left := deadline - self._clock()) > 0:
+        while (left := self.due_in) > 0:
             self._sleep(left)
         return -left
 

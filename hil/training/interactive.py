@@ -26,6 +26,11 @@ class InteractiveLoop(Loop):
     def faultable(self) -> list[str]:
         return list(self._system.faults.taps)
 
+    @property
+    def due_in(self) -> float:
+        """The wall seconds until the next tick of a paced `run`."""
+        return self._pacer.due_in
+
     def block(self, name: str) -> Any:
         """Return a block as it is now. A restore replaces them all."""
         return next(part.block for part in self._system.rig.parts if part.name == name)

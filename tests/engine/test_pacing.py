@@ -47,6 +47,19 @@ def test_a_late_tick_is_counted_and_the_run_goes_on(late, expected, late_ticks):
     assert summary["lateness_ms"]["max"] == 2500
 
 
+def test_the_time_to_the_next_tick_follows_a_slip_and_a_restart():
+    clock = Clock()
+    pacer = Pacer(1.0, "slip", lambda: clock.now, clock.sleep)
+    pacer.wait()
+    clock.now += 3.5
+    assert pacer.due_in == -2.5
+    pacer.wait()
+    clock.now += 0.25
+    assert pacer.due_in == 0.75
+    pacer.restart(2.0)
+    assert pacer.due_in == 0
+
+
 def test_a_late_tick_stops_a_run_that_asks_for_it():
     with pytest.raises(hil.RunAborted, match=r"tick 1 was 2500\.0 ms late"):
         paced([3.5, 0], "stop")
