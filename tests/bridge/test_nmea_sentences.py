@@ -1,5 +1,6 @@
 import math
 import operator
+import threading
 from collections import Counter
 from functools import reduce
 
@@ -130,6 +131,16 @@ def test_magnetic_is_not_taken_for_true():
 )
 def test_only_damage_is_counted_and_the_next_sentence_is_read(before, rejected):
     assert heard(before + line("HEHDT,5,T"), "heading") == ([5], rejected)
+
+
+def test_a_count_in_a_sentence_that_we_do_not_read_costs_nothing():
+    """pynmeagps would loop once for each alert that ALC claims, here for a quarter of an hour."""
+    found = []
+    data = line("GPALC,1,1,1,99999999,A,1,1,1") + line("HEHDT,5,T")
+    reader = threading.Thread(target=lambda: found.extend(heard(data, "heading")), daemon=True)
+    reader.start()
+    reader.join(20)
+    assert found == [[5], 0]
 
 
 def test_a_channel_keeps_to_one_source_or_is_pinned():

@@ -21,6 +21,7 @@ from hil.errors import suggest
 
 _IDENTITY = "NMEA 0183"
 _LONGEST_LINE = 256  # The standard says 82, which real talkers exceed.
+_MOST_NAMED = 30  # of the sentences that were heard instead of the one wanted
 _TAG_BLOCK = re.compile(rb"^\\[^\\]*\\")
 _TALKER = r"[A-OQ-Z][A-Z0-9]"  # P begins a maker's own sentences.
 _SLOW_TYPES = ("VHW", "RMC")
@@ -192,7 +193,7 @@ class NmeaDriver(Driver):
             if any(wanted in address for address in addresses):
                 self._was_found = True
                 return f"{_IDENTITY} with {wanted}"
-            self._strangers |= addresses
+            self._strangers = set(sorted(self._strangers | addresses)[:_MOST_NAMED])
             # Name them before the connection gives up, or it would blame the protocol. After a
             # lost link, the talker may only be slower to start than the others.
             waited = time.monotonic() - self._attached_at

@@ -72,10 +72,11 @@ def decode(line: bytes) -> Sentence | None:
         return None
     address, *texts = content.split(",")
     talker, kind = address[:2], address[2:]
-    if frame[1] == b"!" or address.startswith("P"):  # AIS, or a maker's own
+    is_foreign = frame[1] == b"!" or address.startswith("P")  # AIS, or a maker's own
+    # Other types must not reach pynmeagps, which loops as often as a count in them says.
+    if is_foreign or kind not in _READERS:
         return Sentence(talker, kind, {})
-    fields = defaultdict(str, enumerate(texts, 1))
-    values = _READERS[kind](fields) if kind in _READERS else {}
+    values = _READERS[kind](defaultdict(str, enumerate(texts, 1)))
     try:
         NMEAReader.parse(line)
     except Exception:  # Which exception depends on the field.
