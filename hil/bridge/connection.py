@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from hil.bridge import emulator
 from hil.bridge.driver import Driver
 from hil.bridge.link import Link
-from hil.bridge.ports import lasting_name, open_port_aside
+from hil.bridge.ports import is_network, lasting_name, open_port_aside
 from hil.bridge.traffic import TrafficLog, is_text
 from hil.bridge.troubles import Disarmed, NoReply, PortFailure, WrongDevice
 from hil.errors import RunAborted
@@ -155,7 +155,8 @@ class Connection:
         identity = self._driver.identify()
         expected = self.identity or self._setup.identity or ""
         # The rig may give a part of the name, but the device that comes back must be the same one.
-        if identity != expected if self.identity else expected not in identity:
+        is_expected = identity == expected if self.identity else expected in identity
+        if not is_expected:
             raise WrongDevice(f"the device says that it is '{identity}', not '{expected}'.")
         self.identity = identity
 
@@ -218,17 +219,18 @@ class Connection:
     def _diagnosis(self, link: Link) -> str:
         """Tell a wrong port from a wrong baud rate and from wrong firmware, by what came back."""
         heard, port, protocol = link.heard, self._setup.port, self._setup.protocol
-        bauds = " or ".join(map(str, self._bauds))
+        rate = "" if is_network(port) else f" at {' or '.join(map(str, self._bauds))} baud"
         if self._setup.echo and not self._driver.streams:
             return (
-                f"no reply was understood on {port} at {bauds} baud. If the adapter does not echo, "
+                f"no reply was understood on {port}{rate}. If the adapter does not echo, "
                 "set echo = false; otherwise check the port, baud and parity."
             )
         if not heard:
-            others = " Check baud, parity and device_id too." if protocol == "modbus" else ""
+            keys = "baud, parity" if rate else "framing"
+            others = f" Check {keys} and device_id too." if protocol == "modbus" else ""
             return (
-                f"nothing answered on {port} at {bauds} baud within {self._setup.connect_timeout:g}"
-                f" s. Check the port (`hil ports`) and that the device has power.{others}"
+                f"nothing answered on {port}{rate} within {self._setup.connect_timeout:g} s. "
+                f"Check the port (`hil ports`) and that the device has power.{others}"
             )
         if link.last_sent and link.last_sent[:4] in heard[:4]:
             return (
@@ -241,6 +243,6 @@ class Connection:
                 "Check its firmware and the rig's protocol."
             )
         return (
-            f"the device on {port} sent what looks like noise at {bauds} baud: "
+            f"the device on {port} sent what looks like noise{rate}: "
             f"{heard[:24].hex(' ')}. Check baud and parity."
         )

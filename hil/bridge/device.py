@@ -11,12 +11,14 @@ from functools import partial
 from typing import Any
 
 from hil.bridge import emulator
+from hil.bridge.channels import Write
 from hil.bridge.connection import Connection
 from hil.bridge.driver import Readings, driver_for
 from hil.bridge.guards import Actuator, Sensor
+from hil.bridge.ports import is_network
 from hil.bridge.setup import Setup
 from hil.bridge.troubles import NoReply, PortFailure, WrongDevice
-from hil.errors import InputError
+from hil.errors import InputError, RunAborted
 
 __all__ = ["SerialDevice"]
 
@@ -42,10 +44,7 @@ class SerialDevice(Setup):
         if not driver.reads and not driver.writes:
             raise ValueError("give it reads, writes or both, as in reads.T = { scale = 0.1 }")
         for port, write in driver.writes.items():
-            if write.safe is None and not self.is_controller:
-                raise ValueError(f"writes.{port} needs safe: its value whenever the run ends")
-            if write.rate_limit and self.is_controller:
-                raise ValueError(f"writes.{port} is an input of a controller: drop its rate_limit")
+            self._check_write(port, write)
         stale = _STREAM_STALE_SECONDS if driver.streams else 0.0
         self._sensors = [Sensor(*item, stale, self.emit) for item in driver.reads.items()]
         self._actuators = [Actuator(*i, self.period, self.emit) for i in driver.writes.items()]
@@ -66,8 +65,9 @@ class SerialDevice(Setup):
         timeout = 0.5 if self.lockstep else min(max(self.period / 2, 0.02), 1.0)
         self._connection = Connection(driver, self.timeout or timeout + wire_seconds)
         self._applied: Sequence[float] = [0.0] * len(driver.reads)
-        self._takes_over = self._may_have_actuated = self._has_stepped = False
+        self._takes_over = self._needs_safe = self._has_stepped = False
         self._ending: dict[str, str] = {}
+        # The engine replaces this with a question to the whole rig.
         self.rig_is_driving: Callable[[], bool] = lambda: False
         self._warn_beforehand(wire_seconds)
 
@@ -78,7 +78,11 @@ class SerialDevice(Setup):
     def open(self) -> None:
         with _refusing():
             self._connection.open()
-            readings = self._first_readings()
+            try:
+                readings = self._first_readings()
+            except RunAborted:  # It is in danger already, perhaps left on by a run that was killed.
+                self._needs_safe = True
+                raise
             shown = "".join(f"; {_describe(r)}" for r in readings if not math.isnan(r["raw"]))
             self.emit("link", f"connected to {self._connection.identity} on {self.port}{shown}")
             for reading in readings:
@@ -87,7 +91,7 @@ class SerialDevice(Setup):
                         f"{_describe(reading)} is outside its min and max, so nothing was actuated."
                         " Check the sensor, and the channel's scale, address and word order."
                     )
-            self._may_have_actuated = True
+            self._needs_safe = True
             if not self.is_controller:
                 self._connection.insist(partial(self._arm, self._safe))
 
@@ -133,7 +137,7 @@ class SerialDevice(Setup):
         return self._values(readings)
 
     def safe(self) -> None:
-        if not self._may_have_actuated or all(map(math.isnan, self._safe)):
+        if not self._needs_safe or all(map(math.isnan, self._safe)):
             return
         self._ending["safe values"] = "not confirmed"
         if self._connection.make_safe(self._safe):
@@ -155,6 +159,18 @@ class SerialDevice(Setup):
             **(counts | self._connection.counts),
             "stale or invalid readings": sum(sensor.missed for sensor in self._sensors),
         }
+
+    def _check_write(self, port: str, write: Write) -> None:
+        if write.rate_limit and self.is_controller:
+            raise ValueError(f"writes.{port} is an input of a controller: drop its rate_limit")
+        if write.safe is None:
+            if not self.is_controller:
+                raise ValueError(f"writes.{port} needs safe: its value whenever the run ends")
+        elif port not in self.placement.wired and write.clamp(write.safe) != write.safe:
+            raise ValueError(
+                f"writes.{port} is not wired, and its safe value is outside its min and max, so it "
+                f"would be driven at {write.clamp(write.safe):g}. Wire it, or drop the limits"
+            )
 
     def _arm(self, rest: Sequence[float]) -> None:
         self._driver.arm(rest)
@@ -205,10 +221,9 @@ class SerialDevice(Setup):
         return readings
 
     def _wire_seconds(self) -> float:
-        if self.port.startswith(("socket:", "tcp:", emulator.PREFIX)) and not self.baud:
+        if (is_network(self.port) or self.port.startswith(emulator.PREFIX)) and not self.baud:
             return 0.0
-        bits = 9 + self.stop_bits + (self.parity != "none")
-        return self._driver.bytes_a_tick() * bits / (self.baud or self._driver.bauds[0])
+        return self._driver.bytes_a_tick() * self.bits_a_byte / (self.baud or self._driver.bauds[0])
 
     def _warn_beforehand(self, wire_seconds: float) -> None:
         if self.lockstep:
@@ -237,7 +252,7 @@ def _refusing() -> Iterator[None]:
     """Before the clock starts, trouble with a device is a refusal and not an aborted run."""
     try:
         yield
-    except (NoReply, PortFailure, WrongDevice) as trouble:
+    except (NoReply, PortFailure, RunAborted, WrongDevice) as trouble:
         raise InputError(str(trouble)) from None
 
 

@@ -87,10 +87,6 @@ def driver_for(setup: Setup) -> Driver:
     """Each protocol's library is imported only if a rig uses it."""
     module = importlib.import_module(f"hil.bridge.protocols.{setup.protocol}")
     driver: Driver = getattr(module, f"{setup.protocol.title()}Driver")(setup)
-    for port, channel in (driver.reads | driver.writes).items():
-        register = (channel.table, channel.address, channel.type, channel.word_order)
-        if setup.protocol != "modbus" and register != (None,) * 4:
-            raise ValueError(f"{port}: table, address, type and word_order are for Modbus")
     targets = [w.channel for w in driver.writes.values()]
     if twice := [name for name in targets if targets.count(name) > 1]:
         raise ValueError(f"writes has two ports for the channel '{twice[0]}'. Keep one")

@@ -16,8 +16,9 @@ class Emulator:
 
     def __init__(self, port: str, placement: Placement) -> None:
         rig = port.removeprefix(PREFIX)
-        if (placement.folder / rig).is_file():
-            rig = str(placement.folder / rig)
+        beside = placement.folder / rig
+        if beside.is_file() or (beside / "rig.toml").is_file():
+            rig = str(beside)
         options = ["--speed", str(placement.speed or 1), "--until-input-ends"]
         # In a session of its own it outlives a Ctrl-C, and is there to confirm the safe values.
         self._process = subprocess.Popen(
@@ -39,3 +40,4 @@ class Emulator:
             self._process.communicate(timeout=5)
         except subprocess.TimeoutExpired:
             self._process.kill()
+            self._process.wait()

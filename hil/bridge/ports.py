@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import re
 import socket
 import threading
 from concurrent.futures import Future
@@ -11,6 +12,7 @@ from typing import Any
 import serial
 from serial.tools import list_ports as system_ports
 
+from hil.bridge.traffic import escaped
 from hil.bridge.troubles import PortFailure
 
 POLL_SECONDS = 0.002
@@ -20,9 +22,18 @@ _WRITE_SECONDS = 0.1  # Never 0, with which pyserial spins for ever on a full bu
 def list_ports() -> list[dict[str, str]]:
     """Return the serial ports of this machine: ``port``, ``description``, ``serial_number``."""
     return [
-        {"port": p.device, "description": p.description, "serial_number": p.serial_number or ""}
-        for p in sorted(system_ports.comports())
+        {
+            "port": port.device,
+            "description": escaped(port.description or ""),
+            "serial_number": escaped(port.serial_number or ""),
+        }
+        for port in sorted(system_ports.comports())
     ]
+
+
+def is_network(name: str) -> bool:
+    """Whether ``name`` is a plain TCP connection, which has no baud rate."""
+    return name == "tcp" or name.startswith(("tcp:", "socket:"))
 
 
 def lasting_name(name: str) -> str:
@@ -83,6 +94,8 @@ def _by_serial_number(number: str) -> str:
 def _why_not(name: str, error: Exception) -> str:
     # On Windows pyserial keeps only the text of the cause.
     code, text = getattr(error, "errno", None), str(error)
+    if is_network(name) and not re.search(r"://.+:\d", name):
+        return f"{name} needs a port number, as in tcp://192.168.0.9:502 for Modbus."
     if code == errno.ENOENT or "FileNotFoundError" in text:
         return f"there is no port {name}. {_here()}"
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:

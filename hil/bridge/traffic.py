@@ -1,4 +1,4 @@
-"""A log of every byte that crosses a link."""
+"""Shows a device's bytes to a person: in a log of all traffic, or in a message."""
 
 from __future__ import annotations
 
@@ -38,6 +38,11 @@ class TrafficLog:
             for when, direction, data in iter(self._entries.get, None):
                 text = repr(data)[2:-1] if is_text(data) else data.hex(" ")
                 file.write(f"{when.isoformat(timespec='microseconds')} {direction} {text}\n")
+
+
+def escaped(text: str) -> str:
+    """Spell out the control characters in what a device says, so that no terminal obeys them."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def is_text(data: bytes) -> bool:

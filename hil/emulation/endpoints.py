@@ -11,7 +11,7 @@ from typing import Protocol
 from urllib.parse import urlsplit
 
 from hil.bridge.link import Link
-from hil.bridge.ports import open_port
+from hil.bridge.ports import is_network, open_port
 from hil.bridge.troubles import NoReply, PortFailure
 
 _MOST_CLIENTS = 16
@@ -27,10 +27,6 @@ class Endpoint(Protocol):
     def receive(self, seconds: float) -> list[tuple[int, bytes]]: ...
     def send(self, client: int, data: bytes) -> None: ...
     def close(self) -> None: ...
-
-
-def is_network(port: str) -> bool:
-    return port == "tcp" or port.startswith(("tcp:", "socket:"))
 
 
 def open_endpoint(port: str, baud: int, parity: str, stop_bits: int) -> Endpoint:

@@ -4,30 +4,23 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 from hil.bridge.channels import Read, Write
 from hil.bridge.driver import named
-from hil.bridge.setup import ProtocolName
+from hil.bridge.ports import is_network
+from hil.bridge.setup import LinkKeys
 
 
 @dataclass(kw_only=True)
-class Service:
-    """The keys of a ``server`` block. ``reads`` and ``writes`` are as the client sees them."""
+class Service(LinkKeys):
+    """The keys of a ``server`` block."""
 
-    protocol: ProtocolName
     port: str = ""
-    reads: Mapping[str, Read] = field(default_factory=dict)
-    writes: Mapping[str, Write] = field(default_factory=dict)
-    baud: int | None = None
-    parity: Literal["none", "even", "odd"] = "none"
-    stop_bits: Literal[1, 2] = 1
-    identity: str | None = None
-    device_id: int = 1
-    framing: Literal["rtu", "tcp"] | None = None
-    talker: str | None = None
+
+    @property
+    def modbus_framing(self) -> str:
+        return self.framing or ("tcp" if is_network(self.port) else "rtu")
 
 
 @dataclass

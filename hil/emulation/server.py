@@ -7,8 +7,9 @@ import threading
 from dataclasses import dataclass
 
 from hil.blocks import Emit, ignore
+from hil.bridge.channels import Write
 from hil.bridge.troubles import PortFailure
-from hil.emulation.endpoints import Endpoint, is_network, open_endpoint
+from hil.emulation.endpoints import Endpoint, open_endpoint
 from hil.emulation.responder import Responder, Service
 from hil.errors import InputError
 
@@ -31,6 +32,7 @@ class Server(Service):
     real_time = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         module = importlib.import_module(f"hil.emulation.responders.{self.protocol}")
         self._kind: type[Responder] = getattr(module, f"{self.protocol.title()}Responder")
         self._bench = bench = self._kind.bench_for(self)
@@ -51,8 +53,7 @@ class Server(Service):
         except PortFailure as trouble:
             raise InputError(str(trouble)) from None
         port = self._endpoint.name
-        is_tcp = self.framing == "tcp" if self.framing else is_network(self.port)
-        if self.protocol == "modbus" and is_tcp:
+        if self.protocol == "modbus" and self.modbus_framing == "tcp":
             port = port.replace("socket:", "tcp:")  # To a client, this spelling means Modbus TCP.
         self.emit("link", f"serving {self.protocol} on {port}", port=port)
 
@@ -67,7 +68,7 @@ class Server(Service):
             for client in self._endpoint.clients():
                 if news := self._responder(client).tick(self._tick * self.period):
                     self._endpoint.send(client, news)
-            commands = [w.clamp(w.value(bench.commands[port])) for port, w in bench.writes.items()]
+            commands = [_obeyed(w, bench.commands[port]) for port, w in bench.writes.items()]
         if not self._tick:
             self._thread.start()  # Only now is there something true to answer with.
         self._tick += 1
@@ -98,3 +99,9 @@ class Server(Service):
                         self._responders.pop(gone).hang_up()
         except Exception as error:
             self._failure = error
+
+
+def _obeyed(write: Write, raw: float) -> float:
+    """A safe value may lie outside the limits, as "off" does for a pump with a lowest speed."""
+    value = write.value(raw)
+    return value if raw == write.raw_safe else write.clamp(value)

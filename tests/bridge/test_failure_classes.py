@@ -10,6 +10,7 @@ import threading
 
 import numpy as np
 import pytest
+from serial.tools.list_ports_common import ListPortInfo
 
 import hil
 from hil.bridge import ports
@@ -92,6 +93,7 @@ def test_a_wrong_port_baud_or_firmware_is_named_and_never_actuated(peer, answer,
 
 def test_a_missing_port_or_channel_is_named(peer, tmp_path):
     assert "there is no port" in refusal(bench(str(tmp_path / "ttyUSB9")))
+    assert "needs a port number" in refusal(bench("tcp://127.0.0.1"))
     assert "Did you mean 'level'?" in refusal(bench(peer.port, level={"channel": "levl"}))
 
 
@@ -210,6 +212,14 @@ def test_a_replugged_device_is_found_by_its_serial_number(peer, board, tmp_path,
             loop.close()
     assert "connected again" in messages(loop.result(), "link")
     assert board.inputs == [2, 7]
+
+
+def test_what_a_usb_device_says_of_itself_stays_text(monkeypatch):
+    listed = ListPortInfo("COM3", skip_link_detection=True)
+    listed.description, listed.serial_number = "Uno\n\x1b[2J é", "A\x0717"
+    monkeypatch.setattr(ports.system_ports, "comports", lambda: [listed])
+    shown = {"port": "COM3", "description": r"Uno\n\x1b[2J é", "serial_number": r"A\x0717"}
+    assert hil.list_ports() == [shown]
 
 
 def test_a_stranger_on_the_old_port_is_never_actuated(peer):

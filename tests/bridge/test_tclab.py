@@ -114,3 +114,45 @@ def test_channels_can_be_renamed_limited_and_calibrated(relay, board):
     with hil.Loop(heater(relay.port, **keys)) as loop:
         loop.step()
         assert (loop["heater.kelvin"], board.bench.commands["Q1"]) == (304.4, 10)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"writes": {"Q2": {"channel": "Q1"}}}, "Q2 is also the name of the board's other"),
+        ({"reads": {"T1": {"channel": "T2"}}}, "T1 is also the name of the board's other"),
+        ({"reads": {"oven": {"channel": "t2"}}}, "Did you mean 'T2'?"),
+        ({"writes": {"Q2": {"min": 10}}}, "Q2 is not wired, and its safe value is outside"),
+    ],
+)
+def test_channels_that_would_heat_or_read_the_wrong_thing_are_refused(keys, message):
+    with pytest.raises(hil.InputError, match=message):
+        hil.Loop(heater("nowhere", **keys))
+
+
+def test_a_board_that_is_found_too_hot_is_switched_off_but_not_by_a_probe(tmp_path):
+    board = tclab_board()
+    board.bench.readings["T1"], board.bench.commands["Q1"] = 120.0, 100.0
+    with Peer(tmp_path, board.receive) as peer:
+        assert "T1 is 120 °C" in hil.probe(heater(peer.port))["heater"]["error"]
+        assert board.bench.commands["Q1"] == 100
+        with pytest.raises(hil.InputError, match="T1 is 120 °C"):
+            hil.run(heater(peer.port))
+    assert board.bench.commands["Q1"] == 0
+
+
+def test_a_garbled_version_does_not_become_the_identity(relay, board):
+    relay.to_host = once(lambda data: [data.replace(b"1", b"7")])
+    found = hil.probe(heater(relay.port))["heater"]
+    assert found["identity"] == board.receive(b"VER\n").decode().strip()
+
+
+def test_control_characters_in_the_version_stay_text(tmp_path):
+    def answer(data):
+        return board.receive(data).replace(b"Uno", b"\x1b]0;title\x07\t\x9b2J")
+
+    board = tclab_board()
+    with Peer(tmp_path, answer) as peer:
+        result = hil.run(heater(peer.port), set={"run.duration": 0.02})
+    assert r"Arduino \x1b]0;title\x07\t\x9b2J" in messages(result, "link")
+    assert result.manifest["summaries"]["heater"]["device"].isprintable()

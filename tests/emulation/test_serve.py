@@ -6,7 +6,10 @@ import serial
 import tclab
 
 import hil
-from support.boards import step_until
+from hil.bridge.channels import Write
+from hil.emulation.responder import Service
+from hil.emulation.responders.hil import HilResponder
+from support.boards import framed, hexed, step_until
 from support.program import hil_json, hil_program
 from support.wires import Peer, eventually, needs_ptys, served
 
@@ -76,6 +79,28 @@ def test_the_emulated_watchdog_acts_when_the_host_freezes(tank):
         time.sleep(1)
         loop.step()
         assert loop["tank.level"] == 6
+
+
+@pytest.mark.parametrize("times", [(0, 1), (-1, 1), (1, -1)])
+def test_the_emulator_is_not_armed_with_a_time_that_makes_no_sense(times):
+    service = Service(protocol="hil", writes={"pump": Write(safe=1)})
+    device = HilResponder(service, HilResponder.bench_for(service))
+    reply = device.receive(framed(b" ".join([b"A 0001", *hexed([*times, 9])])))
+    assert (reply, device.bench.commands) == (framed(b"e 0001 malformed"), {"pump": 1})
+
+
+def test_a_served_command_rests_at_its_safe_value_even_outside_its_limits(tank):
+    result = hil.run(tank, set={"client.writes.pump.min": 20, "run.duration": 0.02})
+    assert result["client.pump"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [("baud", -1, "above 0"), ("talker", "II", "is for"), ("reads.level.address", 1, "for Modbus")],
+)
+def test_a_server_refuses_what_a_client_would(tank, key, value, message):
+    with pytest.raises(hil.InputError, match=message):
+        hil.Loop(tank, set={f"client.{key}": value})
 
 
 def test_it_serves_on_a_named_port(tmp_path):

@@ -177,7 +177,7 @@ class HilDriver(Driver):
         if reply.letter == answer:
             return reply.fields
         causes = {" unarmed": "the device was reset", " watchdog": "the device's watchdog acted"}
-        if reply.fields in causes:
+        if reply.fields in causes and letter in "WXT":
             raise Disarmed(causes[reply.fields])
         raise NoReply(f"the device refused {letter} as{reply.fields}")
 

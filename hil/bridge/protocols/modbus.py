@@ -39,8 +39,6 @@ class ModbusDriver(Driver):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if setup.identity is not None:
-            raise ValueError("a Modbus device is known by its device_id, so leave out identity")
         self._name = setup.framing or ("tcp" if setup.port.startswith("tcp://") else "rtu")
         self._framing = Framing(self._name, setup.device_id)
         reads, self._writes = points_of("reads", self.reads), points_of("writes", self.writes)

@@ -14,6 +14,7 @@ from hil.bridge.driver import Driver, Readings
 from hil.bridge.lines import LineFramer
 from hil.bridge.link import Link
 from hil.bridge.setup import Setup
+from hil.bridge.traffic import escaped
 from hil.bridge.troubles import Disarmed, NoReply
 from hil.errors import RunAborted, suggest
 
@@ -56,6 +57,8 @@ class TclabDriver(Driver):
     def identify(self) -> str:
         self._in_step = False
         version = self._find_step()
+        # Garbled, it would set the wrong number format, and make the board a stranger ever after.
+        self._ask("VER", re.escape(version))
         self._is_old = "Version 1." in version
         return version
 
@@ -112,7 +115,7 @@ class TclabDriver(Driver):
         reply = self._next_line()
         if not re.fullmatch(form, reply):
             self.link.counts["rejected frames"] += 1
-            raise NoReply(f"{request} was answered with {reply!r}")
+            raise NoReply(f"{request} was answered with '{reply}'")
         return reply
 
     def _find_step(self) -> str:
@@ -126,7 +129,7 @@ class TclabDriver(Driver):
     def _next_line(self) -> str:
         while not self._lines:
             self._lines += self._framer.feed(self.link.receive())
-        return self._lines.popleft().decode("ascii", "replace").strip()
+        return escaped(self._lines.popleft().strip().decode("ascii", "backslashreplace"))
 
 
 def _commands(levels: Mapping[str, float]) -> list[str]:
@@ -147,10 +150,14 @@ def _completed(
     blank, completed = vars(type(usual)()), {}
     for port, channel in channels.items():
         if channel.channel not in names:
-            raise ValueError(f"a TCLab has no '{channel.channel}'. {suggest(port, names)}")
+            hint = suggest(channel.channel, names)
+            raise ValueError(f"a TCLab has no '{channel.channel}'. {hint}")
         keys = {key: value for key, value in vars(channel).items() if value != blank[key]}
         is_calibrated = "scale" in keys or "offset" in keys  # Then our limits are in other units.
         completed[port] = channel if is_calibrated else replace(usual, **keys)
     given = {channel.channel for channel in completed.values()}
-    completed |= {name: replace(usual, channel=name) for name in names if name not in given}
+    for name in (name for name in names if name not in given):
+        if name in completed:
+            raise ValueError(f"{name} is also the name of the board's other channel. Rename it")
+        completed[name] = replace(usual, channel=name)
     return dict(sorted(completed.items(), key=lambda item: item[1].channel))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from time import monotonic
 
 from hil.bridge.lines import LineFramer
@@ -54,7 +55,7 @@ class HilResponder(Responder):
         letter, inputs = request.letter, len(self._safe)
         count = {"H": 0, "R": 0, "S": 0, "W": inputs, "A": 2 + inputs}.get(letter, -1)
         numbers = from_fields(request.fields, count)
-        if numbers is None or not all(map(math.isfinite, numbers)):
+        if numbers is None or not _makes_sense(letter, numbers):
             return Frame("e", request.sequence, " malformed")
         if letter == "W" and self._refusal:
             return Frame("e", request.sequence, f" {self._refusal}")
@@ -83,3 +84,9 @@ class HilResponder(Responder):
     def _disarm(self, why: str) -> None:
         self._refusal = why
         self._apply(self._safe)
+
+
+def _makes_sense(letter: str, numbers: Sequence[float]) -> bool:
+    """An arming request starts with the period and the watchdog."""
+    has_bad_time = letter == "A" and (numbers[0] <= 0 or numbers[1] < 0)
+    return all(map(math.isfinite, numbers)) and not has_bad_time

@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterator
 from time import monotonic, sleep
 
+from hil.bridge.ports import is_network
 from hil.bridge.protocols.modbus_codec import (
     DEVICE_FAILURE,
     EXCEPTION_BIT,
@@ -20,7 +21,6 @@ from hil.bridge.protocols.modbus_codec import (
     rtu_request_size,
 )
 from hil.bridge.protocols.modbus_map import Point, points_of, refuse_overlaps
-from hil.emulation.endpoints import is_network
 from hil.emulation.responder import Bench, Responder, Service
 
 _BROADCAST = 0
@@ -39,12 +39,8 @@ class ModbusResponder(Responder):
 
     def __init__(self, service: Service, bench: Bench) -> None:
         super().__init__(service, bench)
-        if service.identity is not None:
-            raise ValueError("a Modbus device is known by its device_id, so leave out identity")
-        on_network = is_network(service.port)
-        framing = service.framing or ("tcp" if on_network else "rtu")
-        self._framing = Framing(framing, service.device_id)
-        is_on_wire = service.port and not on_network
+        self._framing = Framing(service.modbus_framing, service.device_id)
+        is_on_wire = service.port and not is_network(service.port)
         self._gap = self._framing.gap(service.baud or self.baud) if is_on_wire else 0.0
         reads, writes = points_of("reads", bench.reads), points_of("writes", bench.writes)
         refuse_overlaps(reads + writes)

@@ -52,8 +52,7 @@ class NmeaResponder(Responder):
 
     def _shortest_interval(self) -> float:
         baud = self.service.baud or self.baud
-        bits = 9 + self.service.stop_bits + (self.service.parity != "none")
-        room = _MOST_LOAD * baud / bits - self._talker.size(slow=True)
+        room = _MOST_LOAD * baud / self.service.bits_a_byte - self._talker.size(slow=True)
         for interval in _INTERVALS:
             if self._talker.size(slow=False) / interval <= room:
                 return interval
