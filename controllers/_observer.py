@@ -64,7 +64,7 @@ def settled_covariance(model: LinearModel, q: Array, r: Array) -> Array:
     if prior is None:
         raise ValueError(
             "q gives no noise to a state that drifts, so the filter would stop listening. "
-            "Give that state a variance"
+            "Give that state a variance, and bring variances of very different size closer"
         )
     gain = np.linalg.solve(model.c @ prior @ model.c.T + r, model.c @ prior).T
     kept = np.eye(len(prior)) - gain @ model.c

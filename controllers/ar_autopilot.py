@@ -24,6 +24,7 @@ __all__ = ["ArAutopilot"]
 _OBEYED = 0.5  # ° between the order given and the one that stood
 _TRIAL_ORDER, _LEAST_TRIAL_SAMPLES = 45, 600
 _MOST_STATES = 400
+_LONGEST_LAG = 100.0  # s
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -67,7 +68,11 @@ class ArAutopilot:
         import scipy.linalg  # noqa: F401 (now, so that no tick waits for it)
 
         self._motion_weights = dict(self.motion_weights or {})
-        require_not_negative(rudder_weight=self.rudder_weight, servo_lag=self.servo_lag)
+        require_not_negative(rudder_weight=self.rudder_weight)
+        if not 0 <= self.servo_lag <= _LONGEST_LAG:
+            raise ValueError(
+                f"servo_lag must be from 0 to {_LONGEST_LAG:g} s, not {self.servo_lag:g}"
+            )
         for weight in self._motion_weights.values():
             require_not_negative(motion_weights=weight)
         require_positive(movement_weight=self.movement_weight)
@@ -159,6 +164,8 @@ class ArAutopilot:
 
     def _begin_trial(self) -> None:
         require_positive(trial=self.trial, trial_amplitude=self.trial_amplitude)
+        if len(self._motion_weights) > (most := _MOST_STATES // _TRIAL_ORDER - 1):
+            raise ValueError(f"motion_weights may name at most {most} motions for a trial")
         self._trial_samples = _trial_samples(self.trial, self.period)
         self._trial = SeaTrial(
             amplitude=self.trial_amplitude,

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hil.arrays import refusing_overflow
 from hil.blocks import numbered, require_positive
 from hil.spc.innovations.statistics import Statistic
 from hil.spc.innovations.watcher import Watcher
@@ -52,7 +53,8 @@ class Fdba(LqMgl):
         self._updated = self.forecast == "updated"
         watcher = Watcher(self.estimator, Statistic.SMGLC, self._target, self.weight, self._updated)
         self._bank, self._tally = watcher.start()
-        self._upper = self._choose_limit(watcher)
+        with refusing_overflow("x0 or weight"):
+            self._upper = self._choose_limit(watcher)
         deviations = numbered("deviation", self._controlled)
         self.outputs = (*self.outputs, *deviations, "statistic", "upper", "adjusted")
         self.units_like |= zip(deviations, self.inputs[self._controlled :], strict=False)

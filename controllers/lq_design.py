@@ -21,7 +21,7 @@ def stationary_gain(a: Array, b: Array, state_weight: Array, input_weight: Array
     if cost is None:
         raise ValueError(
             "the weights give no stabilising gain, because the cost does not see a state that "
-            "drifts. Give that state a weight"
+            "drifts. Give that state a weight, and bring weights of very different size closer"
         )
     return _gain(a, b, cost, input_weight)
 
@@ -44,10 +44,11 @@ def riccati(a: Array, b: Array, q: Array, r: Array) -> Array | None:
     from scipy.linalg import solve_discrete_are
 
     try:
-        cost: Array = solve_discrete_are(a, b, q, r)
+        with np.errstate(all="ignore"):  # The closed loop's poles judge the answer.
+            cost: Array = solve_discrete_are(a, b, q, r)
+            poles = np.linalg.eigvals(a - b @ _gain(a, b, cost, r))
     except (np.linalg.LinAlgError, ValueError):
         return None
-    poles = np.linalg.eigvals(a - b @ _gain(a, b, cost, r))
     return cost if np.abs(poles).max() < 1 - 1e-12 else None
 
 

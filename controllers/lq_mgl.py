@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import one_each, symmetric
+from hil.arrays import one_each, refusing_overflow, symmetric
 from hil.blocks import Emit, ignore, numbered
 from hil.estimation.filters import make_filter
 from hil.estimation.models import as_model
@@ -31,6 +31,7 @@ from hil_controllers.lq_design import (
 __all__ = ["LqMgl"]
 
 _LONGEST_HORIZON = 100_000
+_MOST_PLANNING = 10**8  # moves times the square of the model's size
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -77,11 +78,12 @@ class LqMgl:
         )
         if not plant.inputs:
             raise ValueError("it needs b, or a model that has inputs")
-        require_stabilisable(plant.a, plant.b)
         self.model, self._controlled = plant, min(len(plant.inputs), len(plant.outputs))
-        whole = with_disturbances(plant, self.disturbance or self._usual_disturbance())
-        self._build_filter(plant, whole)
-        self._design(plant, whole)
+        with refusing_overflow("the model, the covariances or the weights"):
+            require_stabilisable(plant.a, plant.b)
+            whole = with_disturbances(plant, self.disturbance or self._usual_disturbance())
+            self._build_filter(plant, whole)
+            self._design(plant, whole)
         self._name_ports(len(whole.a) - len(plant.a))
         self._setpoints = plant.y0[: self._controlled].copy()
         self._applied, self._bump = plant.u0.copy(), np.zeros(len(plant.inputs))
@@ -128,12 +130,13 @@ class LqMgl:
         weight = symmetric("state_weight", self.state_weight, order, "state")
         weight += plant.c[:held].T @ errors @ plant.c[:held]
         weight = (weight + weight.T) / 2
+        longest = min(_LONGEST_HORIZON, _MOST_PLANNING // max(order, count) ** 2)
         if self.horizon is None:
             self.gains = stationary_gain(plant.a, plant.b, weight, effort)[None]
-        elif 1 <= self.horizon <= _LONGEST_HORIZON:
+        elif 1 <= self.horizon <= longest:
             self.gains = finite_gains(plant.a, plant.b, weight, effort, self.horizon)
         else:
-            raise ValueError(f"horizon must be from 1 to {_LONGEST_HORIZON:,} moves")
+            raise ValueError(f"horizon must be from 1 to {longest:,} moves for this model")
         pushes = np.vstack([whole.a[:order, order:], -whole.c[:held, order:]])
         demands = np.hstack([pushes, np.eye(order + held)[:, order:]])
         self._steady = steady_state(plant.a, plant.b, plant.c[:held], effort) @ demands

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.arrays import refusing_overflow
 from hil.blocks import require_not_negative
 from hil.identification.character import dynamics_of, for_block, gain
 from hil.identification.model import Model
@@ -43,7 +44,8 @@ class MinimumVariance:
         model = for_block(model, period)
         require_not_negative(input_weight=input_weight)
         a, b, delay = dynamics_of(model)
-        q = _checked_weight(a, b, input_weight)
+        with refusing_overflow("input_weight"):
+            q = _checked_weight(a, b, input_weight)
         d, h = ONE, ONE
         if noise := model.noise or model.whitening:
             d, h = (each.ravel() for each in model.noise_polynomials(noise))

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.arrays import one_each
+from hil.arrays import one_each, refusing_overflow
 from hil.blocks import Outputs
 from hil.linear import Array
-from hil.systems import Motion, check_system, is_linear, port_names, state_matrices
+from hil.systems import Motion, check_system, is_linear, port_names, sampled, state_matrices
 
 __all__ = ["PythonControlController"]
 
@@ -39,7 +39,7 @@ class PythonControlController:
         params: Mapping[str, Any] | None = None,
         period: float,
     ) -> None:
-        check_system(system, period)
+        check_system(system, period, x0, params)
         if method not in {None, "tustin", "zoh"}:
             raise ValueError(f"method must be 'tustin' or 'zoh', not '{method}'")
         self.inputs, self.outputs = port_names(system)
@@ -49,8 +49,6 @@ class PythonControlController:
         self._held = [math.nan] * len(self.outputs)
         self._law: _LinearLaw | Motion
         if is_linear(system):
-            if params:
-                raise ValueError("params is for nonlinear systems, and this one is linear")
             self._law = _LinearLaw(system, period, method or "tustin", x0)
         elif method == "tustin":
             raise ValueError("method 'tustin' is for linear systems. Leave method out")
@@ -79,17 +77,14 @@ class _LinearLaw:
     def __init__(
         self, system: Any, period: float, method: str, x0: float | Sequence[float] | None
     ) -> None:
-        from scipy.signal import cont2discrete
-
-        if x0 is not None and not hasattr(system, "A"):
-            raise ValueError("x0 needs states, and a transfer function has none. Use ss")
-        a, b, c, d = state_matrices(system)
+        model = sampled(system, period) if method == "zoh" or system.dt else None
+        a, b, c, d = (model.a, model.b, model.c, model.d) if model else state_matrices(system)
         self._state = one_each("x0", 0.0 if x0 is None else x0, len(a), "state")
-        if len(a) and not system.dt:
-            if method == "tustin":
+        if len(a) and not model:
+            with refusing_overflow("system or x0"):
                 # Tustin's method changes the coordinates of the state.
                 self._state = self._state - period / 2 * a @ self._state
-            a, b, c, d, _ = cont2discrete((a, b, c, d), period, method)
+                a, b, c, d = _by_tustin(a, b, c, d, period)
         self._step = np.block([[a, b], [c, d]])
 
     def step(self, inputs: Array) -> Array:
@@ -97,3 +92,16 @@ class _LinearLaw:
         order = len(self._state)
         self._state = both[:order]
         return both[order:]
+
+
+def _by_tustin(a: Array, b: Array, c: Array, d: Array, period: float) -> Sequence[Array]:
+    from scipy.signal import cont2discrete
+
+    try:
+        matrices: Sequence[Array] = cont2discrete((a, b, c, d), period, "tustin")[:4]
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            f"system has a pole at 2/period = {2 / period:g}, which Tustin's method cannot "
+            'sample. Use another period, or method = "zoh"'
+        ) from None
+    return matrices

@@ -16,6 +16,8 @@ Array = NDArray[np.float64]
 MOST_STATES = 2_000
 MOST_PORTS = 500
 
+_EVERY_FLAG = 1 | 2 | 8  # numpy's division by zero, overflow and invalid value
+
 
 def one_each(name: str, values: ArrayLike, count: int, noun: str) -> Array:
     """Return ``count`` numbers, given one for all or a list with one for each ``noun``."""
@@ -99,12 +101,18 @@ def require_order(name: str, order: int) -> None:
 def refusing_overflow(keys: str) -> Iterator[None]:
     """Refuse ``keys`` if the sums made from them leave the range of a float."""
     try:
-        with np.errstate(over="raise", divide="raise", invalid="raise"):
+        with np.errstate(over="call", divide="call", invalid="call", call=_trap):
             yield
-    except FloatingPointError:
+    except (FloatingPointError, np.linalg.LinAlgError):
         raise ValueError(
             f"a number in {keys} is too large or too small to work with. Check its unit"
         ) from None
+
+
+def _trap(kind: str, flags: int) -> None:
+    # On some Macs, a sound product of matrices sets all three flags at once.
+    if flags & _EVERY_FLAG != _EVERY_FLAG:
+        raise FloatingPointError(kind)
 
 
 def _matrix(name: str, values: ArrayLike) -> Array:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
+import reprlib
+import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -13,12 +16,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import matrices, one_each
+from hil.arrays import matrices, one_each, require_order
 from hil.blocks import require_positive
-from hil.errors import suggest
-from hil.linear import Array, realise
+from hil.errors import InputError, RunAborted, suggest
+from hil.linear import Array, DelayedModel, realise, sample
 
-__all__ = ["Motion", "check_system", "integrate", "is_linear", "port_names", "state_matrices"]
+_Rates = Callable[[float, Array], ArrayLike]
+
+_TOLERANCES = {"rtol": 1e-10, "atol": 1e-12}
 
 # An attribute of one of these names would be taken for part of the block contract.
 _BLOCK_MEMBERS = (
@@ -27,8 +32,13 @@ _BLOCK_MEMBERS = (
 )
 
 
-def check_system(system: Any, period: float) -> None:
-    """Refuse what is not a python-control system that can be stepped every ``period`` seconds."""
+def check_system(
+    system: Any, period: float, x0: ArrayLike | None = None, params: Mapping[str, Any] | None = None
+) -> None:
+    """Refuse what is not a python-control system that can be stepped every ``period`` seconds.
+
+    ``x0`` and ``params`` are refused if the system has no use for them.
+    """
     import control
 
     require_positive(period=period)
@@ -45,6 +55,10 @@ def check_system(system: Any, period: float) -> None:
             f"Set period = {system.dt:g} for the block or the run, or give the system in "
             "continuous time"
         )
+    if params and is_linear(system):
+        raise ValueError("params is for nonlinear systems, and this one is linear")
+    if x0 is not None and isinstance(system, control.TransferFunction):
+        raise ValueError("x0 needs states, and a transfer function has none. Use ss")
 
 
 def is_linear(system: Any) -> bool:
@@ -71,6 +85,7 @@ def state_matrices(system: Any) -> tuple[Array, Array, Array, Array]:
     if hasattr(system, "A"):
         return matrices(system.A, system.B, system.C, system.D)
     to_output, from_input = np.eye(system.noutputs), np.eye(system.ninputs)
+    require_order("system", sum(len(each) - 1 for row in system.den for each in row))
     parts = []
     for row, column in np.ndindex(system.noutputs, system.ninputs):
         a, b, c, d = realise(system.num[row][column], system.den[row][column])
@@ -88,39 +103,28 @@ def state_matrices(system: Any) -> tuple[Array, Array, Array, Array]:
     return a, b, c, np.reshape(each_d, (system.noutputs, system.ninputs))
 
 
-def integrate(
-    rates: Callable[[float, Array], ArrayLike], state: ArrayLike, start: float, end: float
-) -> Array:
-    """Solve dx/dt = rates(t, x), stiff or not, to a relative tolerance of 1e-10."""
-    from scipy.integrate import ODEintWarning, odeint, solve_ivp
+def sampled(system: Any, period: float, delay: ArrayLike = 0.0) -> DelayedModel:
+    """Return a linear system at ``period``, behind a zero-order hold if it is continuous."""
+    build = DelayedModel.from_discrete if system.dt else sample
+    return build(*state_matrices(system), period=period, delay=delay)
 
-    tolerances = {"rtol": 1e-10, "atol": 1e-12}
-    with warnings.catch_warnings(action="ignore", category=ODEintWarning):
-        path, report = odeint(
-            rates,
-            state,
-            (start, end),
-            tfirst=True,
-            tcrit=(end,),
-            mxstep=2000,
-            full_output=True,
-            **tolerances,
-        )
-    final: Array = path[-1]
-    # LSODA can report success from short of the end.
-    arrived = report["message"] == "Integration successful." and math.isclose(
-        report["tcur"][0], end, rel_tol=1e-12
+
+def integrate(rates: _Rates, state: ArrayLike, start: float, end: float) -> Array:
+    """Solve dx/dt = rates(t, x), stiff or not, to a relative tolerance of 1e-10."""
+    state = np.asarray(state, dtype=float)
+    # Started afresh with its fast modes already settled, LSODA can miss that a model is stiff.
+    # If Radau does no better, the model may only need many steps, which LSODA takes faster.
+    for method, steps in ((_lsoda, 2000), (_radau, 1000), (_lsoda, 200_000)):
+        final = method(rates, state, start, end, steps)
+        if final is not None and np.isfinite(final).all():
+            return final
+        if not np.isfinite(rates(start, state)).all():
+            break
+    raise RunAborted(
+        f"the model could not be integrated over one period from the state "
+        f"{reprlib.repr(state.tolist())}: it escapes to infinity, chatters or gives NaN there, "
+        "or it needs a shorter period"
     )
-    if not arrived and np.isfinite(rates(start, np.asarray(state))).all():
-        # Started afresh with its fast modes already settled, LSODA can miss that a model is stiff.
-        solution = solve_ivp(rates, (start, end), state, "Radau", **tolerances)
-        arrived, final = solution.success, solution.y[:, -1]
-    if not arrived or not np.isfinite(final).all():
-        raise ArithmeticError(
-            f"the model could not be integrated over one period from the state "
-            f"{np.asarray(state).tolist()}: it escapes to infinity, chatters or gives NaN there"
-        )
-    return final
 
 
 class Motion:
@@ -132,9 +136,11 @@ class Motion:
     def __init__(
         self, system: Any, period: float, x0: ArrayLike | None, params: Mapping[str, Any] | None
     ) -> None:
-        for name in params or {}:
+        for name, value in (params or {}).items():
             if system.params and name not in system.params:
                 raise ValueError(f"params has no '{name}'. {suggest(name, system.params)}")
+            if _is_finite_number(system.params.get(name)) and not _is_finite_number(value):
+                raise ValueError(f"params: {name} must be a finite number, as the system's own is")
         if system.nstates is None and x0 is None:
             raise ValueError("system does not list its states. Give nlsys its states=, or give x0")
         order = np.size(x0) if system.nstates is None and x0 is not None else system.nstates
@@ -188,10 +194,14 @@ class Motion:
     def _sized(function: str, values: ArrayLike, count: int) -> Array:
         array = np.array(values, dtype=float).ravel()
         if array.size != count:
-            raise ValueError(
+            raise InputError(
                 f"the system's {function} function gave {array.size} values, not {count}"
             )
         return array
+
+
+def _is_finite_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number) and bool(abs(value) <= sys.float_info.max)
 
 
 def _identifiers(labels: Sequence[str]) -> tuple[str, ...]:
@@ -218,3 +228,30 @@ def _reachable(a: Array, b: Array) -> Array:
             basis = np.column_stack([basis, vector / length])
             candidates.append((a @ basis[:, -1], np.linalg.norm(a)))
     return basis
+
+
+def _lsoda(rates: _Rates, state: Array, start: float, end: float, steps: int) -> Array | None:
+    from scipy.integrate import ODEintWarning, odeint
+
+    options = {"tfirst": True, "tcrit": (end,), "mxstep": steps, "full_output": True}
+    with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+        path, report = odeint(rates, state, (start, end), **options, **_TOLERANCES)
+    # LSODA can report success from short of the end.
+    has_arrived = report["message"] == "Integration successful." and math.isclose(
+        report["tcur"][0], end, rel_tol=1e-12
+    )
+    return path[-1] if has_arrived else None
+
+
+def _radau(rates: _Rates, state: Array, start: float, end: float, steps: int) -> Array | None:
+    from scipy.integrate import Radau
+
+    # Radau raises ValueError on a Jacobian that has overflowed. One of the model's own has been
+    # raised by LSODA already, or soon will be.
+    with np.errstate(all="ignore"), contextlib.suppress(ValueError):
+        solver = Radau(rates, start, state, end, **_TOLERANCES)
+        for _ in range(steps):
+            solver.step()
+            if solver.status != "running":
+                return solver.y if solver.status == "finished" else None
+    return None

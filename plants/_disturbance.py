@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
-from hil.arrays import require_order
+from hil.arrays import refusing_overflow, require_order
 from hil.blocks import require_not_negative
 from hil.errors import suggest
 from hil.linear import Array, realise, sample
@@ -82,7 +82,8 @@ def disturbances(
         )
     rng = np.random.default_rng(0) if rng is None else rng
     try:
-        return [Arma(table, period, rng) for table in tables]
+        with refusing_overflow("its filter"):
+            return [Arma(table, period, rng) for table in tables]
     except ValueError as error:
         raise ValueError(f"disturbance: {error}") from None
 

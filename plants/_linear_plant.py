@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import one_each
+from hil.arrays import one_each, refusing_overflow
 from hil.blocks import Emit, Outputs, ignore, numbered
 from hil.linear import Array, DelayedModel, LinearModel, Tap
 from hil_plants._disturbance import Disturbances, disturbances
@@ -50,12 +50,13 @@ class LinearPlant:
             warn_of_feedthrough([self.inputs[tap.input] for tap in added], emit)
         self._disturbances = disturbances(disturbance, len(self.outputs), model.period, rng)
 
-        self._step, taps = _tick_matrix(self._model, self._y0)
+        with refusing_overflow("the model or x0"):
+            self._step, taps = _tick_matrix(self._model, self._y0)
+            first = model.c @ state + self._y0
         self._feeds = [
             (slot, tap.input, self._u0.item(tap.input), _queue(tap.ticks))
             for slot, tap in enumerate(taps, start=len(self._step) - len(taps))
         ]
-        first = model.c @ state + self._y0
         self._now = np.concatenate([first, state, [1.0], np.zeros(len(taps))])
         self._spare = np.zeros_like(self._now)
         self._is_plain = len(self.outputs) == 1 and not self._disturbances

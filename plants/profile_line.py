@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import numbered, require_finite, require_not_negative, require_positive
+from hil.errors import over_limit
 from hil.linear import LinearModel
 from hil_plants._normals import Normals
 
@@ -17,6 +18,7 @@ __all__ = ["ProfileLine"]
 
 _SUMMARIES = ("fitted_intercept", "fitted_slope", "level", "true_intercept", "true_slope")
 _WEAR_DRAWS = 5
+_MOST_POINTS = 1_000
 _STANDARD_NORMAL = NormalDist()
 
 
@@ -81,8 +83,10 @@ class ProfileLine:
         rng: np.random.Generator | None = None,
     ) -> None:
         require_positive(period=period)
+        if len(x) > _MOST_POINTS:
+            raise ValueError(f"x: {over_limit(len(x), 'design points', _MOST_POINTS)}")
         self.x = tuple(float(point) for point in x)
-        if not all(map(math.isfinite, self.x)) or len(set(self.x)) < 2:
+        if not all(map(math.isfinite, self.x)) or len(x) < 2 or max(x) - min(x) < 1e-150:
             raise ValueError(f"x must be finite numbers, at least two different, not {list(x)}")
         self.intercept, self.slope, self.sigma = intercept, slope, sigma
         self.intercept_drift, self.slope_drift = intercept_drift, slope_drift

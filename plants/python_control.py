@@ -9,8 +9,8 @@ import numpy as np
 
 from hil.arrays import one_each
 from hil.blocks import Emit, Outputs, ignore
-from hil.linear import DelayedModel, LinearModel, sample
-from hil.systems import Motion, check_system, is_linear, port_names, state_matrices
+from hil.linear import LinearModel
+from hil.systems import Motion, check_system, is_linear, port_names, sampled
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough
 
@@ -41,17 +41,13 @@ class PythonControlPlant:
         rng: np.random.Generator | None = None,
         emit: Emit = ignore,
     ) -> None:
-        check_system(system, period)
+        check_system(system, period, x0, params)
         self.inputs, self.outputs = port_names(system)
         self.parameters: tuple[str, ...] = ()
         self._plant: LinearPlant | _NonlinearPlant
         if is_linear(system):
-            if params:
-                raise ValueError("params is for nonlinear systems, and this one is linear")
-            if x0 is not None and not hasattr(system, "A"):
-                raise ValueError("x0 needs states, and a transfer function has none. Use ss")
             self._plant = LinearPlant(
-                _sampled(system, period, delay),
+                sampled(system, period, delay),
                 x0=0.0 if x0 is None else x0,
                 u0=u0,
                 y0=y0,
@@ -114,11 +110,6 @@ class _NonlinearPlant:
 
     def linearise(self) -> LinearModel:
         linear = self.motion.system.linearize(self._x0, self._u0, params=self._params)
-        return delay_feedthrough(_sampled(linear, self.motion.period, 0.0)).expand(
+        return delay_feedthrough(sampled(linear, self.motion.period)).expand(
             u0=self._u0, y0=self._y0, inputs=self._inputs, outputs=self._outputs
         )
-
-
-def _sampled(system: Any, period: float, delay: float | Sequence[float]) -> DelayedModel:
-    build = DelayedModel.from_discrete if system.dt else sample
-    return build(*state_matrices(system), period=period, delay=delay)

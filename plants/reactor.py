@@ -12,6 +12,7 @@ from scipy.integrate import odeint  # noqa: F401  (loaded now, so that ignition 
 from scipy.optimize import brentq
 from typing_extensions import TypedDict
 
+from hil.arrays import refusing_overflow
 from hil.blocks import require_not_negative, require_positive
 from hil.errors import suggest
 from hil.linear import LinearModel
@@ -155,7 +156,8 @@ class Reactor:
         places = {"low": 0, "middle": 1, "high": -1}
         if start not in places:
             raise ValueError(f"start cannot be '{start}'. {suggest(start, places)}")
-        states = self._steady_states()
+        if not (states := self._steady_states()):
+            raise ValueError("no steady state can be found with these figures. Check their units")
         if start == "middle" and len(states) < 3:
             raise ValueError(
                 f"start cannot be 'middle': with the coolant at u0 = {self.u0:g} K the only steady "
@@ -179,7 +181,8 @@ class Reactor:
         # No steady state is colder than what flows in, or hotter than full conversion makes it.
         coldest, hottest = sorted((self.u0, self.feed_temperature))
         hottest += _HEATING * self.feed_concentration
-        grid = np.linspace(max(coldest - 1, 1e-9), hottest + 1, 5000)
+        with refusing_overflow("the feed"):
+            grid = np.linspace(max(coldest - 1, 1e-9), hottest + 1, 5000)
         crossings = np.flatnonzero(np.diff([warming(point) > 0 for point in grid.tolist()]))
         return [state(brentq(warming, grid[i], grid[i + 1], xtol=1e-13)) for i in crossings]
 

@@ -26,14 +26,14 @@ class Mgl:
     def __init__(self, shape: float, scale: ArrayLike = 1.0, mean: ArrayLike = 0.0) -> None:
         if not LOWEST_SHAPE <= shape < math.inf:
             raise ValueError(f"shape must be a finite number from {LOWEST_SHAPE} up, not {shape:g}")
-        self.shape, self._dimension = float(shape), len(np.atleast_1d(scale))
+        self.shape, self._dimension = float(shape), _dimension(scale)
         self.scale = symmetric("scale", scale, self._dimension, "dimension", definite=True)
         self.mean = one_each("mean", mean, self._dimension, "dimension")
         self._root = np.linalg.cholesky(self.scale)
 
     @classmethod
     def with_covariance(cls, shape: float, covariance: ArrayLike, mean: ArrayLike = 0.0) -> Mgl:
-        size = len(np.atleast_1d(np.array(covariance, dtype=object)))
+        size = _dimension(covariance)
         unscaled = cls(shape, symmetric("covariance", covariance, size, "dimension", True), mean)
         return cls(shape, unscaled.scale / unscaled._factor, mean)
 
@@ -61,3 +61,8 @@ class Mgl:
     @property
     def _factor(self) -> float:
         return covariance_factor(self.shape, self._dimension)
+
+
+def _dimension(matrix: ArrayLike) -> int:
+    """An empty or ragged matrix gets a size too, so that `symmetric` can refuse it by name."""
+    return max(len(np.atleast_1d(np.array(matrix, dtype=object))), 1)

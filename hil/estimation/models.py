@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import matrices, one_each
+from hil.arrays import one_each
 from hil.linear import DelayedModel, LinearModel
-from hil.systems import check_system, is_linear, port_names, state_matrices
+from hil.systems import check_system, is_linear, port_names, sampled
 
 __all__ = ["as_model", "require_variance"]
 
@@ -82,11 +82,8 @@ def _convert(model: Any, period: float | None) -> LinearModel:
         raise ValueError("model is in continuous time, so give the period at which to sample it")
     period = period or float(model.dt)
     check_system(model, period)
-    (inputs, outputs), parts = port_names(model), matrices(*state_matrices(model))
-    if model.dt:
-        sampled = DelayedModel.from_discrete(*parts, period=period)
-        return sampled.expand(inputs=inputs, outputs=outputs)
-    return LinearModel.from_continuous(*parts, period=period, inputs=inputs, outputs=outputs)
+    inputs, outputs = port_names(model)
+    return sampled(model, period).expand(inputs=inputs, outputs=outputs)
 
 
 def _without_feedthrough(model: LinearModel) -> LinearModel:

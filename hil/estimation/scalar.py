@@ -18,6 +18,7 @@ __all__ = ["ScalarFilter", "estimate_level"]
 
 Method = Literal["kalman", "alma", "biweight", "likelihood", "likelihood-as-printed", "west"]
 _KALMAN, _ALMA, _BIWEIGHT, _LIKELIHOOD, _AS_PRINTED, _WEST = range(6)
+_MOST_ITERATIONS = 100
 _Fit = tuple[float, float, float]  # mean, variance and the last weight
 _Tuning = tuple[float, float, float, float, float]  # s², d, k, the cutoff and the iterations
 
@@ -62,7 +63,9 @@ class ScalarFilter:
         require_variance(dof)
         k = (1.0 if method == "biweight" else 0.25) if k is None else k
         require_positive(r=r, k=k, cutoff=cutoff)
-        require_not_negative(q=q, p0=p0, iterations=iterations)
+        require_not_negative(q=q, p0=p0)
+        if not 0 <= iterations <= _MOST_ITERATIONS:
+            raise ValueError(f"iterations must be from 0 to {_MOST_ITERATIONS}, not {iterations}")
         require_finite(x0=x0)
         self._method, self._q = methods.index(method), float(q)
         scale = r * (dof - 2) / dof

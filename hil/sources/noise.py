@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from hil.blocks import Outputs, numbered, require_not_negative, require_positive
+from hil.blocks import Outputs, numbered, require_finite, require_not_negative, require_positive
 
 
 class Noise:
@@ -36,6 +36,7 @@ class Noise:
         rng: np.random.Generator,
     ) -> None:
         require_not_negative(sigma=sigma)
+        require_finite(mean=mean)
         if (distribution == "student-t") != (dof is not None):
             raise ValueError('dof (degrees of freedom) and distribution = "student-t" go together')
         if dof is not None:
@@ -48,7 +49,7 @@ class Noise:
         if shape is not None:
             from hil.estimation import Mgl
 
-            self._mgl = Mgl.with_covariance(shape, covariance or 1.0)
+            self._mgl = Mgl.with_covariance(shape, 1.0 if covariance is None else covariance)
             self.outputs = numbered("y", len(self._mgl.mean))
         self.mean, self.sigma = mean, sigma
         self._dof, self._rng = dof, rng

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.blocks import first_tick, require_positive
+from hil.blocks import first_tick, require_finite, require_positive
 
 
 class Prbs:
@@ -33,6 +33,7 @@ class Prbs:
             raise ValueError(f"order must be from 2 to 24, not {order}")
         hold = period if hold is None else hold
         require_positive(hold=hold)
+        require_finite(amplitude=amplitude, mean=mean)
         self._bits: bytes = max_len_seq(order)[0].tobytes()
         self._levels = (mean - amplitude, mean + amplitude)
         self._ticks_a_bit = max(first_tick(hold, period), 1)

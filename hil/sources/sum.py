@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 
-from hil.blocks import numbered, require_finite, wrapped
+from hil.blocks import numbered, require_finite, require_not_negative, wrapped
 
 
 class Sum:
@@ -15,13 +15,15 @@ class Sum:
     """
 
     outputs = ("y",)
+    ports = "u1, u2 … → y, or u → y with one gain"
 
     def __init__(
         self, *, gains: Sequence[float] = (1.0, 1.0), offset: float = 0.0, wrap: float = 0.0
     ) -> None:
         if not gains:
             raise ValueError("gains must hold one number for each input")
-        require_finite(gains=sum(gains), offset=offset, wrap=wrap)
+        require_finite(gains=sum(gains), offset=offset)
+        require_not_negative(wrap=wrap)
         self.inputs = numbered("u", len(gains))
         self._gains, self._offset, self._wrap = tuple(gains), float(offset), wrap
 

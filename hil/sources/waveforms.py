@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 
 from hil.blocks import first_tick, require_finite, require_not_negative, require_positive
 
+_MOST_CYCLES = 1_000_000  # in a tick. Aliasing is allowed, since a rig may mean to show it.
+
 
 class _Waveform(ABC):
     inputs = ()
@@ -30,6 +32,7 @@ class Step(_Waveform):
         self, *, at: float = 0.0, before: float = 0.0, after: float = 1.0, period: float
     ) -> None:
         require_not_negative(at=at)
+        require_finite(before=before, after=after)
         super().__init__(period)
         self._at, self._before, self._after = first_tick(at, period) * period, before, after
 
@@ -49,7 +52,7 @@ class Ramp(_Waveform):
         before: float = 0.0,
         period: float,
     ) -> None:
-        require_finite(rate=rate, at=at)
+        require_finite(rate=rate, at=at, before=before)
         if until <= at:
             raise ValueError(f"until must come after at ({at:g} s)")
         super().__init__(period)
@@ -72,7 +75,11 @@ class Sine(_Waveform):
         period: float,
     ) -> None:
         require_positive(frequency=frequency)
-        require_finite(phase=phase)
+        require_finite(amplitude=amplitude, mean=mean, phase=phase)
+        if frequency * period > _MOST_CYCLES:
+            raise ValueError(
+                f"frequency gives over {_MOST_CYCLES:,} cycles a tick. Check that it is in hertz"
+            )
         super().__init__(period)
         self._speed, self._phase = math.tau * frequency, math.radians(phase)
         self._amplitude, self._mean = amplitude, mean

@@ -59,8 +59,10 @@ class SecondOrder(Hull):
         self._lead = gain * lead
         self._cubic = cubic
         self._z = 0.0
-        ringing = math.sqrt(_steepest_damping(gain, cubic) / self._product)
-        self.longest_step = _step_for(max(self._sum / self._product, ringing))
+        # A lead that is longer than the lags takes the rate beyond that of a steady turn.
+        damping = _steepest_damping(gain * max(1.0, lead / max(first, second)), cubic)
+        ringing = math.sqrt(damping / first / second)
+        self.longest_step = _step_for(max(1 / first + 1 / second, ringing))
 
     def advance(self, helm: float, step: float) -> None:
         rate_slope, z_slope = self._slopes(self.rate, self._z, helm)
@@ -126,4 +128,4 @@ def _step_for(fastest_pole: float) -> float:
             "gain, time_constants and cubic_damping give a hull that answers in under "
             f"{1e3 / _FASTEST_POLE:g} ms. Check that they are in degrees and seconds"
         )
-    return min(Hull.longest_step, 0.1 / fastest_pole)
+    return 0.1 / max(fastest_pole, 0.1 / Hull.longest_step)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hil.blocks import first_tick, require_finite, require_not_negative, require_positive
+from hil.blocks import first_tick, require_finite
 from hil.errors import suggest
 from hil.linear import LinearModel
 from hil_plants._normals import Normals
@@ -24,6 +24,8 @@ _ONE_SPEED_HULLS: dict[str, Callable[[], Hull]] = {
     "container": Container,
 }
 _OUTPUTS = ("gyro", "heading", "rate", "rudder", "speed", "north", "east")
+_SHORTEST_PERIOD = 1e-6  # s. The sea's noise in a far shorter step is lost to rounding.
+_MOST_STEPS = 100_000  # in a tick
 
 
 class Ship:
@@ -69,15 +71,22 @@ class Ship:
         length: float | None = None,
         rng: np.random.Generator | None = None,
     ) -> None:
-        require_positive(period=period)
         require_finite(heading=heading)
-        require_not_negative(gyro_noise=gyro_noise, gyro_resolution=gyro_resolution)
+        for key, angle in {"gyro_noise": gyro_noise, "gyro_resolution": gyro_resolution}.items():
+            if angle and not 1e-12 <= angle <= 360:
+                raise ValueError(f"{key} must be 0, or from 1e-12 to 360 degrees, not {angle:g}")
         self._hull = _build_hull(hull, speed, gain, time_constants, cubic_damping, length)
         self._hull.heading = self._first_heading = _on_compass(heading)
         self._rudder = Rudder(
             self._hull.rudder_limit if rudder_limit is None else rudder_limit,
             self._hull.rudder_rate if rudder_rate is None else rudder_rate,
         )
+        longest = _MOST_STEPS * self._hull.longest_step
+        if not _SHORTEST_PERIOD <= period <= longest:
+            raise ValueError(
+                f"period must be from {_SHORTEST_PERIOD:g} to {longest:g} s for this hull, "
+                f"not {period:g}"
+            )
         self._period = period
         self._steps = max(first_tick(period, self._hull.longest_step), 1)
         self._step = period / self._steps

@@ -88,6 +88,8 @@ def test_time_goes_on_while_an_input_is_missing():
         (LEAD.sample(0.1), {}, "Set period = 0.1"),
         (control.tf([1, 1, 1], [1, 0]), {}, "Add a fast lag"),
         (LEAD, {"method": "euler"}, "method must be"),
+        (control.tf(1, [1, -4]), {}, "pole at 2/period = 4"),
+        (control.tf(1, [1, -1e4]), {"method": "zoh"}, "grows beyond any number"),
         (LEAD, {"x0": 1}, "a transfer function has none"),
         (LEAD, {"output_offset": [1, 2]}, "output_offset must be"),
         (saturating_pi(0), {"method": "tustin"}, "for linear systems"),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import hil
 from hil_plants.python_control import PythonControlPlant
 from support.stepping import drive, predict
 
@@ -122,8 +123,15 @@ def test_labels_become_identifiers():
 
 def test_an_escape_to_infinity_is_an_error():
     system = control.nlsys(lambda t, x, u, p: x.item() * x.item(), states=1, inputs=0)
-    with pytest.raises(ArithmeticError, match="escapes to infinity"):
+    with pytest.raises(hil.RunAborted, match="escapes to infinity"):
         PythonControlPlant(system, x0=1, period=2).advance()
+
+
+def test_a_mode_that_rings_sixty_times_a_period_is_followed():
+    system = control.nlsys(lambda t, x, u, p: [400 * x[1], -400 * x[0]], states=2, inputs=0)
+    plant = PythonControlPlant(system, x0=[1, 0], period=1)
+    plant.advance()
+    assert plant.measure() == pytest.approx((np.cos(400), -np.sin(400)), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +146,7 @@ def test_an_escape_to_infinity_is_an_error():
         (LAG, {"params": {"k": 1}}, "params is for nonlinear"),
         (tank(), {"delay": 1}, "for linear systems"),
         (tank(), {"params": {"outlets": 1}}, "Did you mean 'outlet'"),
+        (tank(), {"params": {"outlet": "0.5"}}, "outlet must be a finite number"),
         (tank(), {"x0": [1, 2]}, "x0 must be"),
     ],
 )
