@@ -14,7 +14,7 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from pynmeagps import GET, NMEAMessage, NMEAReader, calc_checksum
+from pynmeagps import GET, NMEA_PAYLOADS_GET, NMEAMessage, NMEAReader, calc_checksum
 
 _KNOT = 1852 / 3600
 _PER_MINUTE = 1 / 60
@@ -73,10 +73,10 @@ def decode(line: bytes) -> Sentence | None:
     address, *texts = content.split(",")
     talker, kind = address[:2], address[2:]
     is_foreign = frame[1] == b"!" or address.startswith("P")  # AIS, or a maker's own
-    # Other types must not reach pynmeagps, which loops as often as a count in them says.
-    if is_foreign or kind not in _READERS:
+    if is_foreign or not _is_quick_to_parse(kind):
         return Sentence(talker, kind, {})
-    values = _READERS[kind](defaultdict(str, enumerate(texts, 1)))
+    fields = defaultdict(str, enumerate(texts, 1))
+    values = _READERS[kind](fields) if kind in _READERS else {}
     try:
         NMEAReader.parse(line)
     except Exception:  # Which exception depends on the field.
@@ -89,6 +89,13 @@ def encode(talker: str, kind: str, values: _Values) -> bytes:
     known = {name: _possible(name, _in_range(name, values)) for name in QUANTITIES}
     fields = SENDABLE[kind].write(known).split(",")
     return bytes(NMEAMessage(talker, kind, GET, payload=fields).serialize())
+
+
+def _is_quick_to_parse(kind: str) -> bool:
+    """Where a field counts the repeats of a group, pynmeagps loops that often, however large."""
+    layout = NMEA_PAYLOADS_GET.get(kind, {})
+    repeats = (field[0] for field in layout.values() if isinstance(field, tuple))
+    return bool(layout) and not any(count in layout for count in repeats)
 
 
 def _possible(name: str, value: float) -> float:
