@@ -1,9 +1,15 @@
+import contextlib
 import math
+import random
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import hil
+from hil.bridge.driver import driver_for
+from hil.bridge.setup import Setup
+from hil.bridge.troubles import NoReply
 from support.boards import messages, step_until, tclab_board
 from support.wires import Peer, Relay, needs_ptys, once, split, unchanged
 
@@ -71,6 +77,42 @@ def test_a_hang_a_fragment_or_a_shifted_reply_never_gives_a_wrong_value(relay, m
     for name, true in {"heater.T1": 31.25, "heater.T2": 22.5}.items():
         values = loop.result()[name]
         assert set(values[~np.isnan(values)]) == {true}
+
+
+class Laggard:
+    """A link on which replies keep their order, but any one may be late or lost."""
+
+    def __init__(self, board, seed):
+        self.board, self.luck, self.replies = board, random.Random(seed), []
+        self.counts, self.late, self.lost = Counter(), 0, 0
+
+    def send(self, data):
+        lines = self.board.receive(data).splitlines(keepends=True)
+        self.replies += [line for line in lines if self.luck.random() >= self.lost]
+
+    def drain(self):
+        return b""
+
+    def receive(self):
+        if not self.replies or self.luck.random() < self.late:
+            raise NoReply("no reply in time")
+        return self.replies.pop(0)
+
+
+@pytest.mark.parametrize("lost", [0, 0.1])
+def test_no_pattern_of_loss_and_delay_turns_a_heater_level_into_a_temperature(board, lost):
+    for seed in range(20):
+        driver, link = driver_for(Setup(protocol="tclab", port="", period=1)), Laggard(board, seed)
+        driver.attach(link)
+        driver.identify()
+        link.late, link.lost = 0.15, lost
+        for _ in range(50):
+            with contextlib.suppress(NoReply):
+                assert driver.read() == {"T1": 31.25, "T2": 22.5}
+            with contextlib.suppress(NoReply):
+                driver.write([40, 0])
+        link.late = link.lost = 0
+        assert driver.read() == {"T1": 31.25, "T2": 22.5}
 
 
 def test_a_garbled_command_is_mended_within_the_tick(relay, board):

@@ -19,9 +19,11 @@ from hil.bridge.troubles import Disarmed, NoReply
 from hil.errors import RunAborted, suggest
 
 _GREETING = "TCLab Firmware"
+_NUMBER = re.compile(r"-?\d+\.\d+")
 _HOTTEST = 100.0  # °C. Firmware 1.01 cuts its heaters here, and 2.0.1 never does.
 _COLDEST = -40.0  # °C. An open sensor reads −50.
 _ROUNDING = 0.006
+_MOST_OWED = 16  # unanswered questions for the version. Any more were lost, and not just late.
 
 _AnyChannel = TypeVar("_AnyChannel", bound=Channel)
 
@@ -30,7 +32,8 @@ class TclabDriver(Driver):
     """Replies have no checksum or number, so a shifted one would look just like the right one.
 
     Each exchange therefore ends by asking for the version, and counts only if that comes exactly
-    in its turn. The same question finds the way back after any trouble.
+    in its turn. The same question finds the way back after any trouble: the board answers in order,
+    so no number is still to come once a version has that was asked for after it.
     """
 
     bauds = (115_200, 9600)
@@ -49,6 +52,9 @@ class TclabDriver(Driver):
         super().attach(link)
         self._framer, self._lines = LineFramer(80), deque[bytes]()
         self._in_step = False
+        # Of the versions that may still come: all, and those asked for before an unanswered number.
+        self._versions_owed = 0
+        self._versions_ahead: int | None = None
         self._confirmed: dict[str, float] = {}
 
     def bytes_a_tick(self) -> int:
@@ -58,7 +64,7 @@ class TclabDriver(Driver):
         self._in_step = False
         version = self._find_step()
         # Garbled, it would set the wrong number format, and make the board a stranger ever after.
-        self._ask("VER", re.escape(version))
+        self._ask_version(re.escape(version))
         self._is_old = "Version 1." in version
         return version
 
@@ -90,7 +96,7 @@ class TclabDriver(Driver):
     def make_safe(self, values: Sequence[float]) -> bool:
         """Out of step, first send without waiting: it may be only the replies that are lost."""
         if not self._in_step:
-            self.link.send("\n".join([*_commands(self._levels(values)), ""]).encode())
+            self._request_number("\n".join(_commands(self._levels(values))))
         return super().make_safe(values)
 
     def _levels(self, values: Sequence[float]) -> dict[str, float]:
@@ -104,32 +110,61 @@ class TclabDriver(Driver):
             self.link.counts["late replies"] += len(unasked)
             self._find_step()
         self._in_step = False
-        number = rf"-?\d{{1,3}}\.\d{{{2 if self._is_old else 3}}}"
-        replies = [self._ask(request, number) for request in requests]
-        self._ask("VER", f"{_GREETING}.*")
+        numbers = [self._ask_number(request) for request in requests]
+        self._ask_version(f"{_GREETING}.*")
         self._in_step = True
-        return [float(reply) for reply in replies]
+        return numbers
 
-    def _ask(self, request: str, form: str) -> str:
+    def _ask_number(self, request: str) -> float:
+        self._request_number(request)
+        while _GREETING in (reply := self._next_line()):
+            self.link.counts["late replies"] += 1
+        self._check(request, reply, rf"-?\d{{1,3}}\.\d{{{2 if self._is_old else 3}}}")
+        self._versions_ahead = None
+        return float(reply)
+
+    def _ask_version(self, form: str) -> None:
+        self._request_version()
+        self._check("VER", self._next_line(), form)
+
+    def _request_number(self, request: str) -> None:
+        self._versions_ahead = self._versions_owed
         self.link.send(f"{request}\n".encode())
-        reply = self._next_line()
+
+    def _request_version(self) -> None:
+        self._versions_owed = min(self._versions_owed + 1, _MOST_OWED)
+        self.link.send(b"VER\n")
+
+    def _check(self, request: str, reply: str, form: str) -> None:
         if not re.fullmatch(form, reply):
             self.link.counts["rejected frames"] += 1
             raise NoReply(f"{request} was answered with '{reply}'")
-        return reply
 
     def _find_step(self) -> str:
-        """The board answers in order, so all that it owed has come once its version has."""
+        """Ask for the version until no number can be on its way, and return it."""
         self._lines.clear()
-        self.link.send(b"VER\n")
-        while _GREETING not in (line := self._next_line()):
-            self.link.counts["late replies"] += 1
-        return line[line.index(_GREETING) :]
+        while True:
+            self._request_version()
+            while _GREETING not in (line := self._next_line()):
+                self.link.counts["late replies"] += 1
+            if self._versions_ahead is None:
+                return line[line.index(_GREETING) :]
 
     def _next_line(self) -> str:
         while not self._lines:
             self._lines += self._framer.feed(self.link.receive())
-        return escaped(self._lines.popleft().strip().decode("ascii", "backslashreplace"))
+        line = escaped(self._lines.popleft().strip().decode("ascii", "backslashreplace"))
+        self._credit(line)
+        return line
+
+    def _credit(self, line: str) -> None:
+        """Take a line as the reply to the oldest request that it fits."""
+        ahead = self._versions_ahead
+        if _GREETING in line:
+            self._versions_owed = max(self._versions_owed - 1, 0)
+            self._versions_ahead = ahead - 1 if ahead else None
+        elif ahead and _NUMBER.fullmatch(line):  # The versions before it will never come now.
+            self._versions_owed, self._versions_ahead = self._versions_owed - ahead, 0
 
 
 def _commands(levels: Mapping[str, float]) -> list[str]:
