@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,6 +19,9 @@ Sample = Sequence[Any]
 """A subgroup's readings, one value of each variable, or a profile's (x, y) points."""
 
 BEYOND_LIMITS = "beyond limits"
+
+# Squares of these stay finite. An overflow would leave NaN in a chart's state, and blind it.
+_LARGEST_READING, _WILDEST_SCORE = 1e150, 1e100
 
 
 class Signal(NamedTuple):
@@ -111,6 +115,8 @@ class Chart(ABC):
         present = [sample for sample in samples if sample is not None]
         if len(present) < 2:
             raise ValueError(f"baseline has {len(present)} usable samples, and needs at least 2")
+        if np.abs(list(itertools.chain(*present))).max() > _LARGEST_READING:
+            raise ValueError("baseline has a reading beyond 1e150. Leave that sample out")
         self._estimate(present)
         if order := self._baseline.whiten:
             self._whitener = Whitener(self._table(samples), None if order is True else order)
@@ -161,11 +167,18 @@ class Chart(ABC):
 
     def _table(self, samples: Sequence[Sample | None]) -> Floats:
         gap = [math.nan] * self.detector.dimension
-        rows = (gap if sample is None else self._scores(sample) for sample in samples)
+        rows = (gap if sample is None else self._bounded(sample) for sample in samples)
         return np.array([row if len(row) == len(gap) else gap for row in rows])
 
+    def _bounded(self, sample: Sample) -> Sequence[float]:
+        scores = self._scores(sample)
+        if math.hypot(*scores) < _WILDEST_SCORE:
+            return scores
+        finite = np.nan_to_num(scores, nan=_WILDEST_SCORE)
+        return list(finite.clip(-_WILDEST_SCORE, _WILDEST_SCORE).tolist())
+
     def _whitened(self, sample: Sample | None) -> Sequence[float] | None:
-        scores = None if sample is None else self._scores(sample)
+        scores = None if sample is None else self._bounded(sample)
         if self._whitener is None:
             return scores
         whole = scores is not None and len(scores) == self.detector.dimension

@@ -18,7 +18,7 @@ def mewma(scores: Vector, state: Vector, settings: Vector) -> float:
     """
     weight, square = settings[0], 0.0
     for i in range(len(scores)):
-        state[i] += weight * (scores[i] - state[i])
+        state[i] = weight * scores[i] + (1 - weight) * state[i]
         square += state[i] * state[i]
     state[-1] = weight * weight + (1 - weight) * (1 - weight) * state[-1]
     return float(square / state[-1])

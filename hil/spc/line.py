@@ -38,7 +38,8 @@ def fit(points: Sample) -> Fit:
 
 def usable(points: Sample) -> bool:
     """Say whether there are points enough for an intercept, a slope and a spread."""
-    return len(points) >= 3 and len({x for x, _ in points}) >= 2
+    positions = [x for x, _ in points]
+    return len(points) >= 3 and 1e-100 < max(positions) - min(positions) < 1e100
 
 
 def spread_score(residual: ArrayLike, degrees: int) -> Floats:
@@ -57,7 +58,7 @@ class Line:
         self, x: Sequence[float], intercept: float | None, slope: float | None, sigma: float | None
     ) -> None:
         if not all(map(math.isfinite, x)) or not usable([(point, 0) for point in x]):
-            raise ValueError(f"x must be 3 or more finite numbers, not all the same, not {list(x)}")
+            raise ValueError(f"x must be 3 or more finite numbers that lie apart, not {list(x)}")
         require_finite(intercept=intercept or 0, slope=slope or 0)
         if sigma is not None:
             require_positive(sigma=sigma)

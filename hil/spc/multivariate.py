@@ -105,11 +105,13 @@ class Multivariate(Chart):
         self._standardise = root
 
     def _parameters(self) -> dict[str, Any]:
-        determinant = float(np.linalg.det(self._covariance))
+        with np.errstate(over="ignore"):
+            determinant = float(np.linalg.det(self._covariance))
         return {"center": self._center.tolist(), "covariance determinant": determinant}
 
     def _scores(self, sample: Sample) -> Sequence[float]:
-        return list((self._standardise @ (sample - self._center)).tolist())
+        with np.errstate(over="ignore", invalid="ignore"):
+            return list((self._standardise @ (sample - self._center)).tolist())
 
     def _show(
         self, sample: Sample, scores: Sequence[float], level: float
@@ -124,7 +126,7 @@ class Multivariate(Chart):
 class T2(Multivariate):
     """Hotelling's chart: T² = (x − center)ᵀ·covariance⁻¹·(x − center), for p ``variables``.
 
-    A sample in control alarms with probability ``alpha``, or 1/``arl0``: by default 1/370. With
+    A share ``false_alarm`` of the samples in control alarm, or 1/``arl0``: by default 1/370. With
     given parameters the limit is a quantile of χ²(p). With a baseline of m samples it is
 
         (m − 1)²/m · Beta(p/2, (m − p − 1)/2)        for those samples (phase I)
@@ -146,34 +148,34 @@ class T2(Multivariate):
         whiten: bool | int = False,
         limit: float | None = None,
         arl0: float | None = None,
-        alpha: float | None = None,
+        false_alarm: float | None = None,
         emit: Emit = ignore,
     ) -> None:
-        if alpha is not None:
+        if false_alarm is not None:
             if limit is not None or arl0 is not None:
-                raise ValueError("alpha sets the limit, so give only one of limit, arl0 and alpha")
-            if not 1e-15 < alpha <= 0.5:
-                raise ValueError(f"alpha must be above 1e-15 and at most 0.5, not {alpha:g}")
-            arl0 = 1 / alpha
+                raise ValueError("give only one of limit, false_alarm and arl0")
+            if not 1e-15 < false_alarm <= 0.5:
+                raise ValueError(
+                    f"false_alarm must be above 1e-15 and at most 0.5, not {false_alarm:g}"
+                )
+            arl0 = 1 / false_alarm
         count = _count(variables, center)
         detector = Detector(mewma, first_state(count, 1.0, True), (1.0,), count)
         chosen = choose_limit(detector, limit, arl0, exact=lambda arl: chi_square_limit(count, arl))
         learning = Baseline(baseline, without, whiten)
         super().__init__(detector, chosen, center, covariance, learning, emit)
-        self._alpha = 1 / (arl0 or 370) if limit is None else None
+        self._false_alarm = 1 / (arl0 or 370) if limit is None else None
         self._phase_one = chosen
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
         super()._estimate(samples)
-        if self._alpha and not self._given:
+        if (rate := self._false_alarm) and not self._given:
             from scipy.special import betaincinv
 
             m, p = len(samples), len(self.inputs)
-            # Both are taken from the lower tail, which keeps its digits for a small alpha.
-            self._phase_one = (
-                (m - 1) ** 2 / m * (1 - betaincinv((m - p - 1) / 2, p / 2, self._alpha))
-            )
-            self.limit = (m * m - 1) / m * (1 / betaincinv((m - p) / 2, p / 2, self._alpha) - 1)
+            # Both are taken from the lower tail, which keeps its digits for a small rate.
+            self._phase_one = (m - 1) ** 2 / m * (1 - betaincinv((m - p - 1) / 2, p / 2, rate))
+            self.limit = (m * m - 1) / m * (1 / betaincinv((m - p) / 2, p / 2, rate) - 1)
 
     def _parameters(self) -> dict[str, Any]:
         differs = not math.isclose(self._phase_one, self.limit)

@@ -53,7 +53,7 @@ def square(values: Vector, at: int) -> float:
 
 def _smooth(scores: Vector, state: Vector, weight: float) -> float:
     for i in range(3):
-        state[i] += weight * (scores[i] - state[i])
+        state[i] = weight * scores[i] + (1 - weight) * state[i]
     level = square(state, 0)
     state[LEVEL], state[WEIGHT] = level, weight
     return level

@@ -114,7 +114,7 @@ class Profile(ProfileChart):
     ``t2_limit``. By default the in-control run length is 370.
     """
 
-    title = "Profile MEWMA"
+    title = "Profile"
 
     def __init__(
         self,
@@ -141,13 +141,13 @@ class Profile(ProfileChart):
 
 
 class AmewmaStar(ProfileChart):
-    """The adaptive profile chart AMEWMA* of Wang and Qi (2025), as published or ``warm``.
+    """The adaptive profile chart AMEWMA* of Wang and Qi (2025).
 
     J = g·Z + (1 − g)·J, with g = λ/4, λ/2, 2λ or 4λ as the estimated shift passes 2k, 3k and 4k.
     λ is ``weight``, k is ``step``, and the estimate is smoothed by ``estimate_weight``.
 
-    As published, it false-alarms on its first sample in 15% of runs. ``warm`` leaves out the
-    estimate's start-up correction, which cures that.
+    As published, it false-alarms on its first sample in 15% of runs. ``warm_start`` leaves out
+    the estimate's start-up correction, which cures that.
     """
 
     title = "AMEWMA*"
@@ -162,7 +162,7 @@ class AmewmaStar(ProfileChart):
         baseline: int | None = None,
         without: Sequence[int] = (),
         whiten: bool | int = False,
-        warm: bool = False,
+        warm_start: bool = False,
         weight: float = 0.2,
         step: float = 0.5,
         estimate_weight: float = _THETA,
@@ -173,13 +173,13 @@ class AmewmaStar(ProfileChart):
         _require_steps(weight, step)
         require_weight(estimate_weight=estimate_weight)
         line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
-        detector = _detector(kernels.amewma_star, weight, step, estimate_weight, warm=warm)
+        detector = _detector(kernels.amewma_star, weight, step, estimate_weight, warm=warm_start)
         super().__init__(detector, limit, arl0, line, learning, emit)
-        if not warm:
+        if not warm_start:
             emit(
                 "warning",
                 "AMEWMA* as published false-alarms on its first sample in 15% of runs. "
-                "Set warm = true, or use the profile chart",
+                "Set warm_start = true, or use the profile chart",
             )
 
 

@@ -85,6 +85,8 @@ def review(
         samples = Samples([np.asarray(row, float).ravel().tolist() for row in samples])
     if not (count := len(samples.readings)):
         raise InputError("There are no samples to chart.")
+    if baseline is not None and baseline < 2:
+        raise InputError(f"baseline must be at least 2 samples, not {baseline}.")
     if baseline is not None and baseline > count:
         raise InputError(f"baseline is {baseline} samples, but there are only {count}.")
     if baseline is None and issubclass(kind, Chart) and (without or _must_learn(kind, keys)):
@@ -127,7 +129,7 @@ def _shape(kind: type[Any], samples: Samples, keys: dict[str, Any]) -> dict[str,
             raise ValueError(f"variables is {keys['variables']}, but there are {size} columns")
         return {"variables": size}
     if not issubclass(kind, Univariate):
-        return {}
+        return {"variables": size} if "variables" in inspect.signature(kind).parameters else {}
     if "subgroup" in keys:
         raise ValueError("subgroup follows from the samples. Group the rows with subgroup or size")
     default = inspect.signature(kind).parameters.get("subgroup")
@@ -147,6 +149,8 @@ def _profile_shape(samples: Samples, keys: dict[str, Any]) -> dict[str, Any]:
             "A profile needs 3 or more points. Name the subgroup column that says which rows make "
             "a profile, or give a column for each point"
         )
+    if samples.x and "x" in keys:
+        raise ValueError("Give x only once: the samples already have their positions")
     if not samples.x and {len(keys.get("x", ()))} != set(map(len, samples.readings)):
         raise ValueError("x must give the position of each reading of a profile")
     return {}
@@ -182,7 +186,11 @@ def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
             if len(readings) != len(chart.inputs):
                 raise ValueError(f"This chart needs a column for each of {', '.join(chart.inputs)}")
             rows.append(chart.step(*readings))
+        gaps = ~np.isfinite(found.samples.readings).all(axis=1)
+        _warn_of(found, (np.flatnonzero(gaps) + 1).tolist(), "had a missing reading")
     found.outputs = dict(zip(chart.outputs, np.array(rows, float).T, strict=True))
+    if np.isnan(found["statistic"]).all():  # "No signals" would pass for a process in control.
+        raise ValueError("No sample could be judged: there are too few readings for this chart")
 
 
 def _build(kind: type[Any], keys: dict[str, Any], offered: dict[str, Any]) -> Any:
@@ -203,10 +211,15 @@ def _usable(chart: Chart, found: Review) -> list[Sample | None]:
         samples = list(map(chart.sample, readings))
     if not any(samples):
         raise ValueError("Every sample is missing, or has too few readings for this chart")
-    if skipped := [number for number, sample in enumerate(samples, 1) if sample is None]:
-        others = f", and {len(skipped) - 1:,} more," if skipped[1:] else ""
-        found.warnings.append(f"sample {skipped[0]}{others} had too little to chart: skipped")
+    skipped = [number for number, sample in enumerate(samples, 1) if sample is None]
+    _warn_of(found, skipped, "had too little to chart: skipped")
     return samples
+
+
+def _warn_of(found: Review, numbers: list[int], words: str) -> None:
+    if numbers:
+        others = f", and {len(numbers) - 1:,} more," if numbers[1:] else ""
+        found.warnings.append(f"sample {numbers[0]}{others} {words}")
 
 
 def _spread(found: Review, keys: dict[str, Any]) -> Review | None:

@@ -133,6 +133,8 @@ def find_limit(detector: Detector, arl0: float, *, runs: int | None = None) -> f
     # A level does not depend on the limit, so one pass gives the run length for a whole ladder.
     wide = np.geomspace(1e-4, 1e6, 1200)
     rough = _in_control(detector, wide, 200, seed=2**32, longest=math.ceil(6 * arl0))
+    if rough[0] > 2 * arl0:  # Finding by how much would take the longest of all.
+        raise InputError(f"arl0 cannot be {arl0:g}: even the lowest limit gives over twice that.")
     low = wide[max(int(np.searchsorted(rough, arl0 / 1.6)) - 1, 0)]
     high = wide[np.searchsorted(rough, min(1.5 * arl0, rough[-1]))]
     ladder = np.geomspace(low, high, 24)

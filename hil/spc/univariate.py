@@ -105,15 +105,14 @@ class Univariate(Chart):
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
         process, readings = self._process, np.array(list(itertools.chain(*samples)))
-        if np.abs(readings).max() > 1e150:  # Its square would overflow.
-            raise ValueError("baseline has a reading beyond 1e150. Leave that sample out")
         self._mean = float(readings.mean())
         if process.learns_center:
             process.center = self._mean
-        if process.learns_sigma:
-            # Successive readings that are correlated lie closer together than sigma.
-            overall = self._baseline.whiten
-            process.sigma = float(readings.std(ddof=1)) if overall else process.within(samples)
+        if not process.learns_sigma:
+            return
+        # Successive readings that are correlated lie closer together than sigma.
+        overall = self._baseline.whiten
+        process.sigma = float(readings.std(ddof=1)) if overall else process.within(samples)
         if process.sigma < (rounding := max(4 * math.ulp(process.center), 1e-100)):
             process.sigma = rounding
             self._emit("warning", "the baseline is constant, so any change will raise an alarm")

@@ -32,7 +32,7 @@ _PUBLISHED = {
 _CHARTS: dict[str, Any] = _PUBLISHED | {
     "AMEWMA* matched": partial(AmewmaStar, limit=0.3601),
     "AMEWMA matched": partial(Amewma, limit=1.3943),
-    "AMEWMA* warm": partial(AmewmaStar, warm=True),
+    "AMEWMA* warm": partial(AmewmaStar, warm_start=True),
     "profile": Profile,
 }
 _AFTER = 50

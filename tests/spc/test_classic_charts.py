@@ -132,7 +132,7 @@ def test_capability_uses_the_measured_mean_and_reaches_the_report(tmp_path):
 
 def test_t2_has_its_phase_one_limit_in_the_baseline_and_phase_two_elsewhere():
     rows = noise(40, 3) @ noise(3, 3, seed=1) * [1e-6, 1, 1e6]
-    found, kept = review(T2, rows, baseline=21, without=[2], alpha=0.01), [0, *range(2, 21)]
+    found, kept = review(T2, rows, baseline=21, without=[2], false_alarm=0.01), [0, *range(2, 21)]
     errors = (rows - rows[kept].mean(axis=0)) / [1e-6, 1, 1e6]
     inverse = np.linalg.inv(np.cov(errors[kept].T))
     assert_allclose(found["statistic"], np.einsum("ti,ij,tj->t", errors, inverse, errors))
@@ -228,7 +228,7 @@ def test_the_signals_do_not_depend_on_the_units(kind, offset, gain, whiten):
         ({"type": "cusum", "baseline": 9, "head_start": 5}, "below the limit"),
         ({"type": "t2", "baseline": 3}, "at least 4"),
         ({"type": "t2", "center": [0, 0], "covariance": [[1, 2], [2, 1]]}, "positive definite"),
-        ({"type": "profile", "baseline": 9, "x": [1, 1, 1]}, "not all the same"),
+        ({"type": "profile", "baseline": 9, "x": [1, 1, 1]}, "numbers that lie apart"),
     ],
 )
 def test_a_senseless_chart_is_refused_before_the_run(keys, words):
@@ -252,3 +252,27 @@ def test_a_baseline_that_teaches_nothing_does_not_stop_the_loop():
     result = hil.run(rig)
     assert "constant" in next(e["message"] for e in result.events if e["kind"] == "warning")
     assert np.isfinite(result["c.statistic"]).tolist() == [False] * 20 + [True] * 20
+
+
+@pytest.mark.parametrize("whiten", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "width", "keys"),
+    [(Ewma, 1, {}), (Mewma, 2, {"limit": 12}), (Profile, 3, {"x": [1, 2, 3]})],
+)
+def test_a_reading_that_overflows_does_not_blind_a_chart(kind, width, keys, whiten):
+    rows = 0.01 * autoregressive(130, width, pole=0.5)
+    rows[110] = 1.7e308
+    found = review(kind, rows, baseline=100, whiten=whiten, **keys)
+    assert set(range(111, 131)) <= set(found.signals)
+    assert not any("nan" in alarm["message"] for alarm in found.alarms)
+    with pytest.raises(hil.InputError, match="reading beyond"):
+        review(kind, rows, whiten=whiten, **keys)
+
+
+def test_t2_forgets_an_instruments_overload_code_at_once():
+    found = review(T2, [[9.9e37, 0], [5, 0]], center=[0, 0], covariance=[[1, 0], [0, 1]])
+    assert found["statistic"][1] == approx(25)
+
+
+def test_many_large_variables_are_charted_though_their_determinant_overflows():
+    assert review(T2, 1e6 * noise(100, 40)).summary["covariance determinant"] == inf

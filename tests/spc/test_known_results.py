@@ -56,7 +56,7 @@ def test_piston_rings_on_ewma_and_cusum(rings):
 
 
 def test_the_boiler_on_t2(table):
-    found = review(T2, read_samples(table("boiler"), range(1, 9)), alpha=0.001)
+    found = review(T2, read_samples(table("boiler"), range(1, 9)), false_alarm=0.001)
     assert found.summary["covariance determinant"] == approx(8313.241, abs=5e-4)
     assert found.last("upper") == approx(17.41705, abs=5e-6)
     assert found.summary["phase II limit"] == approx(70.02943, abs=5e-6)

@@ -98,7 +98,7 @@ def test_a_run_says_when_the_published_chart_is_chosen(warm):
     rig = {
         "run": {"period": 1, "duration": 3},
         "plants": {"line": {"type": "profile-line"}},
-        "charts": {"c": {"type": "amewma-star", "warm": warm, "inputs": inputs, **KEYS}},
+        "charts": {"c": {"type": "amewma-star", "warm_start": warm, "inputs": inputs, **KEYS}},
     }
     assert any("15% of runs" in entry["message"] for entry in hil.run(rig).events) != warm
 

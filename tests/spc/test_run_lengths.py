@@ -110,7 +110,7 @@ def test_the_published_amewma_star_false_alarms_at_once_and_the_others_do_not():
     first, error = run_lengths(published, runs=10_000).alarm_by(1)
     assert first == approx(stats.chi2.sf(5.25, 3), abs=4 * error)
     assert run_lengths(published, Shift(intercept=1), after=50).arl == approx(5.06, rel=0.02)
-    for chart in (standard(AmewmaStar, warm=True), standard(Profile)):
+    for chart in (standard(AmewmaStar, warm_start=True), standard(Profile)):
         found = run_lengths(chart)
         assert found.alarm_by(1)[0] < 0.002
         assert found.arl == approx(370, abs=4 * found.standard_error)

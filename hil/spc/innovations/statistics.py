@@ -9,10 +9,10 @@ import numpy as np
 
 from hil.estimation._kernels import compiled
 from hil.linear import Array
+from hil.spc.detector import LARGEST_SCORE
 
 Statistic = IntEnum("Statistic", "CHI_SQUARE EWMA_Q FORECAST SMGLC EWMAD MEWMC", start=0)
 
-_LARGEST_SCORE = 8.0
 _SMALLEST_TAIL = 1e-16  # a little beyond the largest score
 
 
@@ -42,7 +42,7 @@ def normal_score(distance: float, dof: int) -> float:
     """Φ⁻¹(χ²cdf(distance)), from the smaller tail so that it keeps its digits, clipped to ±8."""
     half, order = min(distance, 1e6) / 2, dof / 2
     if not half > 0:
-        return -_LARGEST_SCORE
+        return -LARGEST_SCORE
     term = math.exp(order * math.log(half) - half - math.lgamma(order + 1))
     is_low, tail = half < order, 0.0
     if is_low:
@@ -62,7 +62,7 @@ def normal_score(distance: float, dof: int) -> float:
         excess = math.erfc(score / math.sqrt(2)) / 2 - tail
         move = excess * math.sqrt(2 * math.pi) * math.exp(score * score / 2)
         score += move / (1 - score * move / 2)
-    return min(score, _LARGEST_SCORE) * (-1 if is_low else 1)
+    return min(score, LARGEST_SCORE) * (-1 if is_low else 1)
 
 
 @compiled
