@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import require_order
 from hil.blocks import require_positive
 from hil.linear import Array
 
@@ -24,8 +25,13 @@ def as_numbers(name: str, values: Any) -> Array:
     return array.astype(float)
 
 
-def as_coefficients(name: str, values: ArrayLike, rows: int, columns: int) -> Array:
+def as_coefficients(
+    name: str, values: ArrayLike, rows: int, columns: int, leading: int = 0
+) -> Array:
+    """``leading`` counts the coefficients that need no state."""
     array = as_numbers(name, values)
+    if array.ndim:
+        require_order("model", (len(array) - leading) * rows)
     if rows == columns == 1 and array.shape[1:] in {(), (1, 1)} and array.ndim:
         return array.ravel()
     if array.shape[1:] != (rows, columns):
@@ -35,7 +41,7 @@ def as_coefficients(name: str, values: ArrayLike, rows: int, columns: int) -> Ar
 
 
 def as_monic(name: str, values: ArrayLike, size: int) -> Array:
-    array = as_coefficients(name, values, size, size)
+    array = as_coefficients(name, values, size, size, leading=1)
     if (array[0] != np.eye(size)).any():
         raise ValueError(f"{name} must start with {'1' if size == 1 else 'the identity matrix'}")
     return array

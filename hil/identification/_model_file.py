@@ -9,6 +9,7 @@ from typing import Any
 
 from hil.errors import InputError, suggest
 from hil.recording.files import plain, saving
+from hil.tables.decoding import decode
 
 _FORMAT, _KIND = 1, "hil-model"
 _LARGEST_FILE = 50_000_000
@@ -45,7 +46,7 @@ def _read(path: Path) -> Any:
     if len(content) > _LARGEST_FILE:
         raise InputError(f"{path} is over the limit of {_LARGEST_FILE:,} bytes for a model file.")
     try:
-        return json.loads(content)
+        return json.loads(decode(content, str(path), None)[0])
     except (ValueError, RecursionError) as error:
         where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(

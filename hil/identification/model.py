@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import one_each
+from hil.arrays import one_each, require_order
 from hil.errors import InputError
 from hil.identification import _fields
 from hil.identification._model_file import check_keys, read_fields, write_fields
@@ -33,6 +33,7 @@ class Noise:
     ) -> None:
         self.covariance = np.atleast_2d(_fields.as_numbers("covariance", covariance))
         size = len(self.covariance)
+        require_order("covariance", size)
         if self.covariance.shape != (size, size) or not _fields.is_covariance(self.covariance):
             raise ValueError("covariance must be a symmetric matrix with no negative eigenvalue")
         self.h = _fields.as_monic("h", np.eye(size)[None] if h is None else h, size)

@@ -62,6 +62,8 @@ def test_a_file_is_only_overwritten_when_asked(tmp_path):
         ({"kind": "run"}, "not a model file"),
         ({"a": [2, 1]}, "a must start with 1"),
         ({"b": [1, None]}, "b must hold finite numbers"),
+        ({"b": [1] * 2001}, "model: 2,001 states is over the limit"),
+        ({"noise": {"covariance": 1, "h": [1] * 2002}}, "noise: model: 2,001 states"),
         ({"delay": -2}, "delay must be a whole number"),
         ({"perod": 1}, r"Did you mean 'period'\?$"),
         ({"noise": {"covariance": -1}}, "noise: covariance"),
@@ -84,10 +86,11 @@ def test_a_file_cut_off_anywhere_is_refused(tmp_path):
             load_model(path)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_file_survives_a_windows_editor(encoding, tmp_path):
     path = HEATER.save(tmp_path / "model.json")
-    path.write_text(path.read_text("utf-8"), encoding, newline="\r\n")
+    text = json.dumps(json.loads(path.read_bytes()), ensure_ascii=False, indent=1)
+    path.write_text(text, encoding, newline="\r\n")
     assert load_model(path).outputs == HEATER.outputs
 
 
