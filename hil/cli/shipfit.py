@@ -19,7 +19,7 @@ def command(
         str | None, option("C", "The heading's column, in degrees. Default: found by its name.")
     ] = None,
     motions: Annotated[
-        list[str] | None, option("C", "A further output, such as roll. Repeat it.", "--motion")
+        list[str] | None, option("C", "Further outputs, such as roll; several as a,b.", "--motion")
     ] = None,
     max_order: Annotated[int, option("M", "The highest order to try.")] = 45,
     start: Annotated[float, option("S", "Use the record from so many seconds in.", "--from")] = 0,
@@ -38,16 +38,16 @@ def command(
 
     model_file = _targets.model_path(save, source.file, overwrite)
     table = source.read()
-    span = (start, math.inf if until is None else until)
     log = read_trial(
         table,
         rudder,
         heading,
-        motions or [],
+        source.columns(table, motions) if motions else [],
         time=time,
         period=period,
         resample=resample,
-        span=span,
+        from_=start,
+        until=until,
     )
     for warning in log.warnings:
         warn(warning)

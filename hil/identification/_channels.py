@@ -21,10 +21,17 @@ def as_channels(name: str, values: ArrayLike) -> Array:
     if series.ndim not in (1, 2) or not series.size:
         raise InputError(f"{name} must be a list of samples, or a table with a column a channel.")
     series = series.reshape(len(series), -1)
-    if len(wild := np.argwhere(np.abs(series) > LARGEST)):
-        row, column = wild[0]
-        raise InputError(
-            f"{name}: sample {row + 1} is {series[row, column]:g}, which is too large to fit. "
-            "Mend it, or leave it empty."
-        )
+    refuse_wild(name, series)
     return series
+
+
+def refuse_wild(name: str, series: Array) -> None:
+    if len(wild := np.argwhere(np.abs(series) > LARGEST)):
+        raise InputError(
+            f"{name}: sample {wild[0, 0] + 1} is {series[tuple(wild[0])]:g}, which is too large to "
+            "fit. Mend it, or leave it empty."
+        )
+
+
+def is_constant(signal: Array) -> bool:
+    return bool(np.ptp(signal) <= max(1e-13 * np.abs(signal).max(), 1e-100))

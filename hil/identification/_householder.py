@@ -17,7 +17,9 @@ from hil.linear import Array
 
 MOST_COLUMNS = 1000
 
-_PANEL = 8  # columns that LAPACK reflects together
+# Columns that LAPACK reflects together. More would wake the threads of BLAS, which on a busy
+# computer cost a hundred times what they save.
+_PANEL = 4
 # Without these floors, rounding would decide between the orders of a series that fits exactly,
 # or of channels that copy each other.
 _EXACT, _COLLINEAR, _TINY = 1e-24, 1e-12, 1e-250
@@ -48,8 +50,9 @@ class Layout:
         tail = triangles[..., ::-1, -self.targets :]
         sums = np.cumsum(tail[..., :, None] * tail[..., None, :], axis=-3)[..., ::-1, :, :]
         errors = sums[..., self.leading :: self.width, :, :][..., : self.max_order + 1, :, :]
-        floor = _EXACT * sums[..., :1, :, :] + _COLLINEAR * errors + _TINY
         rows = np.maximum(counts, 1)[..., None, None, None]
+        # A channel of zeros must have one variance over any rows, or it would oppose every cut.
+        floor = _EXACT * sums[..., :1, :, :] + _COLLINEAR * errors + _TINY * rows
         return np.asarray((errors + floor * np.eye(self.targets)) / rows)
 
     def aics(self, triangles: Array, counts: ArrayLike, corrected: bool = False) -> Array:
@@ -76,7 +79,7 @@ class Layout:
         square, targets = triangle[:used, :used], triangle[:used, -self.targets :]
         # Scaled, so that the channels' units do not decide which columns count as dependent.
         scale = np.abs(square).max(axis=0, initial=_TINY)
-        return np.asarray(np.linalg.lstsq(square / scale, targets, rcond=1e-13)[0] / scale[:, None])
+        return np.asarray(solve(square / scale, targets) / scale[:, None])
 
 
 def absorb(triangle: Array, rows: Array) -> Array:
@@ -87,3 +90,8 @@ def absorb(triangle: Array, rows: Array) -> Array:
         return triangle
     merged: Array = lapack.dtpqrt(0, min(_PANEL, len(triangle)), triangle, rows)[0]
     return merged
+
+
+def solve(matrix: Array, targets: Array) -> Array:
+    """Too high an order leaves the matrix singular, and then the smallest solution is taken."""
+    return np.asarray(np.linalg.lstsq(matrix, targets, rcond=1e-13)[0], float)

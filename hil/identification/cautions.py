@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hil.identification._channels import is_constant
 from hil.identification.character import is_unstable, modes
 from hil.identification.model import Model
 from hil.identification.polynomials import radius
@@ -21,8 +22,9 @@ _STILL = 0.25  # Validation rows that vary less than this share of the whole are
 def fit_percent(y: Array, predicted: Array, scale: float | None = None) -> float:
     """Return 100 (1 − ‖y − ŷ‖/‖y − mean y‖) over the rows that have a prediction."""
     known = np.isfinite(predicted)
-    if not known.any() or not (scale := scale or float(y[known].std())):
+    if not known.any() or (not scale and is_constant(y[known])):
         return float("nan")
+    scale = scale or float(y[known].std())
     return float(100 * (1 - np.sqrt(np.mean((y - predicted)[known] ** 2)) / scale))
 
 
@@ -36,6 +38,11 @@ def of_fit(y: Array, simulated: Array, first: int) -> Iterator[str]:
         yield (
             "the output hardly moves in the validation rows, so their fit says little. The error "
             f"there is {100 - overall:.2g}% of the whole record's spread"
+        )
+    elif is_constant(y[first:]):
+        yield (
+            f"the output stands still at {y[-1]:g} in the validation rows, and the model does not "
+            "follow it. Check the sensor and its range"
         )
     else:
         yield (

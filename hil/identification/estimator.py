@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from hil.errors import InputError, suggest
 from hil.identification import disturbance
+from hil.identification._channels import LARGEST, is_constant
 from hil.identification.disturbance import Disturbance, NoiseKind
 from hil.identification.methods import WEIGHTS, Criterion, Experiment, Method
 from hil.identification.model import Model, Noise
@@ -174,14 +175,10 @@ def _check(u: Array, y: Array, options: Options) -> None:
         ("input", u, "Record a test in which it is moved, such as a PRBS or several steps."),
         ("output", y, "Check the column and the sensor, or move the input further."),
     ):
-        if not np.abs(signal).max() < 1e100:
+        if not np.abs(signal).max() <= LARGEST:
             raise InputError(f"The {name} has values that are missing, infinite or beyond 1e100.")
         if is_constant(signal):
             raise InputError(
                 f"The {name} is constant at {signal[0]:g} in the rows to fit, so they say nothing "
                 f"of the plant. {remedy}"
             )
-
-
-def is_constant(signal: Array) -> bool:
-    return bool(np.ptp(signal) <= max(1e-13 * np.abs(signal).max(), 1e-100))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
+from hil.identification._channels import refuse_wild
 from hil.identification.clock import row_times
 from hil.identification.resampling import interpolated, resampled, rounded_period
 from hil.linear import Array
@@ -49,6 +50,8 @@ class Record:
         time = np.asarray(np.arange(u.size) * (period or 1.0) if time is None else time, float)
         if u.ndim != 1 or not u.shape == y.shape == time.shape:
             raise InputError("The input, the output and the time must be lists of one length.")
+        for name, signal in zip(names, (u, y), strict=True):
+            refuse_wild(name, np.where(np.isinf(signal), np.nan, signal))
         self.names, self.units, self.rows = names, units, len(u)
         self.warnings: list[str] = []
         self._row_times = time
@@ -62,10 +65,10 @@ class Record:
             return
         self.time, self.u, self.y = resampled(time, u, y, self.period)
         if resample is None:
-            self.warnings.append(
-                f"the rows are {steps.min():.3g} to {steps.max():.3g} s apart, so they were "
-                f"resampled every {self.period:g} s"
-            )
+            cause = f"the rows are {steps.min():.3g} to {steps.max():.3g} s apart"
+            if np.ptp(steps) <= _JITTER * steps.min():
+                cause = f"{names[1]} is read every {typical:.3g} s"
+            self.warnings.append(f"{cause}, so the record was resampled every {self.period:g} s")
 
     def __len__(self) -> int:
         return len(self.time)

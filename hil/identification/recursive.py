@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import require_positive
+from hil.identification._channels import LARGEST
 from hil.identification.model import Model, Noise
 from hil.identification.regression import Orders
 from hil.linear import Array
 
 _MOST_GROWTH = 10.0  # of the covariance's trace over the least that it has been
-_LARGEST_READING = 1e100  # Beyond it a square could overflow, so the reading counts as missing.
 
 
 class RecursiveLeastSquares:
@@ -128,7 +128,7 @@ class RecursiveEstimator:
 
     def _remember(self, u: float, y: float) -> None:
         na, nb, delay = self._orders
-        now = np.array([each if abs(each) < _LARGEST_READING else math.nan for each in (u, y)])
+        now = np.array([each if abs(each) < LARGEST else math.nan for each in (u, y)])
         self._origin = np.where(np.isnan(self._origin), now, self._origin)
         past, rows = self._past, self._rows
         past[1:], rows[1:] = past[:-1], rows[:-1]

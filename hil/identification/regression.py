@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hil.identification._householder import absorb, solve
 from hil.identification.polynomials import impulse, response
 from hil.linear import Array
 
@@ -106,14 +107,14 @@ def regress(
     columns = [*leading, *shared, *past] if leading else [*past, *shared]
     top = triangle([*columns, y[first:]], weight)[:size]
     matrix = np.hstack([top[:, size:-1], top[:, na:size]]) if leading else top[:, :size]
-    theta = _solve(matrix, top[:, -1])
+    theta = solve(matrix, top[:, -1])
     return Dynamics(np.append(1.0, -theta[:na]), theta[na : na + nb], delay)
 
 
 def autoregression(signal: Array, order: int) -> tuple[Array, float]:
     """Return the monic polynomial that whitens a signal best, and the mean square that is left."""
     reduced = triangle(lags(signal, [*range(1, order + 1), 0], order))
-    polynomial = np.append(1.0, -_solve(reduced[:order, :order], reduced[:order, -1]))
+    polynomial = np.append(1.0, -solve(reduced[:order, :order], reduced[:order, -1]))
     left = np.convolve(signal, polynomial, "valid")
     return polynomial, float(np.mean(left * left))
 
@@ -121,27 +122,18 @@ def autoregression(signal: Array, order: int) -> tuple[Array, float]:
 def projection(rows: Array, signal: Array) -> Array:
     """Return the weights with which ``rows`` add up closest to ``signal``."""
     top = triangle([*rows, signal])[: len(rows)]
-    return _solve(top[:, :-1], top[:, -1])
+    return solve(top[:, :-1], top[:, -1])
 
 
 def triangle(columns: Sequence[Array], weight: float = 1.0) -> Array:
     """Return R of the QR factors of the columns, each smoothed from zero with ``weight``."""
-    from scipy.linalg.lapack import dgeqrt
     from scipy.signal import lfilter
 
     width = len(columns)
-    reduced, memory = np.zeros((0, width)), np.zeros((width, 1))
+    reduced, memory = np.zeros((width, width), order="F"), np.zeros((width, 1))
     for start in range(0, len(columns[0]), _BLOCK):
         block = np.array([column[start : start + _BLOCK] for column in columns])
         if weight < 1:
             block, memory = lfilter([weight], [1.0, weight - 1], block, zi=memory)
-        stacked = np.hstack([reduced.T, block]) if start else block
-        # Narrow panels keep BLAS on one thread. Its threads cost a hundred times what they save.
-        panel = min(4, *stacked.shape)
-        reduced = np.triu(dgeqrt(panel, stacked.T, overwrite_a=True)[0][:width])
+        reduced = absorb(reduced, block.T)
     return reduced
-
-
-def _solve(matrix: Array, target: Array) -> Array:
-    """Too high an order leaves the matrix singular, and then the smallest solution is taken."""
-    return np.asarray(np.linalg.lstsq(matrix, target, rcond=1e-13)[0], float)

@@ -7,7 +7,7 @@ import numpy as np
 from hil.errors import InputError
 from hil.linear import Array
 
-_MOST_SAMPLES = 50_000_000
+_MOST_SAMPLES, _MOST_A_ROW = 50_000_000, 1000
 
 
 def rounded_period(period: float) -> float:
@@ -26,8 +26,11 @@ def resampled(time: Array, u: Array, y: Array, period: float) -> tuple[Array, Ar
     """Return even times, the mean of the held input over each period, and the output."""
     since = time - time[0]
     count = int(since[-1] / period + 1e-6) + 1
-    if count > _MOST_SAMPLES:
-        raise InputError(f"Every {period:g} s would be {count:,} samples. Resample less finely.")
+    if count > min(_MOST_SAMPLES, _MOST_A_ROW * len(time)):
+        raise InputError(
+            f"Every {period:g} s would be {count:,} samples from {len(time):,} rows. "
+            "Resample less finely."
+        )
     edges = np.asarray(np.arange(count + 1) * period, float)
     knots = np.append(since, edges[-1] + period)
     area = np.append(0.0, np.cumsum((u - u[0]) * np.diff(knots)))

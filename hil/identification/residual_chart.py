@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit, first_tick, ignore, require_finite, require_not_negative
+from hil.identification._channels import LARGEST
 from hil.identification.character import dynamics_of, for_block, gain, is_unstable
 from hil.identification.model import Model
 from hil.identification.polynomials import ONE, impulse, is_stable, mirrored, radius
@@ -25,7 +26,7 @@ class ResidualEwma:
 
     F whitens the disturbance, and ``sigma`` is by default that of x in the identification data.
     A lasting shift s leaves F(1)·s in x. ``whiten = false`` charts the raw disturbance instead.
-    With ``baseline``, the centre and sigma are learned from the first samples.
+    With ``baseline``, the center and sigma are learned from the first samples.
 
     The model starts at rest with the input ``u0``, by default the one that explains the first
     reading. Nothing is charted for ``warm_up`` seconds, nor while F's memory holds a missing value.
@@ -107,14 +108,14 @@ class _Twin:
         output = sum(map(mul, self._b, self._inputs)) - sum(map(mul, self._a, self._outputs))
         self._outputs.appendleft(output)
         last = self._on_the_way[-1] if self._on_the_way else self._inputs[0]
-        self._on_the_way.append(u - self._u0 if math.isfinite(u) else last)
+        self._on_the_way.append(u - self._u0 if abs(u) < LARGEST else last)
         self._inputs.appendleft(self._on_the_way.popleft())
         return float(self._y0 + output)
 
     def _start(self, y: float) -> bool:
         if self._rest is not None and math.isfinite(self._gain):
             u, level = self._rest - self._u0, (self._rest - self._u0) * self._gain
-        elif not math.isfinite(y):
+        elif not abs(y) < LARGEST:
             return False
         elif self._gain:
             u, level = (y - self._y0) / self._gain, y - self._y0

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from hil.errors import InputError
 from hil.identification._channels import as_channels
+from hil.identification._householder import solve
 from hil.identification.arx import fit_arx
 from hil.identification.model import Model
+from hil.identification.regression import triangle
 from hil.linear import Array
 from hil.spc.lags import complete, lagged
 
@@ -63,14 +65,16 @@ def nomoto_figures(
     table = np.hstack([np.ones_like(lags[0]), *lags, turn[_RUDDER_LAGS:]])
     width = table.shape[1]
     rows = complete(np.hstack([table[_SEA_LAGS:], lagged(table, _SEA_LAGS)]))
+    if len(rows) < 2 * (_SEA_LAGS + width):
+        return math.nan, math.nan
     # Only sums of squares matter, so the rounds can work on a short equivalent of the rows.
-    shifted = np.asarray(np.linalg.qr(rows, mode="r")).reshape(-1, _SEA_LAGS + 1, width)
+    shifted = triangle([*rows.T]).reshape(-1, _SEA_LAGS + 1, width)
     whitening, fit = np.eye(_SEA_LAGS + 1)[0], np.zeros(width - 1)
     for _ in range(_MOST_ROUNDS):
         filtered = whitening @ shifted
-        last, fit = fit, np.linalg.lstsq(filtered[:, :-1], filtered[:, -1], rcond=None)[0]
+        last, fit = fit, solve(filtered[:, :-1], filtered[:, -1])
         residual = shifted @ np.append(-fit, 1)
-        whitening[1:] = -np.linalg.lstsq(residual[:, 1:], residual[:, 0], rcond=None)[0]
+        whitening[1:] = -solve(residual[:, 1:], residual[:, 0])
         if np.abs(fit - last).max() < 1e-7:
             break
     if not 0 < (pole := float(fit[1])) < 1:

@@ -51,13 +51,14 @@ def read_trial(
     time: Key | None = None,
     period: float | None = None,
     resample: float | None = None,
-    span: tuple[float, float] = (0.0, math.inf),
+    from_: float = 0.0,
+    until: float | None = None,
 ) -> TrialLog:
     """Take a trial from a table. A column is a name, or a number from 1.
 
     The rudder and the heading are found by their names, if they have the usual ones. Times and
     gaps are dealt with as by `read_record`, and rows under a second apart are resampled to one
-    second. ``span`` chooses a part, in seconds from the start.
+    second. ``from_`` and ``until`` choose a part, in seconds from the start.
     """
     names = (_column(table, "rudder", rudder), _column(table, "heading", heading))
     columns = [*names, *map(table.find, motions)]
@@ -73,13 +74,14 @@ def read_trial(
         times = np.asarray(np.arange(len(table)) * (period or 1.0), float)
     record.warnings += doubts
     since = record.time - float(np.nanmin(times))
-    if not (kept := (span[0] <= since) & (since < span[1])).any():
+    until = math.inf if until is None else until
+    if not (kept := (from_ <= since) & (since < until)).any():
         raise InputError(
-            f"Nothing lies from {span[0]:g} to {span[1]:g} s: the record runs from {since[0]:g} "
+            f"Nothing lies from {from_:g} to {until:g} s: the record runs from {since[0]:g} "
             f"to {since[-1]:g} s."
         )
     others = {
-        port: _motion(table, name, times, record.time[kept])
+        port: _motion(table, name, times, record.time[kept], record.warnings)
         for port, name in zip(ports, columns[2:], strict=True)
     }
     return TrialLog(record.u[kept], record.y[kept], others, record.period, columns, record.warnings)
@@ -110,8 +112,10 @@ def _degrees(table: Table, name: str) -> Array:
     return np.degrees(table.column(name)) if is_in_radians else table.column(name)
 
 
-def _motion(table: Table, name: str, times: Array, grid: Array) -> Array:
+def _motion(table: Table, name: str, times: Array, grid: Array, warnings: list[str]) -> Array:
     values = np.where(np.isfinite(times), _degrees(table, name), np.nan)
     if not np.isfinite(values).any():
         raise InputError(f"Column {name!r} holds no readings.")
+    if missing := int(np.sum(np.isfinite(times) & ~np.isfinite(values))):
+        warnings.append(f"{name} is missing in {missing:,} rows, and was interpolated")
     return interpolated(grid, times, values)

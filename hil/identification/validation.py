@@ -11,8 +11,9 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.identification import cautions, character, disturbance
+from hil.identification._channels import is_constant
 from hil.identification.cautions import fit_percent
-from hil.identification.estimator import Estimator, Options, is_constant
+from hil.identification.estimator import Estimator, Options
 from hil.identification.methods import can_simulate
 from hil.identification.model import Model
 from hil.identification.record import Record

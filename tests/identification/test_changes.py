@@ -170,6 +170,13 @@ def test_series_with_no_noise_or_a_copied_channel_are_one_segment():
         assert segment(series, 3, 100, margin=20).starts == [4]
 
 
+def test_a_dead_channel_does_not_hide_a_change_in_another():
+    y = np.random.default_rng(0).normal(size=600) * np.repeat([1, 2], 300)
+    both = np.column_stack([y, 0 * y])
+    assert change_point(both, 2).is_clear
+    assert segment(both, 2, 100, margin=20).starts == [3, 303]
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -183,6 +190,7 @@ def test_series_with_no_noise_or_a_copied_channel_are_one_segment():
         (lambda y: change_point(y, 10, (400, 800), (400, 700)), "within 432,779"),
         (lambda y: change_point(y, prior=[1]), "a weight for each"),
         (lambda y: level_shift([3] * 9), "Every reading is 3"),
+        (lambda y: change_point(0 * y), "Every reading is 0"),
     ],
 )
 def test_refusals(call, words):

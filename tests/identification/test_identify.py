@@ -206,3 +206,29 @@ def test_the_refined_gas_furnace_is_the_textbook_model(reference_data):
     model = estimate(record.u, record.y, orders=(1, 3, 2), noise="ar", noise_order=2, refine=True)
     expected = [1, -0.5487, -0.5306, -0.3799, -0.5194, 1, -1.5329, 0.6334]
     assert [*model.a, *model.b, *model.noise.d] == pytest.approx(expected, abs=0.002)
+
+
+def test_a_sensor_that_sticks_in_the_validation_rows_is_named():
+    y = lag(bits())
+    y[280:] = 290.1
+    found = identify(Record(bits(), y), **QUICK)
+    assert math.isnan(found.fit)
+    assert "stands still at 290.1" in found.warnings[-1]
+
+
+def test_a_wild_reading_is_refused_by_its_row_wherever_it_is():
+    y = lag(bits())
+    y[350] = 1e308
+    with pytest.raises(InputError, match="y: sample 351 is 1e"):
+        Record(bits(), y)
+
+
+def test_a_record_is_not_resampled_far_beyond_what_it_holds():
+    with pytest.raises(InputError, match="3,990,001 samples from 400 rows"):
+        Record(bits(), lag(bits()), resample=1e-4)
+
+
+def test_an_output_that_is_logged_more_slowly_is_said_to_be():
+    y = lag(bits())
+    y[1::2] = NAN
+    assert "y is read every 2 s" in Record(bits(), y).warnings[-1]

@@ -131,7 +131,7 @@ def test_a_moving_average_that_cannot_be_inverted_is_whitened_by_its_mirror_imag
 
 def test_the_chart_starts_where_the_plant_rests_and_skips_gaps():
     u, y = np.full(30, 60.0), np.full(30, 320.0)
-    y[0], y[10], u[20] = math.nan, math.nan, math.nan
+    y[0], y[10], u[20], u[22] = math.nan, math.nan, math.nan, 1e308
     chart = ResidualEwma(LAG, warm_up=4)
     residual = fed(copy.deepcopy(chart), u, y)[:, 5]
     assert np.flatnonzero(np.isnan(residual)).tolist() == [0, 1, 2, 3, 10, 11]

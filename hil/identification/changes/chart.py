@@ -12,7 +12,7 @@ from hil.identification.changes.autoregression import ar_layout, ar_rows
 from hil.identification.changes.regimes import Regimes
 from hil.spc.lags import complete
 
-_MOST_BLOCKS = 100
+_MOST_BLOCKS, _LONGEST_BLOCK = 100, 1_000_000
 
 
 class DynamicsChart:
@@ -26,7 +26,9 @@ class DynamicsChart:
     ``center`` is taken off the signals; by default it is the mean of the first block.
     """
 
+    title = "Dynamics"
     outputs = ("statistic", "upper", "alarm")
+    ports = "x, or x1, x2 … → statistic, upper, alarm"
 
     def __init__(
         self,
@@ -46,8 +48,10 @@ class DynamicsChart:
         for name, value in (("variables", variables), ("look_back", look_back)):
             if not 1 <= value <= _MOST_BLOCKS:
                 raise ValueError(f"{name} must be from 1 to {_MOST_BLOCKS}, not {value}")
-        if block < 5 * variables:
-            raise ValueError(f"block must be at least {5 * variables} samples, not {block}")
+        if not 5 * variables <= block <= _LONGEST_BLOCK:
+            raise ValueError(
+                f"block must be from {5 * variables} to {_LONGEST_BLOCK:,} samples, not {block}"
+            )
         self.inputs = numbered("x", variables)
         self._regimes = Regimes(ar_layout(max_order, variables), margin, look_back, corrected=True)
         self._order, self._block, self._margin, self._emit = max_order, block, margin, emit

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hil.errors import InputError
 from hil.identification._channels import as_channels
-from hil.identification.changes.onset import Onset, posterior_of
+from hil.identification.changes.onset import Onset, posterior_of, refuse_constant
 from hil.linear import Array
 from hil.spc.lags import complete
 
@@ -38,8 +38,7 @@ def level_shift(series: ArrayLike) -> LevelShift:
     readings = complete(values)[:, 0]
     if (count := len(readings)) < _LEAST_SAMPLES:
         raise InputError(f"A level shift needs at least {_LEAST_SAMPLES} readings, not {count}.")
-    if not np.ptp(readings):
-        raise InputError(f"Every reading is {readings[0]:g}, so there is no shift to find.")
+    refuse_constant(readings)
     centred = readings - readings.mean()
     total, first = centred @ centred, np.arange(1, count)
     explained = np.cumsum(centred)[:-1] ** 2 * count / (first * (count - first))

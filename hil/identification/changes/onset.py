@@ -96,6 +96,7 @@ def change_point(
     known = np.isfinite(rows).all(axis=1)
     samples, rows = np.flatnonzero(known) + start + max_order + 1, rows[known]
     numbers = _candidates(samples, 2 * layout.size, candidates)
+    refuse_constant(rows)
     splits = np.searchsorted(samples, numbers)
     aics = _sweep(layout, rows, splits) + _sweep(layout, rows[::-1], len(rows) - splits[::-1])[::-1]
     posteriors = posterior_of(aics, prior)
@@ -105,6 +106,11 @@ def change_point(
         for part in (rows, rows[:split], rows[split:])
     )
     return ChangePoint(values, numbers, aics, posteriors, whole.aic, window, before, after)
+
+
+def refuse_constant(readings: Array) -> None:
+    if not np.ptp(readings):
+        raise InputError(f"Every reading is {readings.max() + 0:g}, so there is no change to find.")
 
 
 def posterior_of(aics: Array, prior: ArrayLike | None = None) -> Array:
