@@ -31,7 +31,7 @@ def find_chart(name: str) -> Any:
     from hil.rigfile.plugins import block_types, find_type
 
     if ":" not in name and name not in block_types():
-        charts = [key for key, entry in block_types().items() if entry.module.startswith("hil.spc")]
+        charts = [key for key, entry in block_types().items() if _is_chart_module(entry.module)]
         raise InputError(f"There is no chart '{name}'. {suggest(name, sorted(charts))}")
     kind = find_type(name, Path(), ())
     if not isinstance(kind, type) or not _may_alarm(kind):
@@ -39,10 +39,16 @@ def find_chart(name: str) -> Any:
     return kind
 
 
+def _is_chart_module(module: str) -> bool:
+    """Go by the name, because importing every type would take seconds."""
+    return module.startswith("hil.spc") or module.endswith("chart")
+
+
 def _may_alarm(kind: Any) -> bool:
-    """Some blocks name their outputs only once they are built."""
+    """Some blocks name their outputs only once they are built, or describe them in ``ports``."""
     outputs = getattr(kind, "outputs", None)
-    return hasattr(kind, "step") and (not isinstance(outputs, tuple | list) or "alarm" in outputs)
+    named = outputs if isinstance(outputs, tuple | list) else getattr(kind, "ports", "alarm")
+    return hasattr(kind, "step") and "alarm" in named
 
 
 def chart_keys(

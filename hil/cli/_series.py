@@ -1,13 +1,15 @@
-"""What ``hil segment`` and ``hil changepoint`` share: the series, and its AR models as JSON."""
+"""What ``hil segment`` and ``hil changepoint`` share: reading a series, and showing the result."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hil.cli._source import Source
+from hil.cli._terminal import print_json, say
 
 if TYPE_CHECKING:
-    from hil.identification.changes import Autoregression
+    from hil.identification.changes import Autoregression, ChangePoint, LevelShift, Segmentation
     from hil.linear import Array
 
 MaxOrder = Annotated[int, typer.Option(metavar="M", help="The highest order of an AR model.")]
@@ -22,12 +24,37 @@ def read_series(
     """Return the names of the columns, and their values side by side."""
     import numpy as np
 
+    from hil.identification._channels import as_channels
+
     table = source.read()
     names = list(dict.fromkeys(source.columns(table, columns)))
-    series = np.column_stack([table.column(name) for name in names])
+    series = np.hstack([as_channels(name, table.column(name)) for name in names])
     if remove_mean:
         series -= np.ma.masked_invalid(series).mean(axis=0).filled(0)
     return names, series
+
+
+def present(
+    found: "Segmentation | ChangePoint | LevelShift",
+    facts: dict[str, Any] | list[str],
+    source: Source,
+    names: list[str],
+    picture: Path | None,
+    overwrite: bool,
+) -> None:
+    """Draw the picture, and print ``facts``: the keys of ``--json``, or else lines of text."""
+    if picture:
+        from hil.report import write_changes
+
+        write_changes(found, picture, names=names, source=source.name, overwrite=overwrite)
+    if isinstance(facts, dict):
+        print_json({**facts, "columns": names, "picture": picture})
+        return
+    say(f" in {', '.join(names)}", label=found.verdict)
+    for line in facts:
+        say(f"  {line}")
+    if picture:
+        say(f"Picture: {picture}")
 
 
 def model_as_json(model: "Autoregression | None") -> dict[str, Any] | None:

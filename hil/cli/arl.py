@@ -74,7 +74,7 @@ def command(
     rows = {"zero_state": zero, "steady_state": steady, "in_control": quiet}
     if as_json:
         print_json(
-            {"chart": chart, "limit": block.limit, "shift": dataclasses.asdict(shift), "runs": runs}
+            {"type": chart, "limit": block.limit, "shift": dataclasses.asdict(shift), "runs": runs}
             | _figures(steady if steady and steady_state else zero)
             | {key: lengths and _figures(lengths) for key, lengths in rows.items()}
             | {"after": after, "early_false_alarm": [_early(quiet, n) for n in _EARLY]}
@@ -100,6 +100,12 @@ def _build(name: str, assignments: list[str] | None, **options: Any) -> Any:
         if kind == "warning":
             warn(message)
 
+    if name == "residual-ewma":
+        raise InputError(
+            "With a true model, residual-ewma is an EWMA chart of white noise. For its run "
+            "lengths use: hil arl ewma --set weight=0.1 --set fixed_limits=true --limit 2.7, with "
+            "--mean in sigmas of the residual. For a fault in a plant, use hil sweep --seeds."
+        )
     kind = _chart_options.find_chart(name)
     keys = _chart_options.chart_keys(name, kind, assignments, **options)
     if learning := [key for key in ("baseline", "without", "whiten") if key in keys]:
@@ -110,8 +116,8 @@ def _build(name: str, assignments: list[str] | None, **options: Any) -> Any:
     block = construct(kind, standard | keys, (name,), given={"emit": emit, **period_for(kind)})
     if not (hasattr(block, "detector") and hasattr(block, "limit")):
         raise InputError(
-            f"'{name}' cannot be simulated, as it has no detector and limit. "
-            "docs/charts.md shows how a chart provides them."
+            f"'{name}' cannot be simulated, as it has no detector and limit: see help(hil.spc). "
+            "To measure its run lengths, put it in a rig and use hil sweep --seeds."
         )
     return block
 

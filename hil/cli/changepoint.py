@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _options, _series, _source, _targets
-from hil.cli._terminal import print_json, say, say_rows
+from hil.cli._numbers import digits_between, whole_numbers
+from hil.cli._terminal import aligned
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,26 +40,13 @@ def command(
     picture = None if no_picture else _targets.picture_path(to, f"{source.stem}-changes", overwrite)
     names, series = _series.read_series(source, columns, remove_mean)
     found = level_shift(series) if level else change_point(series, max_order, *spans)
-    if picture:
-        from hil.report import write_changes
-
-        write_changes(found, picture, names=names, source=source.name, overwrite=overwrite)
-    if as_json:
-        print_json({**_as_json(found), "columns": names, "picture": picture})
-        return
-    _print(found, names)
-    if picture:
-        say(f"Picture: {picture}")
+    facts = _as_json(found) if as_json else _as_lines(found)
+    _series.present(found, facts, source, names, picture, overwrite)
 
 
 def _pair(option: str, text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    try:
-        first, last = map(int, text.split(","))
-    except ValueError:
-        raise InputError(f"{option} {text}: give two sample numbers, as in 400,800.") from None
-    return first, last
+    numbers = whole_numbers(option, text, "400,800")
+    return (numbers[0], numbers[1]) if numbers else None
 
 
 def _as_json(found: "ChangePoint | LevelShift") -> dict[str, Any]:
@@ -81,17 +69,19 @@ def _as_json(found: "ChangePoint | LevelShift") -> dict[str, Any]:
     }
 
 
-def _print(found: "ChangePoint | LevelShift", names: list[str]) -> None:
-    say(f" in {', '.join(names)}", label=found.verdict)
+def _as_lines(found: "ChangePoint | LevelShift") -> list[str]:
+    from hil.identification.changes import LevelShift
+
     rows = [
         ("sample", str(found.sample)),
         ("posterior", f"{found.posterior:.4f}"),
         ("95% interval", "{} to {}".format(*found.interval())),
         ("AIC", f"{found.aic:.3f} ({found.unchanged_aic:.3f} with no change)"),
     ]
-    for name, side in (("before", found.before), ("after", found.after)):
-        if isinstance(side, float):
-            rows.append((name, f"mean {side:.7g}"))
-        else:
-            rows.append((name, f"order {side.order}, residual variance {side.variance:.6g}"))
-    say_rows(rows)
+    if isinstance(found, LevelShift):
+        digits = digits_between(found.before, found.after)
+        sides = [f"mean {mean:.{digits}g}" for mean in (found.before, found.after)]
+    else:
+        models = (found.before, found.after)
+        sides = [f"order {each.order}, residual variance {each.variance:.6g}" for each in models]
+    return aligned([*rows, *zip(("before", "after"), sides, strict=True)])

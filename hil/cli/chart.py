@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _chart_options, _options, _source, _targets
+from hil.cli._numbers import digits_between
 from hil.cli._options import option
 from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
@@ -98,7 +99,7 @@ def command(
         return
     _print(found)
     if picture:
-        say(f"Chart: {picture}")
+        say(f"Picture: {picture}")
 
 
 def _add_times(samples: "Samples", times: list[float]) -> None:
@@ -150,18 +151,25 @@ def _as_json(found: "Review") -> dict[str, Any]:
     }
 
 
-def _print(found: "Review") -> None:
+def _figures(found: "Review") -> dict[str, str]:
     from hil.report.page import amount
 
-    say(f" chart of {found.samples.name}", label=found.title)
-    figures = found.summary | {
-        line: value for line in _LINES if math.isfinite(value := found.last(line))
+    lines = {line: value for line in _LINES if math.isfinite(value := found.last(line))}
+    figures = {name: value for name, value in found.summary.items() if name != "in alarm"}
+    if "center" in lines and figures.get("center", lines["center"]) != lines["center"]:
+        lines = {"center line": lines.pop("center"), **lines}  # A CUSUM's sums lie about 0.
+    digits = 7
+    if isinstance(center := figures.get("center"), float):
+        digits = digits_between(center, center + figures.get("sigma", 0))
+    return {
+        name: f"{v:.{digits if name in _LINES else 7}g}" if isinstance(v, float) else amount(v)
+        for name, v in (figures | lines).items()
     }
-    figures.pop("in alarm", None)
-    rows = [
-        (name, f"{v:.7g}" if isinstance(v, float) else amount(v)) for name, v in figures.items()
-    ]
-    say_rows([*rows, ("signals", _spans(found.signals))])
+
+
+def _print(found: "Review") -> None:
+    say(f" chart of {found.samples.name}", label=found.title)
+    say_rows([*_figures(found).items(), ("signals", _spans(found.signals))])
     labels = found.samples.labels
     for alarm in found.alarms[:_ALARMS_SHOWN]:
         named = f" ({labels[alarm['sample'] - 1]})" if labels else ""

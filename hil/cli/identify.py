@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _options, _source, _targets
+from hil.cli._numbers import whole_numbers
 from hil.cli._options import option
 from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
@@ -59,8 +60,8 @@ def command(
     table = source.read()
     found = identify(
         read_record(table, cause, effect, time=time, period=period, resample=resample),
-        orders=_whole_numbers("--orders", orders, "2,2,0"),
-        delays=_whole_numbers("--delays", delays, "0,10"),
+        orders=whole_numbers("--orders", orders, "2,2,0"),
+        delays=whole_numbers("--delays", delays, "0,10"),
         fit_rows=fit_rows,
         method=method,
         weight=weight,
@@ -81,13 +82,6 @@ def command(
         _print(found, {"Model": saved, "Picture": picture})
     for warning in found.warnings:
         warn(warning)
-
-
-def _whole_numbers(option: str, text: str | None, example: str) -> list[int] | None:
-    try:
-        return None if text is None else [int(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} {text}: give whole numbers, as in {example}.") from None
 
 
 def _as_json(found: "Identification") -> dict[str, Any]:

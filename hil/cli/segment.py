@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _options, _series, _source, _targets
-from hil.cli._terminal import print_json, say, say_rows, warn
+from hil.cli._terminal import aligned, warn
 
 if TYPE_CHECKING:
     from hil.identification.changes import Segmentation
@@ -36,16 +36,8 @@ def command(
     found = segment(series, max_order, block, margin=margin)
     if skipped := sum(each.decision == "skipped" for each in found.blocks):
         warn(f"{skipped:,} of {len(found.blocks):,} blocks have too many gaps, and were skipped")
-    if picture:
-        from hil.report import write_changes
-
-        write_changes(found, picture, names=names, source=source.name, overwrite=overwrite)
-    if as_json:
-        print_json({**_as_json(found), "columns": names, "picture": picture})
-        return
-    _print(found, names)
-    if picture:
-        say(f"Picture: {picture}")
+    facts = _as_json(found) if as_json else _as_lines(found)
+    _series.present(found, facts, source, names, picture, overwrite)
 
 
 def _as_json(found: "Segmentation") -> dict[str, Any]:
@@ -60,9 +52,7 @@ def _as_json(found: "Segmentation") -> dict[str, Any]:
     }
 
 
-def _print(found: "Segmentation", names: list[str]) -> None:
-    count = len(found.segments)
-    say(f" in {', '.join(names)}", label=found.verdict)
+def _as_lines(found: "Segmentation") -> list[str]:
     rows = [["samples", "order", "residual variance", "peak (cycles a sample)"]]
     for each in found.segments[:_SHOWN]:
         model = each.model
@@ -70,6 +60,7 @@ def _print(found: "Segmentation", names: list[str]) -> None:
         rows.append(
             [f"{each.start}-{each.end}", str(model.order), variances, f"{model.peak():.3f}"]
         )
-    say_rows(rows)
-    if count > _SHOWN:
-        say(f"  and {count - _SHOWN:,} more, which --json lists. --margin 20 keeps the clear cuts.")
+    lines = aligned(rows)
+    if more := len(found.segments[_SHOWN:]):
+        lines.append(f"and {more:,} more, which --json lists. --margin 20 keeps the clear cuts.")
+    return lines

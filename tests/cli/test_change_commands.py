@@ -2,11 +2,12 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from typer.testing import CliRunner
 
 import hil
 from hil.cli import application
-from hil.identification import load_model
+from hil.identification import load_model, nomoto_figures, read_trial
 
 
 @pytest.fixture(autouse=True)
@@ -73,3 +74,21 @@ def test_shipfit_with_roll_gives_a_model_that_steers():
     hil.run("sea-trial", set={"ship.hull": "container"}, out="trial", report=False)
     assert "ship.roll" in program("shipfit trial --motion ship.roll --save box.json")
     assert load_model("box.json").outputs == ("heading", "roll")
+
+
+def test_a_gap_in_a_motion_is_warned_of_and_a_short_trial_has_no_nomoto_figures():
+    log = np.random.default_rng(0).normal(size=(100, 3))
+    log[40:70, 2] = np.nan
+    np.savetxt("log.csv", log, delimiter=",", header="rudder,heading,roll", comments="")
+    trial = read_trial(hil.read_table("log.csv"), motions=["roll"], period=1, from_=10, until=60)
+    assert trial.warnings == ["roll is missing in 30 rows, and was interpolated"]
+    assert trial.rudder == pytest.approx(log[10:60, 0])
+    turn = lfilter([0, 0.1], [1, -0.9], trial.rudder) + 0.01 * trial.heading
+    assert np.isnan(nomoto_figures(trial.rudder, turn.cumsum())).all()
+
+
+def test_a_small_step_in_a_large_level_is_printed_and_a_wild_reading_is_named(tmp_path):
+    np.savetxt("f.csv", 1e7 + np.repeat([0.01, 0.03], 20))
+    assert "mean 10000000.03" in program("changepoint f.csv --level --no-picture")
+    np.savetxt("f.csv", [1, 2, 1e300, 3])
+    assert "sample 3 is 1e+300" in program("segment f.csv --remove-mean", status=2)

@@ -112,9 +112,27 @@ def test_the_tables_options_and_blank_labels_are_understood():
     assert found["outputs"]["statistic"] == [2, 4]
 
 
+def test_the_dynamics_chart_takes_several_columns_and_tells_of_gaps():
+    rows = np.random.default_rng(0).normal(size=(300, 2))
+    rows[200:, 1] *= 10
+    rows[50, 0] = np.nan
+    np.savetxt("two.csv", rows, delimiter=",")
+    found = printed("chart two.csv --type lsar --column 1,2 --set max_order=2")
+    assert 200 < found["signals"][0] <= 230
+    assert found["warnings"] == ["sample 51 had a missing reading"]
+
+
+def test_printed_limits_can_be_told_apart_and_cusum_shows_what_it_learned():
+    Path("hz.csv").write_text("f\n" + "10000000.01\n10000000.03\n" * 5, encoding="utf-8")
+    words = run("chart hz.csv --no-picture").stdout.split()
+    lines = [float(words[words.index(line) + 1]) - 1e7 for line in ("lower", "center", "upper")]
+    assert lines == approx([0.02 - 0.06 / 1.128, 0.02, 0.02 + 0.06 / 1.128], abs=1e-3)
+    assert "10000000.02" in run("chart hz.csv --type cusum --no-picture").stdout
+
+
 def test_a_picture_is_never_overwritten_unasked():
     for name in ("wide-individuals.png", "wide-individuals-2.png"):
-        assert f"Chart: {name}" in run("chart wide.csv --column a").stdout
+        assert f"Picture: {name}" in run("chart wide.csv --column a").stdout
         assert Path(name).read_bytes().startswith(b"\x89PNG")
     Path("mine.svg").write_text("mine")
     assert "--overwrite" in run("chart wide.csv --column a --to mine.svg", 2).stderr
@@ -167,6 +185,15 @@ def test_someone_elses_chart_is_calibrated_simulated_and_drawn():
         ("chart wide.csv --column a --to a.pdf", ".png, .svg or .html"),
         ("chart wide.csv --column a,b,c --type profile", "x must give"),
         ("chart long.csv --column y --x x --type profile", "3 or more points"),
+        ("chart wide.csv --column a --baseline 0", "at least 2 samples, not 0"),
+        ("chart wide.csv --column a --type residul-ewma", "Did you mean 'residual-ewma'"),
+        ("chart wide.csv --column a --type kalman", "not a chart"),
+        ("chart wide.csv --column a --type lsar", "too few readings"),
+        ("chart wide.csv --column 1,2,3 --type profile --x 1,2,3 --set x=[4,5,6]", "x only once"),
+        ("arl profile --set x=[1e-200,2e-200,3e-200]", "x must be"),
+        ("arl residual-ewma", "hil arl ewma --set weight=0.1"),
+        ("arl lsar", "hil sweep"),
+        ("arl cusum --set allowance=100 --arl0 370", "even the lowest limit"),
         ("arl ewma --slope 1", "no intercept or slope"),
         ("arl ewma --sigma 0", "--sigma must"),
         ("arl ewma --runs 1", "runs must"),
