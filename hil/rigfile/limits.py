@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from itertools import accumulate
 from pathlib import Path
@@ -42,10 +43,13 @@ def read_text(path: Path, label: str) -> str:
             "and keep data in a table."
         )
     try:
-        text, _ = decode(data, label, None)
+        text, guess = decode(data, label, None)
     except InputError:
         raise InputError(f"{label} is damaged, or is not text. Save it as UTF-8.") from None
     check_text(text, label)
+    if guess:
+        doubt = "%s is not all UTF-8, and was read as %s. If words look wrong, save it as UTF-8."
+        logging.getLogger("hil").warning(doubt, label, guess)
     return text
 
 

@@ -114,7 +114,7 @@ def test_a_rig_that_holds_itself_is_refused():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("ending", ["\r", "\r\n"])
-def test_files_as_people_save_them(tmp_path, encoding, ending):
+def test_files_as_people_save_them(tmp_path, encoding, ending, caplog):
     rig, actions = tmp_path / "rig.toml", tmp_path / "actions.json"
     text = f'description = """Température\nin °C"""\n{TANK}'
     rig.write_text(text, encoding, newline=ending)
@@ -122,6 +122,7 @@ def test_files_as_people_save_them(tmp_path, encoding, ending):
     actions.write_text(script, encoding, newline=ending)
     assert read_document(rig).tables == tomllib.loads(text)
     assert read_script(actions).exercise == "Température"
+    assert ("was read as cp1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_a_mistake_in_an_alarm_has_its_own_line(tmp_path):
