@@ -35,6 +35,11 @@ Optional members:
 ``open()``, ``safe()``, ``close()``
     A device connects in ``open``, before the clock starts. ``safe`` and then ``close`` are
     called on every way out of a run.
+``is_connected``
+    False while a device cannot be driven.
+``rig_is_driving``
+    If a device has this attribute, it is set to a function that says whether commands are
+    reaching any of the rig's equipment.
 ``summary()``
     A mapping of figures about the whole run, for ``run.json`` and the report.
 ``probe()``
