@@ -225,9 +225,13 @@ class Connection:
                 f"no reply was understood on {port}{rate}. If the adapter does not echo, "
                 "set echo = false; otherwise check the port, baud and parity."
             )
+        if protocol == "modbus" and is_network(port):
+            return (
+                f"no reply was understood on {port}. Check device_id, and the framing: tcp:// "
+                "carries Modbus TCP, and socket:// carries RTU."
+            )
         if not heard:
-            keys = "baud, parity" if rate else "framing"
-            others = f" Check {keys} and device_id too." if protocol == "modbus" else ""
+            others = " Check baud, parity and device_id too." if protocol == "modbus" else ""
             return (
                 f"nothing answered on {port}{rate} within {self._setup.connect_timeout:g} s. "
                 f"Check the port (`hil ports`) and that the device has power.{others}"

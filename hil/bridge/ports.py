@@ -85,6 +85,8 @@ def open_port_aside(name: str, baud: int, parity: str, stop_bits: int) -> Future
 
 
 def _by_serial_number(number: str) -> str:
+    if not number:  # It would match any port that has none.
+        raise PortFailure("usb: needs a serial number after it. `hil ports` shows them.")
     found = [port["port"] for port in list_ports() if port["serial_number"] == number]
     if len(found) != 1:
         raise PortFailure(f"{len(found) or 'no'} ports have the serial number {number}. {_here()}")
@@ -94,8 +96,9 @@ def _by_serial_number(number: str) -> str:
 def _why_not(name: str, error: Exception) -> str:
     # On Windows pyserial keeps only the text of the cause.
     code, text = getattr(error, "errno", None), str(error)
-    if is_network(name) and not re.search(r"://.+:\d", name):
-        return f"{name} needs a port number, as in tcp://192.168.0.9:502 for Modbus."
+    looks_like_address = is_network(name) or re.fullmatch(r"[\w.-]+:\d+", name)
+    if looks_like_address and not re.search(r"://.+:\d", name):
+        return f"{name} should be socket://HOST:PORT or, for Modbus TCP, tcp://HOST:PORT."
     if code == errno.ENOENT or "FileNotFoundError" in text:
         return f"there is no port {name}. {_here()}"
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:

@@ -93,7 +93,8 @@ def test_a_wrong_port_baud_or_firmware_is_named_and_never_actuated(peer, answer,
 
 def test_a_missing_port_or_channel_is_named(peer, tmp_path):
     assert "there is no port" in refusal(bench(str(tmp_path / "ttyUSB9")))
-    assert "needs a port number" in refusal(bench("tcp://127.0.0.1"))
+    for address in ("tcp://127.0.0.1", "127.0.0.1:502"):
+        assert "tcp://HOST:PORT" in refusal(bench(address))
     assert "Did you mean 'level'?" in refusal(bench(peer.port, level={"channel": "levl"}))
 
 
@@ -212,6 +213,13 @@ def test_a_replugged_device_is_found_by_its_serial_number(peer, board, tmp_path,
             loop.close()
     assert "connected again" in messages(loop.result(), "link")
     assert board.inputs == [2, 7]
+
+
+def test_an_empty_serial_number_does_not_pick_a_port_that_has_none(peer, monkeypatch):
+    listed = [{"port": peer.port, "serial_number": "", "description": ""}]
+    monkeypatch.setattr(ports, "list_ports", lambda: listed)
+    assert "needs a serial number" in hil.probe(bench("usb:"))["tank"].get("error", "")
+    assert not peer.received
 
 
 def test_what_a_usb_device_says_of_itself_stays_text(monkeypatch):

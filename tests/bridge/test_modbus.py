@@ -176,6 +176,14 @@ def test_against_the_server_of_pymodbus(scheme, framing):
             assert [after[port] for port in writes] == [-70_000, 0, 1]
 
 
+def test_the_wrong_framing_is_named():
+    with pymodbus_server(FramerType.SOCKET) as number:
+        plant = {"type": "serial", "protocol": "modbus", "port": f"socket://127.0.0.1:{number}"}
+        plant |= {"connect_timeout": 0.1, "reads": {"T": TEMPERATURE}}
+        found = hil.probe({"run": {"period": 0.1, "duration": 1}, "plants": {"plc": plant}})
+    assert "tcp:// carries Modbus TCP" in found["plc"]["error"]
+
+
 class Tardy:
     """A link to a device that answers in order, but loses or holds replies as ``fates`` says.
 
