@@ -47,14 +47,15 @@ class TclabDriver(Driver):
         heater = Write(unit="%", min=0.0, max=100.0, safe=0.0)
         self.writes = _completed(self.writes, heater, ("Q1", "Q2"))
         self._is_old = False
+        # Of the versions that may still come: all, and those asked for before an unanswered number.
+        # They outlast a link, since reopening a port cancels no reply.
+        self._versions_owed = 0
+        self._versions_ahead: int | None = None
 
     def attach(self, link: Link) -> None:
         super().attach(link)
         self._framer, self._lines = LineFramer(80), deque[bytes]()
         self._in_step = False
-        # Of the versions that may still come: all, and those asked for before an unanswered number.
-        self._versions_owed = 0
-        self._versions_ahead: int | None = None
         self._confirmed: dict[str, float] = {}
 
     def bytes_a_tick(self) -> int:
