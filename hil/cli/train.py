@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import _options
-from hil.cli._terminal import aligned, print_json, say
-from hil.errors import InputError
+from hil.cli._terminal import print_json, say, say_rows, warn
+from hil.errors import InputError, RunAborted
 
 if TYPE_CHECKING:
+    from hil.recording.result import Entry
     from hil.training.debrief import Debrief
 
 
@@ -21,7 +22,10 @@ def command(
     headless: Annotated[bool, typer.Option("--headless", help="Play it with no console.")] = False,
     actions: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="With --headless: recorded actions, or 'reference'."),
+        typer.Option(
+            metavar="FILE",
+            help="With --headless: an answer such as 'reference', or recorded actions.",
+        ),
     ] = None,
     port: Annotated[int | None, typer.Option(metavar="N", help="Default: any free one.")] = None,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
@@ -33,31 +37,33 @@ def command(
     """Run a training exercise, with an operator's and an instructor's page."""
     from hil.recording.folder import folder_for
     from hil.training.headless import train
-    from hil.training.session import Session
 
-    def announce(urls: dict[str, str]) -> None:
-        for role, url in urls.items():
-            print(f"{role}: {url}", flush=True)
-
-    if actions and not headless:
+    if actions is not None and not headless:
         raise InputError("--actions goes with --headless.")
+    if headless and (port is not None or host != "127.0.0.1"):
+        raise InputError("--host and --port are for the pages, and --headless has none.")
     with contextlib.ExitStack() as stack:
         if as_json:
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
         folder = stack.enter_context(folder_for(Path(exercise).stem, out))
         if headless:
-            debrief = train(exercise, actions=actions, seed=seed, out=folder)
+            debrief = train(exercise, actions=actions, seed=seed, out=folder, on_event=_hear)
         else:
             import hil.console
 
-            session = Session(exercise, seed=seed, out=folder, live=True)
             try:
-                debrief = hil.console.host(
-                    session, host=host, port=port, open_browser=not no_browser, on_ready=announce
+                debrief = hil.console.train(
+                    exercise,
+                    seed=seed,
+                    out=folder,
+                    host=host,
+                    port=port,
+                    open_browser=not no_browser,
+                    on_event=_hear,
                 )
-            except (KeyboardInterrupt, SystemExit):
+            except (KeyboardInterrupt, SystemExit, RunAborted):
                 if (folder / "debrief.html").exists():
-                    say(f"Stopped early. Debrief: {folder / 'debrief.html'}", err=True)
+                    say(f"Debrief: {folder / 'debrief.html'}", err=True)
                 raise
     if as_json:
         summary = {"score": debrief.score, "passed": debrief.passed, "verdict": debrief.verdict}
@@ -66,6 +72,11 @@ def command(
     else:
         _print(debrief)
     raise typer.Exit(0 if debrief.passed else 1)
+
+
+def _hear(entry: "Entry") -> None:
+    if entry["kind"] == "warning":
+        warn(f"{entry['source']}: {entry['message']}")
 
 
 def _print(debrief: "Debrief") -> None:
@@ -77,8 +88,7 @@ def _print(debrief: "Debrief") -> None:
         )
         for mark in debrief.marks
     ]
-    for line in aligned(rows):
-        say(f"  {line}")
+    say_rows(rows)
     verdict, _, reason = debrief.verdict.partition(":")
     say(reason and f":{reason}", label=verdict, colour="green" if debrief.passed else "red")
     say(f"Debrief: {debrief.page}")

@@ -4,7 +4,7 @@ The loop stays in the calling process and never waits for a page. The pages are 
 process, the only one that imports NiceGUI.
 """
 
-from hil.console.hosting import host
+from hil.console.hosting import train
 from hil.console.watching import Watcher
 
-__all__ = ["Watcher", "host"]
+__all__ = ["Watcher", "train"]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from hil.console.feed import Feed, Notes, reason_for
@@ -17,36 +18,52 @@ from hil.errors import HilError, InputError, RunAborted
 
 if TYPE_CHECKING:
     from hil.loop import Loop
+    from hil.recording.result import Entry
+    from hil.rigfile.document import RigSource
     from hil.training.actions import Role
     from hil.training.debrief import Debrief
     from hil.training.session import Session
     from hil.training.view import View
 
-_ROLES: tuple[Role, ...] = ("operator", "instructor")
 _SLOWEST, _FASTEST = 0.1, 1000.0
 _MARGIN_SECONDS = 0.02  # The wait for commands ends this early; the loop's clock takes over.
 
 
-def host(
-    session: Session,
+def _announce(urls: dict[str, str]) -> None:
+    for role, url in urls.items():
+        print(f"{role}: {url}", flush=True)
+
+
+def train(
+    exercise: RigSource,
     *,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
     host: str = "127.0.0.1",
     port: int | None = None,
     open_browser: bool = True,
-    on_ready: Callable[[dict[str, str]], None],
+    on_ready: Callable[[dict[str, str]], None] = _announce,
+    on_event: Callable[[Entry], None] | None = None,
 ) -> Debrief:
     """Serve an exercise's pages, run it as they command, and return its debrief.
 
-    ``on_ready`` is given the ``operator``'s and the ``instructor``'s URL once they answer. After
-    the end the pages stay up, until Ctrl-C or until the instructor closes the session. A trip is a
-    failed exercise; any other abort is raised again after that. An interrupt in mid-run is raised
-    again as soon as the session has been finished.
+    ``on_ready`` is given the ``operator``'s and the ``instructor``'s URL once they answer, and
+    ``on_event`` each entry of the event log. After the end the pages stay up, until Ctrl-C or until
+    the instructor closes the session. A trip is a failed exercise; any other abort is raised again
+    after that. An interrupt in mid-run is raised again as soon as the session has been finished.
     """
+    # The web process imports this package too, and needs none of these.
+    from hil.engine.logbook import log_warning
+    from hil.training.actions import ROLES
+    from hil.training.session import Session
+
+    session = Session(exercise, seed=seed, out=out, live=True, on_event=on_event or log_warning)
     with interrupts.raising(), contextlib.ExitStack() as stack:
         try:
-            layouts: dict[str, Any] = {role: session.view(role).layout for role in _ROLES}
+            views: dict[str, View] = {role: session.view(role) for role in ROLES}
+            layouts = {role: view.layout for role, view in views.items()}
             web = stack.enter_context(WebProcess(layouts, host, port, open_browser))
-            desk = _Desk(session, web)
+            desk = _Desk(session, views, web)
             on_ready(dict(web.urls))
         except BaseException as cause:
             session.loop.close(cause)
@@ -64,9 +81,8 @@ def host(
 class _Desk:
     """Holds the state of an exercise, and is the one judge of who may do what."""
 
-    def __init__(self, session: Session, web: WebProcess) -> None:
+    def __init__(self, session: Session, views: Mapping[str, View], web: WebProcess) -> None:
         self._session, self._loop, self._web = session, session.loop, web
-        views: dict[str, View] = {role: session.view(role) for role in _ROLES}
         self._has_devices = views["instructor"].layout["has_devices"]
         self._state, self._speed = "waiting", session.speed
         self._outcome: dict[str, Any] = {}
@@ -80,8 +96,9 @@ class _Desk:
             # A simulation makes its first tick at once, so that there are readings to look at.
             while self._has_devices and self._state == "waiting":
                 self._attend(math.inf)
-            if self._state != "ending":
-                self._loop.run(self._between_ticks)
+            if self._state == "ending":
+                raise RunAborted(f"{self._outcome['reason']} before the start, so it has no score")
+            self._loop.run(self._between_ticks)
         except Tripped as trip:
             return self._finish(trip)
         except BaseException as cause:
@@ -99,7 +116,7 @@ class _Desk:
     def _finish(self, cause: BaseException | None) -> Debrief:
         self._state = "ending"
         try:
-            self._loop.close(cause)  # First, so that a device which never started stays untouched.
+            self._loop.close(cause)  # First, so that the pages hear of the end before the scoring.
             self._feed.send()
             debrief = self._session.finish(cause)
             page = str(debrief.page.absolute()) if debrief.page else None

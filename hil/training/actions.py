@@ -10,17 +10,17 @@ from typing import Any, Literal
 
 from hil.blocks import require_not_negative
 from hil.errors import InputError
-from hil.recording.files import replacing
+from hil.recording.files import saving
 from hil.recording.folder import open_run
 from hil.recording.result import Result
 from hil.rigfile.arguments import construct
-from hil.rigfile.document import Document, read_document
+from hil.rigfile.document import Document, read_file
 from hil.rigfile.limits import read_text
 
-ACTIONS_FILE = "actions.json"
 ACTIONS_FORMAT = 1
 
 Role = Literal["operator", "instructor"]
+ROLES: tuple[Role, ...] = ("operator", "instructor")
 
 
 @dataclass(kw_only=True)
@@ -74,6 +74,8 @@ class Script:
 
     def __post_init__(self) -> None:
         require_not_negative(until=self.until or 0.0)
+        if (self.seed or 0) < 0:
+            raise ValueError(f"seed must be 0 or more, not {self.seed}")
 
 
 def script_of(result: Result) -> dict[str, Any]:
@@ -90,7 +92,7 @@ def script_of(result: Result) -> dict[str, Any]:
 
 
 def write_script(result: Result, folder: Path) -> None:
-    with replacing(folder / ACTIONS_FILE) as draft:
+    with saving(folder / "actions.json") as draft:
         draft.write_text(json.dumps(script_of(result), indent=1), encoding="utf-8")
 
 
@@ -99,26 +101,29 @@ def read_script(path: Path) -> Script:
     if path.is_dir():
         document = Document(script_of(open_run(path)), label=str(path))
     elif path.suffix.lower() == ".toml":
-        document = read_document(path)
+        document = read_file(str(path))
     else:
         document = Document(_read_json(path), label=str(path))
+    _check_format(document.tables, path)
     with document.locating():
         script: Script = construct(Script, document.tables, ())
     return script
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> Any:
     text = read_text(path, str(path))
     try:
-        tables: dict[str, Any] = json.loads(text)
-        is_newer = tables["format"] > ACTIONS_FORMAT
+        return json.loads(text)
     except ValueError as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
-    except (KeyError, TypeError):
-        raise InputError(f'{path} must be an object with "format": 1 and "actions".') from None
-    if is_newer:
+
+
+def _check_format(tables: Any, path: Path) -> None:
+    version = tables.get("format") if isinstance(tables, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} is no file of actions: it needs format 1 and a list of actions.")
+    if version > ACTIONS_FORMAT:
         raise InputError(
-            f"{path} has actions format {tables['format']}, and this hil reads formats up to "
+            f"{path} has actions format {version}, and this hil reads formats up to "
             f"{ACTIONS_FORMAT}. Upgrade hil to play it."
         )
-    return tables

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from hil.blocks import Emit, ignore, require_not_negative
+from hil.blocks import Emit, ignore, require_finite, require_not_negative
 from hil.errors import InputError, suggest
+from hil.recording.result import Entry
 
-LONGEST_SHELVING = 8 * 3600.0
+ANNUNCIATOR = "annunciator"  # the name of the block that an exercise adds to its rig
+_LONGEST_SHELVING = 8 * 3600.0
 
 
 @dataclass(kw_only=True)
@@ -33,10 +35,19 @@ class Alarm:
         require_not_negative(deadband=self.deadband, delay=self.delay)
         if self.above is None and self.below is None and not self.missing:
             raise ValueError("give above, below or missing = true")
-        if self.above is not None and self.below is not None and self.below >= self.above:
-            raise ValueError("below must be less than above")
-        if self.name == "all":
-            raise ValueError('name cannot be "all", which stands for every alarm')
+        require_finite(above=self.above or 0.0, below=self.below or 0.0)
+        if self.above is not None and self.below is not None:
+            if self.below >= self.above:
+                raise ValueError("below must be less than above")
+            if 2 * self.deadband >= self.above - self.below:
+                raise ValueError(
+                    "deadband must be less than half the way from below to above, or the alarm "
+                    "could never return"
+                )
+        if self.name.strip() in ("", "all", "any"):
+            raise ValueError(
+                'name cannot be empty, nor "all" or "any", which stand for every alarm'
+            )
 
     def is_abnormal(self, value: float, was: bool) -> bool:
         if math.isnan(value):
@@ -95,8 +106,8 @@ class Annunciator:
     def shelve(self, name: str, seconds: float) -> None:
         """Silence an alarm. If it is active when the time is up, it comes in again."""
         window = self._window(name)
-        if not 0 <= seconds <= LONGEST_SHELVING:
-            raise InputError(f"An alarm can be shelved for 0 to {LONGEST_SHELVING:g} s.")
+        if not 0 <= seconds <= _LONGEST_SHELVING:
+            raise InputError(f"An alarm can be shelved for 0 to {_LONGEST_SHELVING:g} s.")
         if seconds or window.shelved_until is not None:
             window.shelved_until, window.unacknowledged = self._time + seconds, False
 
@@ -134,3 +145,8 @@ class Annunciator:
             self._emit("alarm", alarm.name, alarm=alarm.name, priority=alarm.priority)
         else:
             self._emit("return", f"{alarm.name} has returned to normal", alarm=alarm.name)
+
+
+def is_process_alarm(entry: Entry) -> bool:
+    """Whether an entry is one of the exercise's alarms, and not a chart's or a block's."""
+    return bool(entry["kind"] == "alarm" and entry["source"] == ANNUNCIATOR)

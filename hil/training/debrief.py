@@ -52,8 +52,8 @@ def debrief(exercise: Exercise, result: Result) -> Debrief:
     if page:
         from hil.training.page import write_debrief
 
+        write_script(result, page.parent)  # First, because the page can be made again from it.
         write_debrief(exercise, outcome, page)
-        write_script(result, page.parent)
     return outcome
 
 

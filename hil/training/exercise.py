@@ -42,6 +42,11 @@ class Band(Criterion):
     min: float = -math.inf
     max: float = math.inf
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.min < self.max or (self.min, self.max) == (-math.inf, math.inf):
+            raise ValueError("give min, max or both, with min less than max")
+
 
 @dataclass(kw_only=True)
 class Scoring:
@@ -90,14 +95,21 @@ class Exercise:
 
 def read_exercise(source: RigSource) -> tuple[Exercise, Document]:
     """Read a path, a shipped exercise's name or a dict."""
-    if isinstance(source, str) and not Path(source).is_file():
-        shipped = shipped_rigs("hil.exercises")
-        if source not in shipped:
-            remedy = suggest(source, shipped)
-            raise InputError(f"There is no exercise file or shipped exercise '{source}'. {remedy}")
-        source = shipped[source]
-    document = read_document(source)
+    document = read_document(_found(source) if isinstance(source, str) else source)
     if "exercise" not in document.tables:
         raise InputError(f"{document.label} is no exercise: it needs an [exercise] table.")
     with document.locating():
         return construct(Exercise, document.tables["exercise"], ("exercise",)), document
+
+
+def _found(name: str) -> Path | str:
+    path, shipped = Path(name), shipped_rigs("hil.exercises")
+    try:
+        if name in shipped and not path.is_file():
+            return shipped[name]
+        if path.exists() or name in shipped_rigs():
+            return name
+        remedy = suggest(name, [*shipped, *map(str, sorted(path.parent.glob("*.toml")))])
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+    raise InputError(f"There is no exercise file or shipped exercise '{name}'. {remedy}")

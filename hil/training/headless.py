@@ -7,18 +7,22 @@ import heapq
 import itertools
 import os
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 from hil.blocks import first_tick
+from hil.engine.logbook import log_warning
 from hil.engine.trips import Tripped
 from hil.errors import InputError, suggest
 from hil.loop import Loop
 from hil.recording.result import Entry
-from hil.rigfile.document import RigSource
+from hil.rigfile.document import Document, RigSource
 from hil.training.actions import Cue, Script, read_script
+from hil.training.alarms import is_process_alarm
 from hil.training.debrief import Debrief
 from hil.training.exercise import read_exercise
 from hil.training.session import Session
+from hil.training.validation import validate_cues
 
 
 def train(
@@ -27,14 +31,18 @@ def train(
     actions: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
+    on_event: Callable[[Entry], None] = log_warning,
 ) -> Debrief:
     """Play an exercise and return its debrief. A trip is a failed exercise, not an error.
 
     ``actions`` is the name of one of the exercise's answers, such as ``"reference"``, a file of
     actions, or the folder of an earlier sitting. With none, nobody does anything.
+    ``on_event`` is called with each entry of the event log.
     """
     script = _script(exercise, actions)
-    session = Session(exercise, seed=script.seed if seed is None else seed, out=out)
+    seed = script.seed if seed is None else seed
+    session = Session(exercise, seed=seed, out=out, on_event=on_event)
+    _vet(script, str(actions), session)
     player = _Player(session, script)
     with contextlib.suppress(Tripped), session.loop as loop:
         player.play(loop)
@@ -48,10 +56,18 @@ def _script(source: RigSource, actions: str | os.PathLike[str] | None) -> Script
         return Script()
     if isinstance(actions, str) and actions in answers:
         return Script(actions=answers[actions])
-    if not Path(actions).exists():
+    if not os.path.exists(actions):  # noqa: PTH110 (Path's raises for a name that is too long)
         remedy = suggest(str(actions), answers)
         raise InputError(f"There is no file of actions or answer '{actions}'. {remedy}")
     return read_script(Path(actions))
+
+
+def _vet(script: Script, label: str, session: Session) -> None:
+    loop = session.loop
+    with Document({}, label=label).locating():
+        validate_cues([(("actions",), script.actions)], session.exercise, loop.manifest)
+    if script.exercise not in ("", loop.name):  # Its file may only have been renamed.
+        loop.log("warning", loop.name, f"{label} was recorded in '{script.exercise}'")
 
 
 class _Player:
@@ -79,7 +95,7 @@ class _Player:
             loop.close()
 
     def _hear(self, entry: Entry) -> None:
-        if entry["kind"] == "alarm" and "priority" in entry:
+        if is_process_alarm(entry):
             for index in sorted({*self._waiting["any"], *self._waiting[entry["alarm"]]}):
                 self._queue(self._script.actions[index], entry["time"])
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.recording.result import Entry, Result
+from hil.training.alarms import is_process_alarm
 from hil.training.exercise import Band, Exercise
 
 _LOAD_SECONDS = 600.0
@@ -41,7 +42,7 @@ def measure(exercise: Exercise, result: Result) -> Measures:
     recent = deque[float]()
     for entry in result.iter_events():
         kind, time = entry["kind"], entry["time"]
-        if kind == "alarm" and "priority" in entry:
+        if is_process_alarm(entry):
             waiting.setdefault(entry["alarm"], time)
             recent.append(time)
             while time - recent[0] >= _LOAD_SECONDS:

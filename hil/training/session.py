@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,22 +11,22 @@ from typing import Any
 from hil.blocks import first_tick
 from hil.engine.description import describe
 from hil.engine.logbook import log_warning
-from hil.errors import InputError, suggest
+from hil.errors import InputError
 from hil.loop import Snapshot
 from hil.recording.result import Entry
 from hil.rigfile.arguments import construct
 from hil.rigfile.build import build
 from hil.rigfile.document import RigSource, read_document
-from hil.training.actions import Action, Role
-from hil.training.alarms import Annunciator
+from hil.training.access import controls_of, operator_signals, require_allowed
+from hil.training.actions import ROLES, Action, Role
+from hil.training.alarms import ANNUNCIATOR, Annunciator
 from hil.training.debrief import Debrief, debrief
 from hil.training.exercise import read_exercise
 from hil.training.interactive import InteractiveLoop
 from hil.training.validation import validate
-from hil.training.view import ANNUNCIATOR, View, operator_signals
+from hil.training.view import View
 
 _MOST_SNAPSHOTS = 100
-_ROLES: tuple[Role, ...] = ("operator", "instructor")
 
 
 @dataclass(frozen=True)
@@ -64,24 +65,25 @@ class Session:
         system = build(read_document(document), interactive=True)
         with document.locating():
             validate(self.exercise, system)
-        shown = operator_signals(describe(system), self.exercise)
+        manifest = describe(system)
+        shown = operator_signals(manifest, self.exercise)
         alarms = self.exercise.alarms
         document.tables.setdefault("charts", {})[ANNUNCIATOR] = {
             "type": lambda period, emit: Annunciator(alarms, period, emit),
             "inputs": {f"in{i}": shown[alarm.signal] for i, alarm in enumerate(alarms)},
         }
-        self._has_devices = any(part.is_device for part in system.rig.parts)
         self.speed = system.rig.speed if system.rig.real_time else self.exercise.speed
         self.listeners = [on_event]
         overrides = {"run.speed": self.speed} if live else {}
         self.loop = InteractiveLoop(
             document, seed=seed, set=overrides, out=out, on_event=self._tell
         )
-        self._controls = {role: self.view(role).layout["controls"] for role in _ROLES}
+        self._controls = {role: controls_of(role, manifest, self.exercise) for role in ROLES}
         self._deeds: list[_Deed] = []
         self._bookmarks: list[_Bookmark] = []
-        if live and not self._has_devices:
-            self.snapshot()
+        if live:
+            with contextlib.suppress(InputError):  # What cannot be copied runs, but cannot go back.
+                self.snapshot()
 
     def view(self, role: Role) -> View:
         return View(self.loop, self.exercise, role)
@@ -102,11 +104,9 @@ class Session:
         deed = action if isinstance(action, Action) else construct(Action, action, ())
         if self.loop.done:
             raise InputError("The exercise is over.")
-        if role != "instructor" and (deed.inject or deed.clear):
-            raise InputError("Only the instructor can inject or clear a fault.")
+        require_allowed(role, deed, self._controls[role])
         details: dict[str, Any] = {}
         if deed.set:
-            self._require_allowed(role, deed.set)
             self.loop.turn(deed.set)
             message = ", ".join(f"{name} = {value:g}" for name, value in deed.set.items())
         elif deed.acknowledge:
@@ -117,7 +117,8 @@ class Session:
         elif deed.shelve:
             self._annunciator.shelve(deed.shelve, deed.seconds or 0.0)
             details["alarms"] = [deed.shelve] if deed.seconds else []
-            message = f"shelved {deed.shelve} for {deed.seconds:g} s"
+            shelved = f"shelved {deed.shelve} for {deed.seconds:g} s"
+            message = shelved if deed.seconds else f"unshelved {deed.shelve}"
         elif deed.inject:
             details["fault"] = self.loop.inject(deed.inject)
             message = f"injected {details['fault']}"
@@ -129,7 +130,7 @@ class Session:
 
     @property
     def snapshots(self) -> list[float]:
-        """The times of the snapshots. A live session starts with one."""
+        """The times of the snapshots. A live session starts with one, if its rig can be copied."""
         return [bookmark.snapshot.time for bookmark in self._bookmarks]
 
     def snapshot(self) -> None:
@@ -141,8 +142,8 @@ class Session:
 
     def backtrack(self, time: float) -> None:
         """Go back to ``time``: to the last snapshot before it, and on with the same actions."""
-        if self._has_devices:
-            raise InputError("Real equipment cannot be taken back in time.")
+        if not self._bookmarks:
+            raise InputError("There is no snapshot to go back from. Take one first.")
         tick = first_tick(time, self.loop.period) if time >= 0 else -1
         earlier = [bookmark for bookmark in self._bookmarks if bookmark.tick <= tick]
         if not earlier or tick > self.loop.tick:
@@ -157,8 +158,10 @@ class Session:
         self.loop.step(tick - self.loop.tick)
 
     def finish(self, cause: BaseException | None = None) -> Debrief:
-        """Close the loop and score it. With a folder, write the debrief and the actions there."""
-        self.loop.open()
+        """Close the loop and score it. With a folder, write the debrief and the actions there.
+
+        A loop that never started has nothing to score, and raises `InputError`.
+        """
         self.loop.close(cause)
         return debrief(self.exercise, self.loop.result())
 
@@ -170,14 +173,3 @@ class Session:
     def _tell(self, entry: Entry) -> None:
         for listener in self.listeners:
             listener(entry)
-
-    def _require_allowed(self, role: Role, values: Mapping[str, float]) -> None:
-        controls = self._controls[role]
-        for name, value in values.items():
-            if name not in controls:  # The operator must not learn from this what else exists.
-                raise InputError(f"The {role} cannot set '{name}'. {suggest(name, controls)}")
-            low, high = controls[name]
-            if (low is not None and value < low) or (high is not None and value > high):
-                bounds = {"at least": low, "at most": high}
-                words = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
-                raise InputError(f"{name} must be {words}, not {value:g}.")

@@ -1,43 +1,67 @@
-"""Checks that an exercise speaks only of things that its rig has."""
+"""Checks that an exercise, and actions for it, speak only of things that its rig has."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
+from hil.blocks import first_tick
 from hil.engine.description import describe
 from hil.engine.system import System
-from hil.errors import Place, RigError, suggest
+from hil.errors import InputError, Place, RigError, suggest
+from hil.training.access import Manifest, controls_of, operator_signals, require_allowed, settable
+from hil.training.actions import ROLES, Cue
+from hil.training.alarms import ANNUNCIATOR
 from hil.training.exercise import Exercise
-from hil.training.view import operator_signals, settable
 
 
 def validate(exercise: Exercise, system: System) -> None:
     manifest, signals = describe(system), system.signals.slots
+    if block := manifest["blocks"].get(ANNUNCIATOR):
+        problem = "an exercise keeps this name for its alarms. Rename the block."
+        raise RigError((block["section"], ANNUNCIATOR), problem)
     ports = dict.fromkeys(name for name in signals if not name.endswith(".seen"))
-    _require(exercise.instruments or (), ports, "signal", ("instruments",))
-    _require(exercise.controls, dict.fromkeys(settable(manifest)), "setting", ("controls",))
-    causes = [*system.faults.faults, *(event.name for event in system.rig.events if event.name)]
-    _require(
-        exercise.malfunctions, dict.fromkeys(causes), "named fault or event", ("malfunctions",)
-    )
+    _require(exercise.instruments or (), ports, "signal", ("exercise", "instruments"))
+    settings = dict.fromkeys(settable(manifest))
+    _require(exercise.controls, settings, "setting", ("exercise", "controls"))
+    events = (event.name for event in system.rig.events if event.name)
+    causes = dict.fromkeys([*system.faults.faults, *events])
+    _require(exercise.malfunctions, causes, "named fault or event", ("exercise", "malfunctions"))
     shown = operator_signals(manifest, exercise)
     for index, alarm in enumerate(exercise.alarms):
-        place = ("alarms", index, "signal")
+        place = ("exercise", "alarms", index, "signal")
         _require([alarm.signal], ports, "signal", place)
         if alarm.signal not in shown:
-            raise RigError(
-                ("exercise", *place),
-                f"the operator cannot see '{alarm.signal}'. Add it to instruments.",
-            )
+            problem = f"the operator cannot see '{alarm.signal}'. Add it to instruments."
+            raise RigError(place, problem)
     if band := exercise.scoring.time_out_of_band:
-        _require([band.signal], signals, "signal", ("scoring", "time_out_of_band"))
-    alarms = dict.fromkeys(["any", *(alarm.name for alarm in exercise.alarms)])
-    for name, cues in exercise.answers.items():
-        _require([cue.on for cue in cues if cue.on], alarms, "alarm", ("answers", name))
+        _require([band.signal], signals, "signal", ("exercise", "scoring", "time_out_of_band"))
+    answers = {("exercise", "answers", name): cues for name, cues in exercise.answers.items()}
+    validate_cues(answers.items(), exercise, manifest)
+
+
+def validate_cues(
+    lists: Iterable[tuple[Place, Sequence[Cue]]], exercise: Exercise, manifest: Manifest
+) -> None:
+    """Refuse, before anything runs, an action that would never happen or is bound to be refused."""
+    alarms = dict.fromkeys(alarm.name for alarm in exercise.alarms)
+    known = {"on": alarms | {"any": None}, "acknowledge": alarms | {"all": None}, "shelve": alarms}
+    controls = {role: controls_of(role, manifest, exercise) for role in ROLES}
+    period, ticks = manifest["period"], manifest["planned_ticks"]
+    for place, cues in lists:
+        for index, cue in enumerate(cues):
+            for key, names in known.items():
+                if (name := getattr(cue, key)) is not None:
+                    _require([name], names, "alarm", (*place, index, key))
+            if first_tick((cue.at or 0.0) + cue.after, period) >= ticks:
+                problem = f"it comes too late. The last tick is at {(ticks - 1) * period:g} s."
+                raise RigError((*place, index), problem)
+            try:
+                require_allowed(cue.role, cue, controls[cue.role])
+            except InputError as error:
+                raise RigError((*place, index), str(error)) from None
 
 
 def _require(names: Iterable[str], known: Mapping[str, object], what: str, place: Place) -> None:
     for name in names:
         if name not in known:
-            problem = f"there is no {what} '{name}'. {suggest(name, known)}"
-            raise RigError(("exercise", *place), problem)
+            raise RigError(place, f"there is no {what} '{name}'. {suggest(name, known)}")

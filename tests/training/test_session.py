@@ -1,6 +1,7 @@
 import json
 import math
 import re
+import threading
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ import hil
 from hil.training.session import Session
 from support.boards import Board, bench
 from support.wires import Peer, needs_ptys
+
+ALARM = {"name": "high", "signal": "tank.y1", "above": 2, "deadband": 0.5}
+BAND = {"signal": "tank.y1", "limit": 1, "points": 1}
 
 
 def tank(top=None, **exercise):
@@ -31,7 +35,7 @@ def tank(top=None, **exercise):
             "instruments": ["tank.y1"],
             "malfunctions": ["leak"],
             "controls": {"pi.setpoint": [-2, 2]},
-            "alarms": [{"name": "high", "signal": "tank.y1", "above": 2, "deadband": 0.5}],
+            "alarms": [ALARM],
         }
         | exercise,
     } | (top or {})
@@ -69,6 +73,7 @@ def test_the_operator_sees_sensors_after_faults_and_commands_before_them():
 )
 def test_an_entry_that_is_refused_changes_nothing(action, message):
     session = Session(tank())
+    session.loop.step()
     with pytest.raises(hil.InputError, match=re.escape(message)):
         session.act("operator", action)
     assert session.loop["pi.setpoint"] == session.loop["pi.manual"] == 0
@@ -192,11 +197,47 @@ def test_real_equipment_keeps_real_time_and_a_stop_makes_it_safe(tmp_path):
         exercise = {"exercise": {"briefing": "", "speed": 10}}
         session = Session(bench(peer.port, top=exercise), live=True)
         session.loop.step(2)
-        with pytest.raises(hil.InputError, match="Real equipment"):
+        with pytest.raises(hil.InputError, match="no snapshot"):
             session.backtrack(0)
         assert session.speed == 1
         assert not session.finish().passed
     assert board.inputs == [2, 7]
+
+
+@needs_ptys
+def test_finishing_a_session_that_never_started_opens_no_device(tmp_path):
+    board = Board()
+    with Peer(tmp_path, board) as peer, pytest.raises(hil.InputError, match="not started"):
+        Session(bench(peer.port, top={"exercise": {"briefing": ""}})).finish()
+    assert board.letters == []
+
+
+class Awkward:
+    """It cannot be copied, has a parameter with no value yet, and has alarms of its own."""
+
+    inputs, outputs, parameters = (), ("y",), ("limit",)
+
+    def __init__(self, emit):
+        self.emit, self.limit, self.lock = emit, None, threading.Lock()
+
+    def step(self):
+        self.emit("alarm", "mine", priority="high")
+        return 0.0
+
+
+def test_a_users_own_block_can_be_in_an_exercise():
+    exercise = tank({"sources": {"own": {"type": Awkward}}})
+    assert hil.train(exercise).marks == hil.train(tank()).marks
+    session = Session(exercise, live=True)
+    assert math.isnan(session.view("instructor").values()["own.limit"])
+    with pytest.raises(hil.InputError, match="own cannot be copied"):
+        session.snapshot()
+
+
+def test_a_block_with_the_annunciators_name_is_not_lost():
+    chart = {"type": "individuals", "center": 0, "sigma": 1, "inputs": {"x": "tank.y1"}}
+    with pytest.raises(hil.InputError, match="keeps this name"):
+        Session(tank({"charts": {"annunciator": chart}}))
 
 
 @pytest.mark.parametrize(
@@ -208,6 +249,12 @@ def test_real_equipment_keeps_real_time_and_a_stop_makes_it_safe(tmp_path):
         ({"malfunctions": ["leek"]}, "Did you mean 'leak'?"),
         ({"scoring": {"move": {}}}, "Did you mean 'moves'?"),
         ({"answers": {"a": [{"on": "hi", "acknowledge": "all"}]}}, "Did you mean 'high'?"),
+        ({"answers": {"a": [{"at": 1, "set": {"pi.kp": 1}}]}}, "answers.a[1]: The operator cannot"),
+        ({"alarms": [ALARM | {"above": math.nan}]}, "above must be a finite number"),
+        ({"alarms": [ALARM | {"name": "any"}]}, "stand for every alarm"),
+        ({"alarms": [ALARM | {"below": 1}]}, "could never return"),
+        ({"scoring": {"time_out_of_band": BAND}}, "give min, max or both"),
+        ({"scoring": {"time_out_of_band": BAND | {"min": 2, "max": 1}}}, "min less than max"),
     ],
 )
 def test_a_mistake_in_an_exercise_is_pointed_at(keys, message):
@@ -216,13 +263,52 @@ def test_a_mistake_in_an_exercise_is_pointed_at(keys, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
-    [('{"format": 2}', "actions format 2"), ("[1", "not valid JSON"), ("[]", '"format": 1')],
+    ("name", "text", "message"),
+    [
+        ("a.json", '{"format": 2}', "actions format 2"),
+        ("a.toml", "format = 2", "actions format 2"),
+        ("a.json", "[1", "not valid JSON"),
+        ("a.json", "[]", "needs format 1"),
+        ("a.json", '{"format": 0}', "needs format 1"),
+        ("a.json", '{"format": 1, "seed": -1}', "a.json: seed"),
+    ],
 )
-def test_a_bad_file_of_actions_is_refused(tmp_path, text, message):
-    (tmp_path / "a.json").write_text(text)
+def test_a_bad_file_of_actions_is_refused(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
     with pytest.raises(hil.InputError, match=message):
-        hil.train(tank(), actions=tmp_path / "a.json")
+        hil.train(tank(), actions=tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        ({"on": "hihg", "acknowledge": "all"}, "actions[1].on: there is no alarm 'hihg'"),
+        ({"at": 99.5, "acknowledge": "all"}, "The last tick is at 99 s"),
+        ({"at": 5, "shelve": "all", "seconds": 1}, "actions[1].shelve"),
+        ({"at": 5, "clear": "leak"}, "actions[1]: Only the instructor"),
+    ],
+)
+def test_an_action_that_could_never_be_done_is_refused_before_the_run(tmp_path, action, message):
+    with pytest.raises(hil.InputError, match=re.escape(message)):
+        played(tmp_path, [action], tank())
+
+
+def test_actions_from_another_exercise_are_played_with_a_warning(tmp_path, caplog):
+    (tmp_path / "a.json").write_text('{"format": 1, "exercise": "other"}')
+    hil.train(tank(), actions=tmp_path / "a.json")
+    assert "was recorded in 'other'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("mien.toml", "Did you mean 'mine.toml'"), ("column", "no exercise:"), ("x" * 300, "xxx")],
+    ids=["misspelt", "a rig", "too long"],
+)
+def test_a_wrong_name_is_refused_in_words(tmp_path, monkeypatch, name, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").touch()
+    with pytest.raises(hil.InputError, match=message):
+        hil.train(name)
 
 
 def test_an_instructors_words_stay_text_in_the_debrief(tmp_path):

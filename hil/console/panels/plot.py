@@ -12,6 +12,7 @@ from nicegui import ui
 from hil.blocks import wrapped
 from hil.console.board import Board
 from hil.console.history import Floats, Stretch
+from hil.console.scales import MISSING
 from hil.console.widgets import box, mark, text
 
 _GREY, _RULE, _BLUE, _ALARM = "#4c545d", "#d3d6d9", "#1d4f86", "#b3261e"
@@ -40,10 +41,18 @@ class Pen(NamedTuple):
 
 
 class Plot:
-    """The first pen is the subject. With ``alarm``, it is a control chart's statistic."""
+    """The first pen is the subject. With ``alarm``, it is a control chart of ``inputs``."""
 
-    def __init__(self, board: Board, title: str, pens: Sequence[Pen], alarm: str = "") -> None:
+    def __init__(
+        self,
+        board: Board,
+        title: str,
+        pens: Sequence[Pen],
+        alarm: str = "",
+        inputs: Sequence[str] = (),
+    ) -> None:
         self._board, self._alarm = board, alarm
+        self._inputs = [board.indicated(name) for name in inputs]
         self._pens = pens = [pen for pen in pens if pen.signal in board.units]
         self._is_bearing = board.is_bearing(pens[0].signal)
         unit = board.units[pens[0].signal]
@@ -56,12 +65,13 @@ class Plot:
             self._chart = ui.echart(self._options())
 
     def draw(self, past: Stretch, start: float, end: float) -> None:
-        series = [{"data": _pairs(*self._points(past, pen))} for pen in self._pens]
+        lines = [self._points(past, pen) for pen in self._pens]
+        series = [{"data": _pairs(*points)} for points in (*lines, _lone_points(*lines[0]))]
         if self._alarm:
             series.append({"data": self._alarm_points(past, end - start)})
             self._judge()
         step = next((each for each in _TIME_STEPS if 6 * each >= end - start), 86400)
-        ticks = list(range(math.ceil(start / step) * step, int(end) + 1, step))[:20]
+        ticks = list(range(math.ceil(start / step) * step, int(end) + 1, step)[:20])
         at_ticks = {"customValues": ticks}
         axis = {"min": start, "max": end, "axisLabel": at_ticks, "axisTick": at_ticks}
         # As a method call, because Vue would watch every point of an option.
@@ -104,8 +114,12 @@ class Plot:
         limits = [board.value(pen.signal) for pen in self._pens if pen.style == "limit"]
         if is_out:
             self._verdict.text = "◆ Out of control" + (f": {', '.join(causes)}" if causes else "")
+        elif limits and np.isnan(limits).all():
+            self._verdict.text = "Learning"
+        elif any(math.isnan(board.value(name)) for name in self._inputs):
+            self._verdict.text = MISSING.capitalize()
         else:
-            self._verdict.text = "Learning" if limits and np.isnan(limits).all() else "In control"
+            self._verdict.text = "In control"
         mark(self._verdict, data_out=is_out)
 
     def _options(self) -> dict[str, Any]:
@@ -121,6 +135,7 @@ class Plot:
             }
             for pen in self._pens
         ]
+        series.append({"type": "scatter", "silent": True, "symbolSize": 4, "color": _BLUE})
         if self._alarm:
             mark_style = {"symbol": "diamond", "symbolSize": 8, "color": _ALARM, "z": 5}
             series.append({"type": "scatter", "silent": True, **mark_style})
@@ -145,6 +160,14 @@ class Plot:
             },
             "series": series,
         }
+
+
+def _lone_points(times: Any, values: Floats) -> tuple[Any, Floats]:
+    """Return the readings between two gaps, such as a chart's subgroups, which no line shows."""
+    _, instant = np.unique(times, return_inverse=True)  # A bucket has two points at one time.
+    known = np.pad(np.bincount(instant, np.isfinite(values)) > 0, 1)
+    is_lone = (known[1:-1] & ~known[:-2] & ~known[2:])[instant]
+    return times[is_lone], values[is_lone]
 
 
 def _pairs(times: Any, values: Floats) -> list[list[float | None]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
+from typing import Any
 
 from hil.console.board import Board
 from hil.console.panels.plot import Pen, Plot
@@ -74,7 +75,8 @@ def _usual_signals(board: Board) -> list[str]:
     charts = tuple(f"{chart['name']}." for chart in layout["charts"])
     names = loops + alarmed
     if not any(each["measurement"] for each in layout["controllers"]):
-        names = alarmed + [chart["input"] for chart in layout["charts"]] + outputs + loops
+        charted = [name for chart in layout["charts"] for name in chart["inputs"][:1]]
+        names = alarmed + charted + outputs + loops
     known = [name for name in dict.fromkeys(names) if name in board.units] or list(board.units)
     return [name for name in known if not name.startswith(charts)][: max(_PLOTS - len(charts), 2)]
 
@@ -86,11 +88,11 @@ def _trend(board: Board, name: str) -> Plot:
     return Plot(board, name, [Pen(name, ""), aim])
 
 
-def _can_chart(board: Board, chart: dict[str, str]) -> bool:
+def _can_chart(board: Board, chart: dict[str, Any]) -> bool:
     return all(f"{chart['name']}.{port}" in board.units for port in ("statistic", "alarm"))
 
 
-def _control_chart(board: Board, chart: dict[str, str]) -> Plot:
+def _control_chart(board: Board, chart: dict[str, Any]) -> Plot:
     name = chart["name"]
     pens = [
         Pen(f"{name}.statistic", ""),
@@ -98,4 +100,4 @@ def _control_chart(board: Board, chart: dict[str, str]) -> Plot:
         Pen(f"{name}.upper", "limits", "limit"),
         Pen(f"{name}.lower", "limits", "limit"),
     ]
-    return Plot(board, f"{name} ({chart['type']})", pens, f"{name}.alarm")
+    return Plot(board, f"{name} ({chart['type']})", pens, f"{name}.alarm", chart["inputs"])
