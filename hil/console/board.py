@@ -15,6 +15,7 @@ from hil.console.history import History
 from hil.console.link import Message
 from hil.console.scales import Scale, bearings_around, scale_around
 
+PRIORITIES = ("high", "medium", "low")
 _EVENTS = 200
 _SILENCE_SECONDS = 5.0
 _ALIVE = ("waiting", "running", "frozen")
@@ -119,7 +120,7 @@ class Board:
         """Return the priority of the gravest standing alarm on a signal."""
         ours = {alarm["name"] for alarm in self._alarms_about(name)}
         standing = {alarm["priority"] for alarm in self.standing_alarms() if alarm["name"] in ours}
-        return next((each for each in ("high", "medium", "low") if each in standing), None)
+        return next((each for each in PRIORITIES if each in standing), None)
 
     def standing_alarms(self) -> list[Message]:
         return [

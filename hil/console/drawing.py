@@ -10,6 +10,8 @@ from typing import Any
 from hil.console.board import Board
 from hil.console.scales import MISSING
 
+_LONGEST_UNIT = 12  # letters; more would push the number out of sight. A trend has it whole.
+
 # A priority has a shape and a number as well as a colour.
 _SYMBOLS = {
     "high": ("M-8-8H8V8H-8Z", 1),
@@ -134,6 +136,8 @@ def reading_of(board: Board, name: str) -> str:
     number, unit = board.scale(name).text(board.value(name)), board.units[name]
     if number == MISSING or not unit:
         return number
+    if len(unit) > _LONGEST_UNIT:
+        unit = f"{unit[: _LONGEST_UNIT - 1]}…"
     return number + unit if unit == "°" else f"{number} {unit}"
 
 

@@ -82,7 +82,7 @@ def seconds_in(text: str) -> float:
     """Read a time given in seconds, as m:ss or as h:mm:ss. Raise `ValueError` if it is not one."""
     parts = [number_in(part) for part in text.split(":")]
     if len(parts) > 3 or any(math.copysign(1, part) < 0 for part in parts):
-        raise ValueError(f"'{text}' is not a time. Give seconds, m:ss or h:mm:ss.")
+        raise ValueError(f"'{text[:40]}' is not a time. Give seconds, m:ss or h:mm:ss.")
     return math.fsum(part * 60**place for place, part in enumerate(reversed(parts)))
 
 

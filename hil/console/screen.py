@@ -42,7 +42,8 @@ class Screen:
         """Tell the user why an entry was not taken. Return false, for the form to hear."""
         if not self._client.is_deleted:
             with self._client:
-                ui.notify(str(reason), position="top", classes="refusal", timeout=6000)
+                # At the top it would cover the alarm count and the stop.
+                ui.notify(str(reason), position="bottom", classes="refusal", timeout=6000)
         return False
 
     async def _follow(self) -> None:

@@ -22,6 +22,7 @@ from hil.console.throttle import Throttle
 
 _ORPHAN_SECONDS = 15.0  # for which the pages can still be reloaded after the loop has died
 _FAREWELL_SECONDS = 5.0  # the longest wait for a slow page to take its last word
+_MESSAGE_BYTES = 1_000_000
 _GONE = "The run is over, so nothing was changed."
 
 
@@ -54,7 +55,7 @@ class Server:
             Guard(application(self._boards), tokens, host),
             log_level="error",
             proxy_headers=False,
-            ws_max_size=2**20,
+            ws_max_size=_MESSAGE_BYTES,
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=1,
         )

@@ -79,16 +79,18 @@ class WebProcess:
 
         Raise `RunAborted` if the process has died or hangs, since nobody can see the run then.
         """
-        try:
-            message = self._inbox.get(timeout=max(seconds, 0.0))
-        except queue.Empty:
-            self._note_silence()
-            return None
-        if message is None:
-            self._inbox.put(None)
-            raise RunAborted("the console's web process died")
-        self._silence = 0.0
-        return self.receive() if message["kind"] == "pulse" else message
+        while True:
+            try:
+                message = self._inbox.get(timeout=max(seconds, 0.0))
+            except queue.Empty:
+                self._note_silence()
+                return None
+            if message is None:
+                self._inbox.put(None)
+                raise RunAborted("the console's web process died")
+            self._silence = seconds = 0.0
+            if message["kind"] != "pulse":  # A long period or a Ctrl-Z leaves thousands waiting.
+                return message
 
     def _note_silence(self) -> None:
         """One long gap is not enough, because it may be this process that was held up."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,10 @@ from nicegui.elements.mixins.text_element import TextElement
 from nicegui.events import GenericEventArguments
 
 _SUBMIT = "(event) => emit(Object.fromEntries(new FormData(event.target)))"
+# Only what was sent: to wipe the start of the next entry would turn 45 into 5.
+_EMPTY = """(form, sent) => form?.querySelectorAll("input").forEach((field) => {
+  if (field.value === sent[field.name]) field.value = "";
+})"""
 
 
 def box(tag: str, classes: str = "", **attributes: Any) -> Element:
@@ -47,9 +52,10 @@ def form(submit: Callable[[dict[str, str]], Awaitable[bool]], classes: str = "")
     element = box("form", classes, autocomplete="off")
 
     async def submitted(event: GenericEventArguments) -> None:
-        if await submit({str(name): str(value) for name, value in dict(event.args).items()}):
-            fields = f"getHtmlElement({element.id})?.querySelectorAll('input')"
-            element.client.run_javascript(f"{fields}.forEach((field) => (field.value = ''))")
+        sent = {str(name): str(value) for name, value in dict(event.args).items()}
+        if await submit(dict(sent)):
+            arguments = f"getHtmlElement({element.id}), {json.dumps(sent)}"
+            element.client.run_javascript(f"({_EMPTY})({arguments})")
 
     return element.on("submit.prevent", submitted, js_handler=_SUBMIT)
 

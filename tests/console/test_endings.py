@@ -78,6 +78,14 @@ def test_real_equipment_cannot_be_frozen_and_stops_without_waiting_for_a_tick(
     assert (console.out / "debrief.html").is_file()
 
 
+def test_a_stop_before_the_start_touches_nothing_and_says_so(board, tmp_path, visit):
+    with Console("train", board.rig(), out=tmp_path / "run") as console:
+        press(visit(console.urls["instructor"]), "Stop: safe outputs")
+        status, errors = console.wait()
+    assert (status, board.letters) == (3, [])
+    assert "the instructor stopped it before the start" in errors
+
+
 def test_if_the_web_process_dies_the_outputs_go_safe(board, tmp_path, visit):
     with Console("train", board.rig(), out=tmp_path / "run") as console:
         page = visit(console.urls["instructor"])
@@ -163,6 +171,13 @@ def test_a_web_process_that_hangs_ends_the_run(board, monkeypatch):
     with pytest.raises(RunAborted, match="stopped answering"):
         Watcher(open_browser=False, on_ready=hang).run(hil.Loop(board.rig()))
     assert is_safe(board)
+
+
+def test_an_hour_of_unread_pulses_does_not_end_the_run():
+    web = web_process.WebProcess({}, "127.0.0.1", None, False)
+    for kind in ["pulse"] * 3600 + ["command"]:
+        web._inbox.put({"kind": kind})
+    assert web.receive() == {"kind": "command"}
 
 
 def test_the_pages_port_is_not_taken_for_a_serial_port(tmp_path):

@@ -11,6 +11,12 @@ from support.console import Console, enter, press, reading, seconds, trend, wait
 from support.program import hil_json
 
 ALARM = "<i>Level</i> high"
+OVERSIZE = """(url) => new Promise((resolve) => {
+  const path = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket";
+  const socket = new WebSocket(url.replace("http", "ws") + path);
+  socket.onopen = () => socket.send("x".repeat(1_000_001));
+  socket.onclose = (event) => resolve(event.code);
+})"""
 
 
 def test_an_exercise_is_played_through_both_pages(tank, tmp_path, visit):
@@ -27,8 +33,10 @@ def test_an_exercise_is_played_through_both_pages(tank, tmp_path, visit):
         see_true_beside_indicated(operator, instructor)
         work_the_faceplate(operator, instructor)
         handle_an_alarm(operator, instructor)
+        lose_a_reading(operator, instructor)
         backtrack(operator, instructor)
         reload(operator)
+        assert operator.evaluate(OVERSIZE, console.urls["operator"]) == 1009  # too big
 
         heard.append(operator.request.get(console.urls["operator"]).text())
         everything = "".join(heard)
@@ -51,12 +59,12 @@ def test_an_exercise_is_played_through_both_pages(tank, tmp_path, visit):
         _, errors = console.wait()
         assert "error" not in errors  # A trip is a failed exercise, as it is when headless.
         assert not console.web.is_running()
-        score = int(re.search(r"Score (\d+)", operator.locator(".banner").inner_text())[1])
+        score = float(re.search(r"Score (\S+)", operator.locator(".banner").inner_text())[1])
 
     (actions,) = console.out.glob("actions.*")
     again = tmp_path / "again"
     replay = hil_json("train", tank, "--headless", "--actions", actions, "--out", again, status=1)
-    assert round(replay["score"]) == score
+    assert replay["score"] == score
     for name in ("tank.y", "tank.y.seen", "pi.u"):
         assert np.array_equal(hil.open_run(console.out)[name], hil.open_run(again)[name])
 
@@ -131,6 +139,17 @@ def handle_an_alarm(operator, instructor):
     expect(state).to_have_text("Unacknowledged")
 
 
+def lose_a_reading(operator, instructor):
+    verdict = operator.locator("figure", has_text="spread").locator(".verdict")
+    press(instructor, "Clear stuck on tank.y (2)")
+    expect(verdict).to_have_text("In control")
+    instructor.get_by_label("Kind of fault").select_option("dropout")
+    expect(instructor.get_by_label("chance")).to_be_visible()
+    press(instructor, "Inject")
+    expect(reading(operator, "tank.y")).to_have_text("no reading")
+    expect(verdict).to_have_text("No reading")
+
+
 def backtrack(operator, instructor):
     press(instructor, "Freeze")
     expect(instructor.locator(".run-state")).to_have_text("Frozen")
@@ -148,8 +167,11 @@ def backtrack(operator, instructor):
     expect(operator.locator(".clock")).to_have_text("1:20")
     expect(operator.get_by_text("No alarms.")).to_be_visible()
     expect(instructor.get_by_role("region", name="Trainee's actions")).to_contain_text("Nothing")
-    enter(operator, "pi set point", 55)
+    field = operator.get_by_role("textbox", name="pi set point")
+    field.evaluate("(field) => { field.value = 55; field.form.requestSubmit(); field.value = 4 }")
     expect(reading(operator, "pi.setpoint")).to_have_text(re.compile(r"^55\.0"))
+    expect(instructor.get_by_label("Earlier time")).to_have_value("")
+    expect(field).to_have_value("4")  # What was typed before the answer came is kept.
 
 
 def reload(operator):
@@ -173,3 +195,6 @@ def trip_and_read_the_debrief(operator, instructor):
     with operator.expect_popup() as debrief:
         operator.get_by_role("link", name="Open the debrief").click()
     expect(debrief.value.locator("body")).to_contain_text("Time to acknowledge")
+    expect(debrief.value.locator("h1")).to_have_text("<b>Tank</b> {{ 6 * 7 }} </title>")
+    for page in (operator, instructor, debrief.value):
+        expect(page.locator("img[src=x], q")).to_have_count(0)

@@ -1,10 +1,12 @@
 import math
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import hil
 from hil.console.board import Board
+from hil.console.panels.plot import _lone_points
 from hil.console.pictures import draw_plant
 from hil.training.view import View
 
@@ -42,3 +44,16 @@ def test_a_unit_stays_text():
     layout = View(hil.Loop("reactor")).layout
     layout["signals"]["reactor.temperature"] = "<K> & co"
     assert "350.00 <K> & co" in words_in(layout, dict.fromkeys(layout["signals"], 350.0))
+
+
+def test_a_long_unit_leaves_room_for_its_number():
+    layout = View(hil.Loop("reactor")).layout
+    layout["signals"]["reactor.temperature"] = "revolutions per minute"
+    assert "350.00 revolutions…" in words_in(layout, dict.fromkeys(layout["signals"], 350.0))
+
+
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_reading_between_two_gaps_gets_a_dot(repeats):
+    values = np.repeat([math.nan, 1, math.nan, 2, 3, math.nan, 4], repeats)
+    times, lone = _lone_points(np.repeat(np.arange(7.0), repeats), values)
+    assert (set(times), set(lone)) == ({1, 6}, {1, 4})

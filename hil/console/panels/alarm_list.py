@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from hil.console.board import PRIORITIES
 from hil.console.drawing import priority_symbol, reading_of
 from hil.console.link import Message
 from hil.console.scales import clock, short
@@ -16,7 +17,6 @@ _STATES = {
     "acknowledged": "Acknowledged",
     "normal": "Normal",
 }
-_PRIORITIES = ("high", "medium", "low")
 _SHELF_TIMES = {"60": "1 min", "300": "5 min", "900": "15 min", "3600": "1 h"}
 
 
@@ -101,5 +101,5 @@ def _is_listed(alarm: Message) -> bool:
 
 
 def _urgency(alarm: Message) -> tuple[bool, bool, int, float]:
-    rank = _PRIORITIES.index(alarm["priority"])
+    rank = PRIORITIES.index(alarm["priority"])
     return bool(alarm["shelved_for"]), not needs_acknowledging(alarm), rank, -(alarm["since"] or 0)

@@ -9,14 +9,8 @@ from hil.console.scales import number_in
 from hil.console.screen import Screen
 from hil.console.widgets import box, button, choice, form, mark, panel, text
 
-_NOT_OFFERED = (
-    "signal",
-    "name",
-    "at",
-    "until",
-    "when",
-    "after",
-)  # It is on from now until cleared.
+# An injected fault is on from now until it is cleared.
+_NOT_OFFERED = ("signal", "name", "at", "until", "when", "after")
 
 
 class Faults:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from nicegui import ui
 from nicegui.element import Element
 
-from hil.console.board import Board
+from hil.console.board import PRIORITIES, Board
 from hil.console.drawing import priority_symbol
 from hil.console.panels.alarm_list import needs_acknowledging
 from hil.console.scales import clock, short
@@ -72,7 +72,7 @@ def _tally(board: Board) -> str:
     priorities = [alarm["priority"] for alarm in board.standing_alarms()]
     counts = [
         f"{priority_symbol(board, each)}<span>{priorities.count(each)} {each}</span>"
-        for each in ("high", "medium", "low")
+        for each in PRIORITIES
         if each in priorities
     ]
     waiting = sum(map(needs_acknowledging, board.notes.get("alarms", [])))
@@ -97,7 +97,7 @@ def _news(board: Board) -> str:
     ]
     if "score" in notes:
         words.append(
-            f"Score {notes['score']:.0f} of 100: {'passed' if notes['passed'] else 'failed'}."
+            f"Score {notes['score']:g} of 100: {'passed' if notes['passed'] else 'failed'}."
         )
     elif "passed" in notes:
         words.append("It passed." if notes["passed"] else "A check failed.")

@@ -10,6 +10,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from hil.console.drawing import Drawing
+from hil.console.pictures import generic
 from hil.console.scales import Scale, round_up, scale_around, short
 
 _LEFT, _WIDTH = 52.0, 372.0
@@ -27,6 +28,9 @@ def draw(drawing: Drawing, plant: dict[str, Any]) -> None:
     name, keys, board = plant["name"], _default_keys() | plant["keys"], drawing.board
     x = keys["x"]
     points = [f"{name}.y{number + 1}" for number in range(len(x))]
+    if not any(map(drawing.has, points)):
+        generic.draw(drawing, plant)
+        return
     drawing.shown |= set(points)
     measured = [board.value(point) for point in points]
     target = [keys["intercept"] + keys["slope"] * each for each in x]
@@ -63,7 +67,8 @@ def _reach(drawing: Drawing, targets: dict[str, float]) -> float:
     past = board.history.since(max(round(board.time / board.period) - _RECENT, 0))
     columns = board.history.columns
     errors = (past.last[:, columns[name]] - aim for name, aim in targets.items() if name in columns)
-    return round_up(max([1e-9, *(abs(e) for column in errors for e in column if math.isfinite(e))]))
+    widest = max((abs(e) for column in errors for e in column if math.isfinite(e)), default=1.0)
+    return round_up(max(widest, 1e-9))
 
 
 def _plot(
