@@ -16,7 +16,7 @@ from hil_controllers.ar_autopilot import ArAutopilot
 
 __all__ = ["Nadcon"]
 
-_LEAST_BATCH, _MOST_BATCHES = 5, 100
+_LEAST_BLOCK, _MOST_BLOCKS = 5, 100
 _GROWTH = 1.05  # A regime is fitted again once it has grown by this much.
 _CALMED = 0.99  # the radius to which the poles of an unstable fit are drawn in
 
@@ -25,7 +25,7 @@ _CALMED = 0.99  # the radius to which the poles of an unstable fit are drawn in
 class Nadcon(ArAutopilot):
     """An AR autopilot that keeps its model of the ship, and renews its model of the sea.
 
-    What the ship's model fails to foresee is the sea's doing. Every ``batch`` seconds that
+    What the ship's model fails to foresee is the sea's doing. Every ``block`` seconds that
     residual joins the data of an AR model of up to ``max_order``, and the gain is designed again
     without a bump. If a new model from some time in the last ``look_back`` seconds lowers the
     AIC by more than ``margin``, the older data are dropped and a ``regime`` event is logged.
@@ -33,7 +33,7 @@ class Nadcon(ArAutopilot):
     The other keys are those of ``ar-autopilot``.
     """
 
-    batch: float = 10.0
+    block: float = 10.0
     look_back: float = 120.0
     max_order: int = 30
     margin: float = 30.0
@@ -41,17 +41,17 @@ class Nadcon(ArAutopilot):
     trim_time: float = 600.0
 
     def __post_init__(self) -> None:
-        require_positive(batch=self.batch, look_back=self.look_back)
+        require_positive(block=self.block, look_back=self.look_back)
         require_not_negative(margin=self.margin)
-        if not self.batch <= self.look_back <= _MOST_BATCHES * self.batch:
+        if not self.block <= self.look_back <= _MOST_BLOCKS * self.block:
             raise ValueError(
-                f"look_back must be from 1 to {_MOST_BATCHES} batches of {self.batch:g} s, "
+                f"look_back must be from 1 to {_MOST_BLOCKS} blocks of {self.block:g} s, "
                 f"not {self.look_back:g} s"
             )
         super().__post_init__()
         channels = len(self.inputs) - 1
-        self._batch = max(first_tick(self.batch, self.period), _LEAST_BATCH * channels)
-        layout, borders = ar_layout(self.max_order, channels), round(self.look_back / self.batch)
+        self._block = max(first_tick(self.block, self.period), _LEAST_BLOCK * channels)
+        layout, borders = ar_layout(self.max_order, channels), round(self.look_back / self.block)
         self._regimes = Regimes(layout, self.margin, borders, corrected=True)
         self._residuals: list[Array] = []
         self._is_telling: list[bool] = []
@@ -71,12 +71,12 @@ class Nadcon(ArAutopilot):
         self._residuals.append(residual)
         self._is_telling.append(is_telling)
         order = self.max_order
-        if len(self._residuals) < order + self._batch:
+        if len(self._residuals) < order + self._block:
             return
         rows = ar_rows(np.array(self._residuals), order)[self._is_telling[order:]]
-        del self._residuals[: self._batch], self._is_telling[: self._batch]
+        del self._residuals[: self._block], self._is_telling[: self._block]
         self._waiting = np.vstack([self._waiting, rows])
-        if 2 * len(self._waiting) >= self._batch:
+        if 2 * len(self._waiting) >= self._block:
             self._renew(self._waiting)
             self._waiting = rows[:0]
 
@@ -95,7 +95,7 @@ class Nadcon(ArAutopilot):
 
 
 def _stable(c: Array) -> Array:
-    """A fit to a short batch can be unstable, and its forecasts would throw the rudder about."""
+    """A fit to a short block can be unstable, and its forecasts would throw the rudder about."""
     if not len(c) or (radius := np.abs(np.linalg.eigvals(companion(c))).max()) < 1:
         return c
     return np.asarray(c * (_CALMED / radius) ** np.arange(1, len(c) + 1)[:, None, None])

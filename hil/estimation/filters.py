@@ -219,12 +219,12 @@ class Mixture(Filter):
 class GeneralizedGaussian(Filter):
     """For comparison: a score-function filter for generalized Gaussian innovations.
 
-    With p the ``power`` and β the MGL covariance factor for that shape, the prior is widened
+    With p the ``shape`` and β the MGL covariance factor for it, the prior is widened
     until the innovation covariance is S/w, where w = min(1, p β (β D)^(p/2 − 1)) is ``weight``.
-    A power of 2 gives the Kalman filter.
+    A shape of 2 gives the Kalman filter.
     """
 
-    power: float = 1.5
+    shape: float = 1.5
 
     _kind = Kind.GAUSSIAN
     ports = f"{_PORTS}, weight"
@@ -233,9 +233,9 @@ class GeneralizedGaussian(Filter):
         return ("weight",)
 
     def _settings(self) -> Mapping[Setting, float]:
-        if not LOWEST_SHAPE <= self.power <= NORMAL_SHAPE:
-            raise ValueError(f"power must be from {LOWEST_SHAPE} to 2, not {self.power:g}")
-        return {Setting.POWER: self.power}
+        if not LOWEST_SHAPE <= self.shape <= NORMAL_SHAPE:
+            raise ValueError(f"shape must be from {LOWEST_SHAPE} to 2, not {self.shape:g}")
+        return {Setting.POWER: self.shape}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -27,7 +27,8 @@ class ScalarFilter:
     """Gaver and Jacobs's filters for a random walk of variance ``q``, read with outliers.
 
     The noise is Student's t with ``dof`` degrees of freedom d and variance ``r``, so that its
-    scale is s² = r (d − 2)/d. A reading with error e is fused with variance s²/weight:
+    scale is s² = r (d − 2)/d. A reading with error e is fused with variance s²/weight, where k is
+    the ``sensitivity``:
 
         alma        weight = (d + 1) / (d + k e²/s²), with k = 0.25 by default
         biweight    weight = (1 − k e²/(cutoff² r))² while that bracket is positive, with k = 1
@@ -51,7 +52,7 @@ class ScalarFilter:
         r: float,
         method: Method = "alma",
         dof: float = 3.0,
-        k: float | None = None,
+        sensitivity: float | None = None,
         cutoff: float = 7.0,
         iterations: int = 0,
         x0: float = 0.0,
@@ -61,15 +62,16 @@ class ScalarFilter:
         if method not in methods:
             raise ValueError(f"method cannot be '{method}'. {suggest(method, methods)}")
         require_variance(dof)
-        k = (1.0 if method == "biweight" else 0.25) if k is None else k
-        require_positive(r=r, k=k, cutoff=cutoff)
+        if sensitivity is None:
+            sensitivity = 1.0 if method == "biweight" else 0.25
+        require_positive(r=r, sensitivity=sensitivity, cutoff=cutoff)
         require_not_negative(q=q, p0=p0)
         if not 0 <= iterations <= _MOST_ITERATIONS:
             raise ValueError(f"iterations must be from 0 to {_MOST_ITERATIONS}, not {iterations}")
         require_finite(x0=x0)
         self._method, self._q = methods.index(method), float(q)
         scale = r * (dof - 2) / dof
-        self._tuning = (scale, float(dof), float(k), float(cutoff), float(iterations))
+        self._tuning = (scale, float(dof), float(sensitivity), float(cutoff), float(iterations))
         self._belief = (float(x0), float(p0))
         self._filter(np.zeros((0, 0)))  # Compiles now, not on the first tick.
 

@@ -66,7 +66,8 @@ def _name(row: Row) -> str:
 def _moments(job: tuple[_Case, int], rng: np.random.Generator) -> _Moments:
     """Return each statistic, with the standard deviation that one run contributes to it."""
     (noise, method, iterations, k, cutoff), runs = job
-    keys: dict[str, Any] = {key: float(x) for key, x in (("k", k), ("cutoff", cutoff)) if x}
+    tuning = {"sensitivity": k, "cutoff": cutoff}
+    keys: dict[str, Any] = {key: float(text) for key, text in tuning.items() if text}
     method = method.replace("likelihood", "likelihood-as-printed")
     keys |= {"method": method, "iterations": int(iterations or 0)}
     filter, times = ScalarFilter(q=1, r=1, p0=0, **keys), np.array(_TIMES) - 1

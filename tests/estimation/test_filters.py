@@ -120,6 +120,7 @@ def test_the_generalized_gaussian_has_its_closed_form_when_all_states_are_read()
     weight = 1.5 * factor * (factor * y @ pull) ** -0.25
     assert weight < 1
     assert GeneralizedGaussian(**keys).step(*y)[:2] == pytest.approx(y - weight * keys["r"] @ pull)
+    assert GeneralizedGaussian(**keys, shape=2).step(*y)[:-1] == Kalman(**keys).step(*y)
 
 
 def test_alma_check_values():
