@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -49,6 +50,9 @@ class Layout:
             for port, feed in block["inputs"].items()
             if port not in block["outputs"]
         }
+        self._forms: dict[str, list[str]] = {}
+        for name in self._traces:
+            self._forms.setdefault(self.origin(name), []).append(name)
         self.charts = {name: self._chart(name) for name in survey.charts}
         self._charted = {
             f"{name}.{port}": self.charts[name]
@@ -85,10 +89,8 @@ class Layout:
     def versions(self, signal: str) -> list[str]:
         """Return the signal, and each different form in which some block received it."""
         found = [signal]
-        for name, trace in self._traces.items():
-            if self.origin(name) == signal and not any(
-                trace.same_as(self._traces[other]) for other in found
-            ):
+        for name in self._forms.get(signal, []):
+            if not any(self._traces[name].same_as(self._traces[other]) for other in found):
                 found.append(name)
         return found
 
@@ -149,7 +151,7 @@ class Layout:
         return block is not None and block["section"] in _MEASURED and port in block["outputs"]
 
     def _add_checks(self) -> None:
-        tables = self._rig.get("checks", [])
+        tables = list(map(_with_numbers, self._rig.get("checks", [])))
         for index, check in enumerate(self._result.checks):
             table = tables[index] if index < len(tables) else {}
             if (signal := self.origin(check.signal)) not in self._traces:
@@ -162,16 +164,16 @@ class Layout:
                 panel.targets.append(target)
 
     def _add_trips(self) -> None:
-        for table in self._rig.get("trips", []):
+        for table in map(_with_numbers, self._rig.get("trips", [])):
             signal = self.origin(table["signal"])
             if signal in self._traces and signal not in self._charted:
-                levels = (table.get(key) for key in ("above", "below"))
-                self._panel(signal).trips += [x for x in levels if x is not None]
+                levels = [table[key] for key in ("above", "below") if key in table]
+                self._panel(signal).trips += levels
 
     def _remaining(self) -> list[str]:
         shown = {s for panel in self.main for s in (panel.signal, panel.manual, *panel.targets)}
-        origins = dict.fromkeys(map(self.origin, self._traces))
-        return [s for s in origins if s in self._traces and s not in shown | self._charted.keys()]
+        shown.update(self._charted)
+        return [s for s in self._forms if s in self._traces and s not in shown]
 
     def _is_constant(self, signal: str) -> bool:
         trace = self._traces[signal]
@@ -181,6 +183,19 @@ class Layout:
             and not (trace.missing and low == high)
             and (len(self.versions(signal)) == 1)
         )
+
+
+def _with_numbers(table: dict[str, Any]) -> dict[str, Any]:
+    """The loader takes a number in quotes for a number. One that is infinite sets no limit."""
+    read = {}
+    for key, value in table.items():
+        try:
+            if math.isfinite(number := float(value)):
+                read[key] = number
+        except (TypeError, ValueError):
+            if value is not None:
+                read[key] = value
+    return read
 
 
 def _is_seen(signal: str) -> bool:

@@ -145,7 +145,7 @@ class Trends:
     ) -> list[tuple[dict[str, Any], Trace]]:
         """Return the lines that show what a check asks of its signal."""
         keys = {"bounds": ("min", "max"), "response": ("above", "below")}.get(kind, ())
-        levels = [(style.BOUND, _level(lead, table[k])) for k in keys if table.get(k) is not None]
+        levels = [(style.BOUND, _level(lead, table[k])) for k in keys if k in table]
         target = traces.get(self._layout.origin(str(table.get("target"))))
         if isinstance(table.get("target"), int | float):
             target = _level(lead, table["target"])

@@ -169,6 +169,14 @@ def test_a_trip_level_is_drawn_or_else_given_in_words():
     assert picture.notes == ["Off the scale: trip level −1,000"]
 
 
+def test_a_number_in_quotes_is_drawn_like_any_other():
+    checks = [{"type": "bounds", "signal": "p.y", "max": "2", "from": "5"}]
+    trips = [{"signal": "p.y", "above": "3", "below": -math.inf}]
+    picture = drawn(hil.run(rig(Script(y=math.sin), checks=checks, trips=trips))).trends[0]
+    assert [key.label for key in picture.legend] == ["p.y", "trip levels", "check bounds"]
+    assert not picture.notes
+
+
 @needs_ptys
 def test_a_lost_link_is_shaded_on_its_devices_signals(tmp_path):
     top = {"sources": {"dice": {"type": "noise"}}}
