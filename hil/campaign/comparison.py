@@ -126,7 +126,8 @@ def compare(
     if not 0 <= from_ < until:
         raise InputError("--from must be 0 or more, and --until must come after it.")
     old, new = (one if isinstance(one, Result) else open_run(one) for one in (baseline, run))
-    pairs, wraps = paired(old, signals, ignore), by_signal(old, {} if wrap is None else wrap)
+    pairs = paired(old, signals, ignore)
+    wraps: Mapping[str, Amount] = {} if wrap is None else by_signal(old, wrap)
     differences = _differences(old, new, pairs, by_signal(old, tolerance), wraps)
     walk = _Walk(Alignment(old, new), time_tolerance, from_, until)
     for stretch in walk.stretches(differences):

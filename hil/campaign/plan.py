@@ -242,7 +242,7 @@ def _faults(document: Document, faults: Faults) -> Factor:
     levels: list[tuple[str, Overrides]] = [("none", {})]
     seen = Counter(["none"])
     for table in tables:
-        name = str(table.get("name", f"{table.get('type')} on {table.get('signal')}"))
+        name = str(table.get("name") or f"{table.get('type')} on {table.get('signal')}")
         seen[name] += 1
         label = name if seen[name] == 1 else f"{name} ({seen[name]})"
         levels.append((label, {key: _as_typed(table)}))

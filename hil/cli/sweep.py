@@ -161,4 +161,5 @@ def _spread(check: dict[str, Any]) -> str:
 
 def _difference(row: dict[str, Any]) -> list[str]:
     interval = "({:+.4g} to {:+.4g})".format(*row["interval"]) if row["interval"] else ""
-    return [row["controller"], row["figure"], f"{row['mean']:+.4g} {row['unit']}", interval]
+    mean = f"{row['mean']:+.4g} {row['unit']}"
+    return [row["controller"], row["figure"], mean, interval, f"pairs: {row['pairs']:,}"]

@@ -43,7 +43,7 @@ class Sketch:
 
     def add(self, columns: Mapping[str, Floats]) -> None:
         """Take ``time``, ``baseline``, ``run``, their ``gap`` and what is ``allowed``."""
-        columns = {**columns, "parted": 1.0 * (columns["gap"] > columns["allowed"])}
+        columns = {**columns, "parted": (columns["gap"] > columns["allowed"]).astype(float)}
         if self._wrap:
             columns |= self._unbroken(columns["baseline"], columns["run"])
         self._whole.add(columns)
