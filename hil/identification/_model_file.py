@@ -26,9 +26,10 @@ def write_fields(path: Path, fields: Mapping[str, Any]) -> None:
 def read_fields(path: Path) -> dict[str, Any]:
     """Return the fields, or refuse a file that is no model of a format that this hil knows."""
     document = _read(path)
-    version = document.pop("format", None) if isinstance(document, dict) else None
-    if type(version) is not int or version < 1 or document.pop("kind", None) != _KIND:
+    if not isinstance(document, dict) or document.pop("kind", None) != _KIND:
         raise InputError(f"{path} is not a model file. 'hil identify --save' writes one.")
+    if type(version := document.pop("format", None)) is not int or version < 1:
+        raise InputError(f'{path} is damaged: it needs a whole number as in "format": {_FORMAT}.')
     if version > _FORMAT:
         raise InputError(
             f"{path} is a model file of format {version}, and this hil reads up to format "

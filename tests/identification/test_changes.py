@@ -8,7 +8,13 @@ from hypothesis import strategies as st
 from scipy.signal import freqz, lfilter, lfiltic
 
 import hil
-from hil.identification.changes import DynamicsChart, change_point, level_shift, segment
+from hil.identification.changes import (
+    Autoregression,
+    DynamicsChart,
+    change_point,
+    level_shift,
+    segment,
+)
 
 # Kitagawa's printout for the seismogram: the block's start, its own order and variance, the AIC of
 # switching, the pool's order, variance and AIC, and the decision.
@@ -162,6 +168,13 @@ def test_one_channel_driving_another_has_the_right_matrix_and_power():
     model = segment(series, 1, 4000).segments[0].model
     assert model.coefficients[0] == pytest.approx(np.array([[0, 0], [2, 0]]), abs=0.06)
     assert model.spectrum([0.2])[0] == pytest.approx([1, 5], rel=0.15)
+
+
+def test_the_spectrum_holds_for_unlike_units_and_for_a_stuck_reading():
+    pair, units = two_regimes().reshape(2, -1).T, np.array([1e6, 1e-6])
+    plain, scaled = (segment(pair * each, 2, 600).segments[0].model for each in (1, units))
+    assert scaled.spectrum([0.1]) / units**2 == pytest.approx(plain.spectrum([0.1]))
+    assert Autoregression(np.ones((1, 1, 1)), np.ones((1, 1)), 0.0, 9).peak() == 0
 
 
 def test_series_with_no_noise_or_a_copied_channel_are_one_segment():

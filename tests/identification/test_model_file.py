@@ -59,6 +59,7 @@ def test_a_file_is_only_overwritten_when_asked(tmp_path):
     ("change", "words"),
     [
         ({"format": 2, "novelty": 1}, "format 2, and this hil reads up to format 1"),
+        ({"format": "1"}, 'whole number as in "format": 1'),
         ({"kind": "run"}, "not a model file"),
         ({"a": [2, 1]}, "a must start with 1"),
         ({"b": [1, None]}, "b must hold finite numbers"),

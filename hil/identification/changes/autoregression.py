@@ -12,6 +12,8 @@ from hil.identification._householder import MOST_COLUMNS, Layout
 from hil.linear import Array
 from hil.spc.lags import lagged
 
+_INSIDE = 1 - 1e-12  # A stuck reading has a pole on the unit circle, where A has no inverse.
+
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
@@ -40,9 +42,9 @@ class Autoregression:
         It is the diagonal of A⁻¹ Σ A⁻ᴴ, whose integral from −½ to ½ is the channel's variance.
         """
         cycles = np.outer(np.asarray(frequencies, float), np.arange(1, self.order + 1))
-        delays = np.exp(-2j * np.pi * cycles)
+        delays = _INSIDE * np.exp(-2j * np.pi * cycles)
         polynomial = np.eye(len(self.covariance)) - np.tensordot(delays, self.coefficients, 1)
-        response = np.linalg.pinv(polynomial)
+        response = np.linalg.inv(polynomial)
         power = np.einsum("fij,jk,fik->fi", response, self.covariance, response.conj())
         return np.asarray(power.real)
 
