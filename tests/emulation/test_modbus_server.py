@@ -98,6 +98,14 @@ def test_a_request_is_found_after_any_noise(noise, cut):
     assert (device.receive(noise + REQUEST[:cut]) + device.receive(REQUEST[cut:])).endswith(REPLY)
 
 
+@pytest.mark.parametrize("lookalike", ["00 41", "01 41"])
+def test_a_write_that_trickles_in_is_not_mistaken_for_a_frame_inside_it(lookalike):
+    device, value = responder(), frame(lookalike)
+    request = frame(f"01 10 000a 0002 04 {value.hex()}")
+    assert b"".join(device.receive(bytes([byte])) for byte in request) == frame("01 10 000a 0002")
+    assert (device.bench.commands["u"],) == struct.unpack(">f", value)
+
+
 @settings(derandomize=True, deadline=None)
 @given(st.sampled_from([1, 2, 3, 4, 5, 6, 8, 15, 16, 43, 200]), st.binary(max_size=12))
 def test_any_tcp_message_gets_its_reply(function, data):

@@ -79,13 +79,18 @@ class ModbusResponder(Responder):
 
     def _next_rtu_frame(self) -> bytes | None:
         """Try every start, so that neither noise nor other devices' traffic can hide a request."""
-        buffer = self._buffer
+        buffer, is_inside_request = self._buffer, False
         for start in range(len(buffer) - _SHORTEST_RTU + 1):
             device_id, function = buffer[start : start + 2]
             if device_id in (self.service.device_id, _BROADCAST) and 0 < function < EXCEPTION_BIT:
                 rest = buffer[start : start + _LONGEST_RTU]
-                size = rtu_request_size(rest) or len(rest)  # An unknown function runs to the end.
-                if size <= len(rest) and self._framing.is_intact(rest[:size]):
+                size = rtu_request_size(rest)
+                if size is None and is_inside_request:
+                    continue  # Tried at every length, data would now and then pass the CRC.
+                size = size or len(rest)  # An unknown function runs to the end.
+                if size > len(rest):
+                    is_inside_request = True
+                elif self._framing.is_intact(rest[:size]):
                     self._buffer = buffer[start + size :]
                     return rest[:size]
         self._buffer = buffer[-_LONGEST_RTU:]
