@@ -71,18 +71,19 @@ class Actuator(_Guard):
 
     def inform(self, value: float, now: float) -> float:
         """Give a controller its input. It is told of a missing one, where its protocol can."""
-        if math.isnan(value):
-            self._miss(now, "the signal has no value")
-        else:
-            self._missing_since = None
-        return self.write.raw(self.write.clamp(value))
+        raw = self.write.raw(self.write.clamp(value))
+        if not math.isfinite(raw):
+            self._miss(now, f"the signal is {value}")
+            return math.nan
+        self._missing_since = None
+        return raw
 
     def command(self, value: float, now: float) -> float:
-        if not math.isfinite(value):
+        within = self.write.clamp(value)
+        if not (math.isfinite(value) and math.isfinite(self.write.raw(within))):
             self._miss(now, f"the command is {value}")
             return self.write.raw(self._last)
         self._missing_since = None
-        within = self.write.clamp(value)
         if within != value and not self._has_warned:
             self._has_warned = True
             self._emit(

@@ -13,7 +13,10 @@ import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
 import hil
+from hil.blocks import ignore
 from hil.bridge import ports
+from hil.bridge.channels import Write
+from hil.bridge.guards import Actuator
 from support.boards import Board, bench, messages, rig_file, step_until
 from support.program import HIL, hil_program
 from support.wires import Peer, Relay, eventually, needs_ptys, once
@@ -160,6 +163,16 @@ def test_a_command_is_clamped_or_held_before_it_is_sent(peer, board):
     assert "pump has been missing" in str(failure)
     assert "held to 80" in messages(failure.result, "warning")
     assert board.inputs == [4, 7]
+
+
+@pytest.mark.parametrize(
+    ("method", "value", "sent"), [("command", 1e308, 200), ("inform", math.inf, math.nan)]
+)
+def test_a_value_that_would_be_infinite_on_the_wire_is_missing(method, value, sent):
+    send = getattr(Actuator("pump", Write(scale=0.01, safe=2), 1, ignore), method)
+    assert send(value, 0) == pytest.approx(sent, nan_ok=True)
+    with pytest.raises(hil.RunAborted, match="missing for 5 s"):
+        send(value, 5)
 
 
 @pytest.mark.parametrize("how", ["silent", "not reading"])
