@@ -201,7 +201,8 @@ class Motion:
 
 
 def _is_finite_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number) and bool(abs(value) <= sys.float_info.max)
+    is_number = isinstance(value, Real)
+    return is_number and bool(abs(value) <= sys.float_info.max)  # which a vast integer is not
 
 
 def _identifiers(labels: Sequence[str]) -> tuple[str, ...]:
