@@ -10,14 +10,20 @@ from hil.cli._terminal import print_json, say
 
 def command(
     name: Annotated[Path, typer.Argument(metavar="NAME", help="The folder to create.")],
+    from_: Annotated[
+        str | None, _options.option("RIG", "Copy this shipped rig or exercise.", "--from")
+    ] = None,
     as_json: _options.Json = False,
 ) -> None:
-    """Write a commented rig and controller to start from."""
+    """Write a commented rig and controller to start from, or copy a shipped rig."""
     from hil.rigfile.starter import new_rig
 
-    rig = new_rig(name)
+    rig = new_rig(name, from_=from_)
+    controller = None if from_ else rig.with_name("controller.py")
     if as_json:
-        print_json({"rig": rig, "controller": rig.with_name("controller.py")})
-    else:
-        say(f"Wrote {rig} and {rig.with_name('controller.py')}. Try them:")
+        print_json({"rig": rig, "controller": controller})
+    elif controller:
+        say(f"Wrote {rig} and {controller}. Try them:")
         say(f"  hil run {shlex.quote(rig.as_posix())}")
+    else:
+        say(f"Wrote {rig}. Edit it, and give its path wherever you would name {from_}.")

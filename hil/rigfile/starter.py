@@ -1,27 +1,51 @@
-"""Writes the rig and controller that a new user starts from."""
+"""Writes the rig that a user starts from: a template with a controller, or a shipped one's copy."""
 
 from __future__ import annotations
 
 import json
 import os
+import re
 from pathlib import Path
 
-from hil.errors import InputError
+from hil.errors import InputError, suggest
+from hil.rigfile.plugins import shipped_rigs
 
-_FILES = ("rig.toml", "controller.py")
+_RIG = "rig.toml"
 
 
-def new_rig(folder: str | os.PathLike[str]) -> Path:
-    """Write ``rig.toml`` and ``controller.py`` into ``folder``, and return the rig's path."""
+def new_rig(folder: str | os.PathLike[str], *, from_: str | None = None) -> Path:
+    """Write ``rig.toml`` and ``controller.py`` into ``folder``, and return the rig's path.
+
+    With ``from_``, copy that shipped rig or exercise instead, with any files that go with it.
+    """
     folder = Path(folder)
     name = json.dumps(folder.resolve().name.replace("\x7f", ""), ensure_ascii=False)
+    files = _templates(name) if from_ is None else _copies(from_, name)
     try:
-        if taken := [file for file in _FILES if (folder / file).exists()]:
+        if taken := [file for file in files if (folder / file).exists()]:
             raise InputError(f"{folder / taken[0]} exists, and is left alone. Choose another name.")
         folder.mkdir(parents=True, exist_ok=True)
-        for file in _FILES:
-            template = Path(__file__).with_name(f"{file}.template").read_text(encoding="utf-8")
-            (folder / file).write_text(template.replace("$name", name), encoding="utf-8")
+        for file, content in files.items():
+            (folder / file).write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
-    return folder / _FILES[0]
+    return folder / _RIG
+
+
+def _templates(name: str) -> dict[str, bytes]:
+    paths = {file: Path(__file__).with_name(f"{file}.template") for file in (_RIG, "controller.py")}
+    return {f: path.read_bytes().replace(b"$name", name.encode()) for f, path in paths.items()}
+
+
+def _copies(shipped: str, name: str) -> dict[str, bytes]:
+    """A rig's own files, such as its model, stand beside it and share its stem."""
+    choices = shipped_rigs() | shipped_rigs("hil.exercises")
+    if shipped not in choices:
+        problem = f"There is no shipped rig or exercise '{shipped}'."
+        raise InputError(f"{problem} {suggest(shipped, choices)}")
+    source = choices[shipped]
+    files = {path.name: path.read_bytes() for path in source.parent.glob(f"{source.stem}.*")}
+    text = files.pop(source.name).decode("utf-8")
+    if not re.search(r"^name\b", text.partition("\n[")[0], re.MULTILINE):
+        text = re.sub(r"(?m)^format\b.*\n", lambda line: f"{line[0]}name = {name}\n", text, count=1)
+    return {_RIG: text.encode(), **files}

@@ -2,6 +2,8 @@ import csv
 import subprocess
 import sys
 
+import pytest
+
 import hil
 from support.program import hil_json, hil_program
 
@@ -42,6 +44,18 @@ def test_a_new_rig_runs_as_it_is_and_is_never_overwritten(tmp_path):
     (tmp_path / rig).write_text("mine")
     hil_program("new", "my tank", cwd=tmp_path, status=2)
     assert (tmp_path / rig).read_text() == "mine"
+
+
+def test_a_shipped_rig_or_exercise_is_copied_with_its_files(tmp_path):
+    rig = hil_json("new", "mine", "--from", "residual-chart", cwd=tmp_path)["rig"]
+    short = {"run.duration": 20}
+    copy, shipped = hil.run(tmp_path / rig, set=short), hil.run("residual-chart", set=short)
+    assert copy.name == "mine"
+    assert [copy[s].tobytes() for s in copy] == [shipped[s].tobytes() for s in shipped]
+    drill = hil.new_rig(tmp_path / "drill", from_="column-stuck-analyser")
+    assert hil.train(drill, actions="reference").passed
+    with pytest.raises(hil.InputError, match="Did you mean 'reactor'"):
+        hil.new_rig(tmp_path / "other", from_="reacter")
 
 
 def test_a_recorded_run_is_reported_and_exported(tmp_path):
