@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import numbered
 from hil.errors import InputError
-from hil.identification._channels import as_channels
+from hil.identification._channels import as_channels, is_constant
 from hil.identification._householder import MOST_COLUMNS, Layout, absorb
 from hil.identification.model import Model, Noise
 from hil.linear import Array
@@ -103,7 +103,7 @@ def _rows(layout: Layout, w: Array, u: Array) -> tuple[Array, Array]:
 
 def _refuse_constants(columns: Array, names: Sequence[str]) -> None:
     for name, column in reversed(list(zip(names, columns.T, strict=True))):
-        if not np.ptp(column):
+        if is_constant(column):
             raise InputError(
                 f"There is too little excitation: {name} is constant. Check that it is the right "
                 "signal, and record again with a random signal added to each input."
