@@ -147,9 +147,8 @@ def test_the_python_pid_against_the_firmware_pid(tmp_path):
         pytest.skip(f"the firmware's tests need the Debian packages {uno.PACKAGES}")
     workshop = uno.Workshop(tmp_path / "firmware")
     board = uno.Uno(workshop.emulator, workshop.example("PidController"))
-    table = tomllib.loads(re.search(r"# board.toml\n(.*?)```", MANUAL, re.S)[1])["controllers"][
-        "pid"
-    ]
+    example = re.search(r"```toml\n(\[controllers.pid\].*?)```", MANUAL, re.S)[1]
+    table = tomllib.loads(example)["controllers"]["pid"]
     short = {"run.duration": 200, "events.1.at": 100, "cooling.baseline": 50}
     try:
         board.start(speed=math.inf)
