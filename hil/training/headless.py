@@ -64,10 +64,10 @@ def _script(source: RigSource, actions: str | os.PathLike[str] | None) -> Script
 
 def _vet(script: Script, label: str, session: Session) -> None:
     loop = session.loop
-    with Document({}, label=label).locating():
-        validate_cues([(("actions",), script.actions)], session.exercise, loop.manifest)
     if script.exercise not in ("", loop.name):  # Its file may only have been renamed.
         loop.log("warning", loop.name, f"{label} was recorded in '{script.exercise}'")
+    with Document({}, label=label).locating():
+        validate_cues([(("actions",), script.actions)], session.exercise, loop.manifest)
 
 
 class _Player:

@@ -163,7 +163,7 @@ class Plot:
 
 
 def _lone_points(times: Any, values: Floats) -> tuple[Any, Floats]:
-    """Return the readings between two gaps, such as a chart's subgroups, which no line shows."""
+    """Return the readings between two gaps, which no line would show."""
     _, instant = np.unique(times, return_inverse=True)  # A bucket has two points at one time.
     known = np.pad(np.bincount(instant, np.isfinite(values)) > 0, 1)
     is_lone = (known[1:-1] & ~known[:-2] & ~known[2:])[instant]
