@@ -44,7 +44,6 @@ class Twin(LinearPlant):
     ) -> None:
         model = for_block(model, period)
         require_not_negative(noise=noise)
-        require_order("model", max(len(model.a) - 1, len(model.b)) * len(model.outputs))
         if model.delay < 0:
             emit(
                 "warning",

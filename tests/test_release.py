@@ -22,7 +22,8 @@ from support.campaign import rows
 ROOT = Path(__file__).parent.parent
 STORED = Path(__file__).parent / "stored" / "format-1"
 MANUAL = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
-PUBLIC = ["", ".spc", ".estimation", ".identification", ".identification.changes", ".studies"]
+PUBLIC = ["", ".spc", ".estimation", ".identification", ".identification.changes"]
+PUBLIC += [".studies", ".tables", ".console"]
 
 
 @pytest.mark.parametrize("package", [f"hil{name}" for name in PUBLIC])

@@ -21,9 +21,10 @@ from hil.campaign.plan import CONTROLLER, FAULT, Faults, Plan
 from hil.campaign.results import write_junit, write_results
 from hil.campaign.shipping import Luggage
 from hil.campaign.summary import Sweep, Tally
+from hil.cores import usable_cores
 from hil.engine import interrupts
 from hil.errors import InputError, RunAborted
-from hil.studies.trial import Progress, usable_cores
+from hil.studies.trial import Progress
 
 
 def sweep(

@@ -38,7 +38,7 @@ def draw_control_chart(
     if len(x) <= _DOTTED:
         draw_dots(axes, x, statistic, BLUE, 3.5)
     if np.isfinite(center).any():
-        axes.plot(x, center, drawstyle="steps-mid", color=GREY, linewidth=1, label="centre")
+        axes.plot(x, center, drawstyle="steps-mid", color=GREY, linewidth=1, label="center")
     for index, limit in enumerate(line for line in (lower, upper) if np.isfinite(line).any()):
         label = None if index else "control limits"
         axes.plot(x, limit, "--", drawstyle="steps-mid", color=RED, linewidth=1.1, label=label)

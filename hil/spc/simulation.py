@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.blocks import require_positive
+from hil.cores import usable_cores
 from hil.errors import InputError
 from hil.spc.detector import LARGEST_SCORE, Detector, Floats, Scores, Shift, Simulable
 
@@ -177,7 +177,7 @@ class _Experiment:
         batches = np.array_split(lengths, min(_BATCHES, math.ceil(runs / 100)))
         streams = np.random.SeedSequence(seed).spawn(len(batches))
         fill = self._filler(stop)
-        with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
+        with ThreadPoolExecutor(workers or usable_cores()) as pool:
             try:
                 for batch, whole in zip(batches, pool.map(fill, batches, streams), strict=True):
                     if not whole:

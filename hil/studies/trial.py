@@ -18,6 +18,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from hil.cores import usable_cores
 from hil.errors import InputError, RunAborted
 
 Job = TypeVar("Job")
@@ -107,8 +108,3 @@ def _serve_the_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_it, daemon=True).start()
-
-
-def usable_cores() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)
-    return len(allowed(0)) if allowed else os.cpu_count() or 1
