@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.linear import Array
+from hil.arrays import Array
 
 __all__ = ["finite_gains", "stationary_gain", "steady_state"]
 
@@ -26,13 +26,15 @@ def stationary_gain(a: Array, b: Array, state_weight: Array, input_weight: Array
     return _gain(a, b, cost, input_weight)
 
 
-def finite_gains(a: Array, b: Array, state_weight: Array, input_weight: Array, moves: int) -> Array:
-    """Return the gain for each of ``moves`` moves, the first one first.
+def finite_gains(
+    a: Array, b: Array, state_weight: Array, input_weight: Array, horizon: int
+) -> Array:
+    """Return the gain for each of ``horizon`` moves, the first one first.
 
     The state that the last move leads to is charged like every other.
     """
-    cost, gains = state_weight, np.empty((moves, *b.T.shape))
-    for move in reversed(range(moves)):
+    cost, gains = state_weight, np.empty((horizon, *b.T.shape))
+    for move in reversed(range(horizon)):
         gains[move] = gain = _gain(a, b, cost, input_weight)
         closed = a - b @ gain
         cost = closed.T @ cost @ closed + gain.T @ input_weight @ gain + state_weight

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.arrays import refusing_overflow
+from hil.arrays import Array, refusing_overflow
 from hil.blocks import require_not_negative
 from hil.identification.character import dynamics_of, for_block, gain
 from hil.identification.model import Model
 from hil.identification.polynomials import ONE, added, impulse, is_stable, mirrored, radius
-from hil.linear import Array
 
 __all__ = ["MinimumVariance"]
 

@@ -8,9 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.arrays import one_each, refusing_overflow
+from hil.arrays import Array, one_each, refusing_overflow
 from hil.blocks import Outputs
-from hil.linear import Array
 from hil.systems import Motion, check_system, is_linear, port_names, sampled, state_matrices
 
 __all__ = ["PythonControlController"]

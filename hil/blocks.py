@@ -58,6 +58,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+__all__ = ["Emit", "Placement", "Plant", "Stepper"]
+
 Outputs = float | Sequence[float]
 
 _NEVER = 2**62  # a tick that no run reaches

@@ -27,7 +27,7 @@ from hil.arrays import (
 from hil.blocks import numbered, require_not_negative, require_positive
 from hil.errors import over_limit, suggest
 
-__all__ = ["Array", "DelayedModel", "LinearModel", "Tap", "realise", "sample"]
+__all__ = ["LinearModel"]
 
 LONGEST_DELAY = 10_000_000  # ticks, of all a model's inputs together
 

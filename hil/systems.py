@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import matrices, one_each, require_order
+from hil.arrays import Array, matrices, one_each, require_order
 from hil.blocks import require_positive
 from hil.errors import InputError, RunAborted, suggest
-from hil.linear import Array, DelayedModel, realise, sample
+from hil.linear import DelayedModel, realise, sample
 
 _Rates = Callable[[float, Array], ArrayLike]
 

@@ -18,25 +18,47 @@ import hil
 from hil.identification import load_model
 from hil.rigfile.overrides import parse_overrides
 from support.campaign import rows
+from support.surface import broken, public_modules, surface
 
 ROOT = Path(__file__).parent.parent
 STORED = Path(__file__).parent / "stored" / "format-1"
 MANUAL = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
-PUBLIC = ["", ".spc", ".estimation", ".identification", ".identification.changes"]
-PUBLIC += [".studies", ".tables", ".console"]
 
 
-@pytest.mark.parametrize("package", [f"hil{name}" for name in PUBLIC])
-def test_every_public_name_exists_and_has_a_docstring(package):
-    module = importlib.import_module(package)
-    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+@pytest.mark.parametrize(("name", "pages"), public_modules().items())
+def test_every_public_name_has_a_docstring_and_is_on_its_page(name, pages):
+    module = importlib.import_module(name)
+    text = "".join(page.read_text("utf-8") for page in pages)
+    assert set(module.__all__) <= set(re.findall(r"(?:[`.]|import )(\w+)(?=[`(\n])", text))
+    docstrings = {each: getattr(module, each).__doc__ for each in module.__all__}
+    # A dataclass without a docstring is given its signature for one.
+    assert [n for n, words in docstrings.items() if not words or words.startswith(f"{n}(")] == []
 
 
-def test_the_manual_names_every_top_level_name_command_and_block_type():
+def test_the_manual_imports_only_public_names():
+    imported = re.findall(r"^from (hil[\w.]*) import ([\w, ]+)", MANUAL, re.MULTILINE)
+    names = {f"{module}.{name.strip()}" for module, line in imported for name in line.split(",")}
+    assert names <= set(surface())
+
+
+def test_all_that_was_released_is_still_there():
+    """A line is added to this file with each new name, and none is ever changed or removed."""
+    released = (STORED.parent / "surface.txt").read_text("utf-8").splitlines()
+    assert broken(dict(line.split(":") for line in released), surface()) == []
+
+
+def test_a_lost_name_or_argument_counts_as_broken():
+    released = {"f": "a b | c=", "g": ""}
+    assert broken(released, {"f": "a b d= | c= e=", "g": "| x=", "h": "y"}) == []
+    assert broken(released, {"f": "a b | c="}) == ["g"]
+    for changed in ("b a | c=", "a b", "a | b c=", "a b | c", "a b | c= d"):
+        assert broken(released, {"f": changed, "g": ""}) == ["f"]
+
+
+def test_the_manual_names_every_command_and_block_type():
     commands = [f"hil {file.stem}" for file in (ROOT / "hil" / "cli").glob("[a-z]*.py")]
     types = [block["name"] for block in hil.catalogue()["blocks"]]
-    missing = [f"hil.{name}" for name in hil.__all__ if f"hil.{name}" not in MANUAL]
-    missing += [command for command in commands if command not in MANUAL]
+    missing = [command for command in commands if command not in MANUAL]
     missing += [name for name in types if not re.search(f'[`"]{name}[`"]', MANUAL)]
     assert missing == []
 

@@ -9,8 +9,8 @@ from hil.cli._source import Source
 from hil.cli._terminal import print_json, say
 
 if TYPE_CHECKING:
+    from hil.arrays import Array
     from hil.identification.changes import Autoregression, ChangePoint, LevelShift, Segmentation
-    from hil.linear import Array
 
 MaxOrder = Annotated[int, typer.Option(metavar="M", help="The highest order of an AR model.")]
 RemoveMean = Annotated[

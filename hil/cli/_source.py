@@ -19,7 +19,7 @@ Columns = Annotated[
     list[str] | None, option("C", "A name or a number from 1; several as a,b,c.", "--column")
 ]
 Time = Annotated[str | None, option("C", "The time column, if it is not found.")]
-Period = Annotated[float | None, option("S", "Or the seconds between rows.")]
+Period = Annotated[float | None, option("SECONDS", "Or the seconds between rows.")]
 
 _READER_OPTIONS = {
     "delimiter": _table_options.Delimiter,

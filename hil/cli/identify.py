@@ -28,7 +28,7 @@ def command(
     ] = None,
     time: _source.Time = None,
     period: _source.Period = None,
-    resample: Annotated[float | None, option("S", "Give the model another period.")] = None,
+    resample: Annotated[float | None, option("SECONDS", "Give the model another period.")] = None,
     method: Annotated[str, option("NAME", "ewma, ewma-ls, ewma-iv, ls, gls or iv4.")] = "ewma",
     weight: Annotated[float | None, option("X", "The EWMA's weight. Default: the best.")] = None,
     criterion: Annotated[

@@ -46,5 +46,7 @@ def command(
     stop = threading.Event()
     if until_input_ends:
         threading.Thread(target=await_end_of_input, daemon=True).start()
-    overrides = parse_overrides(assignments or []) | ({} if speed is None else {"run.speed": speed})
-    serve(rig, port=port, seed=seed, set=overrides, out=out, on_ready=announce, stop=stop)
+    overrides = parse_overrides(assignments or [])
+    serve(
+        rig, port=port, seed=seed, set=overrides, out=out, speed=speed, on_ready=announce, stop=stop
+    )

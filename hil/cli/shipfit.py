@@ -22,12 +22,14 @@ def command(
         list[str] | None, option("C", "Further outputs, such as roll; several as a,b.", "--motion")
     ] = None,
     max_order: Annotated[int, option("M", "The highest order to try.")] = 45,
-    start: Annotated[float, option("S", "Use the record from so many seconds in.", "--from")] = 0,
-    until: Annotated[float | None, option("S", "Use it up to so many seconds in.")] = None,
+    start: Annotated[
+        float, option("SECONDS", "Use the record from so many seconds in.", "--from")
+    ] = 0,
+    until: Annotated[float | None, option("SECONDS", "Use it up to so many seconds in.")] = None,
     time: _source.Time = None,
     period: _source.Period = None,
     resample: Annotated[
-        float | None, option("S", "The model's period. Default: the rows', but at least 1 s.")
+        float | None, option("SECONDS", "The model's period. Default: the rows', but at least 1 s.")
     ] = None,
     save: _targets.ModelFile = None,
     overwrite: _options.Overwrite = False,

@@ -24,6 +24,7 @@ def serve(
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
+    speed: float | None = None,
     on_ready: Callable[[str], None] = print,
     stop: threading.Event | None = None,
 ) -> None:
@@ -46,6 +47,8 @@ def serve(
             "tclab-emulator, reactor-modbus and ship-nmea are examples."
         )
     overrides = {"run.duration": _TEN_YEARS, **(set or {})}
+    if speed is not None:
+        overrides["run.speed"] = speed
     if port:
         overrides[f"{servers[0]}.port"] = port
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from hil.arrays import Array
 from hil.estimation._algebra import (
     add_sandwich,
     clear,
@@ -16,7 +17,6 @@ from hil.estimation._algebra import (
 )
 from hil.estimation._compiling import inner
 from hil.estimation._layout import Row, Shared
-from hil.linear import Array
 
 _LARGEST_READING = 1e100  # beyond it a square could overflow, so the reading counts as missing
 

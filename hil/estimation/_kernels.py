@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from hil.arrays import Array
 from hil.estimation._algebra import copy, dot, whiten
 from hil.estimation._alma import fuse_robustly
 from hil.estimation._comparison import mix, widen
@@ -11,7 +12,6 @@ from hil.estimation._compiling import compiled, inner
 from hil.estimation._kalman import correct, innovate, predict
 from hil.estimation._layout import Kind, Own, Row, Setting, Shared
 from hil.estimation._shapes import renew_shapes
-from hil.linear import Array
 
 __all__ = ["Own", "Row", "Setting", "Shared", "advance", "compiled"]
 

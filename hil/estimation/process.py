@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.arrays import square_root
+from hil.arrays import Array, square_root
 from hil.estimation.filters import Filter
-from hil.linear import Array
 
 __all__ = ["draw_noise", "free_response"]
 

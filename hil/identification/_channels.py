@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.errors import InputError
-from hil.linear import Array
 
 LARGEST = 1e100
 """Beyond this a square could overflow."""

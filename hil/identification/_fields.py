@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import require_order
+from hil.arrays import Array, require_order
 from hil.blocks import require_positive
-from hil.linear import Array
 
 _LONGEST_DELAY = 1_000_000
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.linear import Array
+from hil.arrays import Array
 
 MOST_COLUMNS = 1000
 

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.blocks import numbered
 from hil.errors import InputError
 from hil.identification._channels import as_channels, is_constant
 from hil.identification._householder import MOST_COLUMNS, Layout, absorb
 from hil.identification.model import Model, Noise
-from hil.linear import Array
 from hil.spc.lags import complete, lagged
 
 _ROWS_A_COLUMN = 4

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.identification._channels import is_constant
 from hil.identification.character import is_unstable, modes
 from hil.identification.model import Model
 from hil.identification.polynomials import radius
 from hil.identification.regression import lags, triangle
 from hil.identification.structure import is_step_test
-from hil.linear import Array
 
 _POOR_FIT = 50.0
 _WEAKEST_DIRECTION = 1e-3

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.errors import InputError
-from hil.linear import Array
 from hil.tables.clock import TIME_NAME, may_be_dates
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.identification.polynomials import ONE, added, is_stable
 from hil.identification.recursive import RecursiveLeastSquares
 from hil.identification.regression import Orders
-from hil.linear import Array
 
 
 def closed_loop_output_error(

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.identification.methods import Experiment
 from hil.identification.polynomials import ONE, filtered, impulse, is_stable, mirrored
 from hil.identification.reduction import balanced_reduction
 from hil.identification.regression import Dynamics, autoregression, projection
-from hil.linear import Array
 
 NoiseKind = Literal["box-jenkins", "armax", "ararx", "ar"]
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.errors import InputError, suggest
 from hil.identification import disturbance
 from hil.identification._channels import LARGEST, is_constant
@@ -18,7 +19,6 @@ from hil.identification.methods import WEIGHTS, Criterion, Experiment, Method
 from hil.identification.model import Model, Noise
 from hil.identification.regression import Dynamics, Orders
 from hil.identification.structure import Structure, choose_structure
-from hil.linear import Array
 
 _MOST_DELAYS = 200
 

@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.identification.polynomials import is_stable, mirrored, radius
 from hil.identification.regression import Dynamics, Orders, autoregression, projection, regress
-from hil.linear import Array
 
 Method = Literal["ewma", "ewma-ls", "ewma-iv", "ls", "gls", "iv4"]
 Criterion = Literal["prediction", "simulation"]

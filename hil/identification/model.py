@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import one_each, require_order
+from hil.arrays import Array, one_each, require_order
 from hil.errors import InputError
 from hil.identification import _fields
 from hil.identification._model_file import check_keys, read_fields, write_fields
-from hil.linear import Array, DelayedModel, LinearModel, Tap
+from hil.linear import DelayedModel, LinearModel, Tap
 
 _NEEDED = ("period", "inputs", "outputs", "a", "b", "delay")
 _OPTIONAL = ("u0", "y0", "units", "integrated", "noise", "whitening", "notes")

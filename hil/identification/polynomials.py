@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hil.linear import Array
+from hil.arrays import Array
 
 ONE = np.ones(1)
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.errors import InputError
 from hil.identification._channels import refuse_wild
 from hil.identification.clock import row_times
 from hil.identification.resampling import interpolated, resampled, rounded_period
-from hil.linear import Array
 
 if TYPE_CHECKING:
     from hil.tables import Table

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.blocks import require_positive
 from hil.identification._channels import LARGEST
 from hil.identification.model import Model, Noise
 from hil.identification.regression import Orders
-from hil.linear import Array
 
 _MOST_GROWTH = 10.0  # of the covariance's trace over the least that it has been
 

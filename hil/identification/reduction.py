@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.identification.polynomials import ONE, mirrored
 from hil.identification.regression import triangle
-from hil.linear import Array
 
 
 class Reduction(NamedTuple):

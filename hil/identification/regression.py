@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.identification._householder import absorb, solve
 from hil.identification.polynomials import impulse, response
-from hil.linear import Array
 
 _BLOCK = 4096  # rows reduced at a time, so that the work stays in the processor's cache
 _HIGHEST_ORDER = 30

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.errors import InputError
-from hil.linear import Array
 
 _MOST_SAMPLES, _MOST_A_ROW = 50_000_000, 1000
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.blocks import Emit, first_tick, ignore, require_finite, require_not_negative
 from hil.identification._channels import LARGEST
 from hil.identification.character import dynamics_of, for_block, gain, is_unstable
 from hil.identification.model import Model
 from hil.identification.polynomials import ONE, impulse, is_stable, mirrored, radius
-from hil.linear import Array
 from hil.spc.ewma import Ewma
 
 

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.arrays import Array
 from hil.errors import InputError
 from hil.identification._channels import as_channels
 from hil.identification._householder import solve
 from hil.identification.arx import fit_arx
 from hil.identification.model import Model
 from hil.identification.regression import triangle
-from hil.linear import Array
 from hil.spc.lags import complete, lagged
 
 _RUDDER_LAGS, _SEA_LAGS, _MOST_ROUNDS = 3, 30, 200

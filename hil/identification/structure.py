@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.errors import InputError
 from hil.identification.methods import WEIGHTS, Candidate, Criterion, Experiment, Method
 from hil.identification.regression import Orders
-from hil.linear import Array
 
 _ORDERS = (1, 2, 3, 4, 5)
 _NEARLY = 1.1  # A simpler model wins if its cost is within this factor of the best.

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.errors import InputError
 from hil.identification.clock import bare_name, row_times
 from hil.identification.record import Record
 from hil.identification.resampling import interpolated
 from hil.identification.steering import unwrapped
-from hil.linear import Array
 
 if TYPE_CHECKING:
     from hil.tables import Table

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.arrays import Array
 from hil.identification.character import dynamics_of, is_unstable, modes
 from hil.identification.model import Model
-from hil.linear import Array
 
 Response = NDArray[np.complex128]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.arrays import Array
 from hil.errors import InputError
 from hil.identification import cautions, character, disturbance
 from hil.identification._channels import is_constant
@@ -20,7 +21,6 @@ from hil.identification.record import Record
 from hil.identification.regression import Dynamics, Orders
 from hil.identification.structure import Structure
 from hil.identification.tuning import PiSettings, suggest_pi
-from hil.linear import Array
 
 _FITTED_SHARE = 0.7
 _FEWEST_TO_VALIDATE = 5

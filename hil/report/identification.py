@@ -23,8 +23,8 @@ from hil.report.style import BLUE, GREY, INK, ORANGE, RED
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from hil.arrays import Array
     from hil.identification import Identification
-    from hil.linear import Array
 
 
 _DENSE = 1000  # samples, at which a bold simulated line would hide the measured one

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.linear import Array
+from hil.arrays import Array
 
 
 def lagged(series: Array, order: int) -> Array:

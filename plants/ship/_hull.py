@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from hil.linear import Array
+from hil.arrays import Array
 
 
 class Hull(ABC):
