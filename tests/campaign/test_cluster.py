@@ -10,7 +10,8 @@ import psutil
 import pytest
 
 from hil import sweep
-from support.campaign import is_gone, noted, rows, wait_for
+from support.campaign import noted, rows
+from support.waiting import eventually, is_gone
 
 distributed = pytest.importorskip("distributed")
 
@@ -65,7 +66,7 @@ def test_a_worker_is_killed_in_mid_sweep_and_the_clients_files_are_gone(cluster,
             sweep, "tank.toml", out=far, scheduler=cluster, progress=hear, **options
         )
         try:
-            wait_for(lambda: sweeping.done() or (len(counts) > 3 and (notes / "wait").exists()))
+            eventually(lambda: sweeping.done() or (len(counts) > 3 and (notes / "wait").exists()))
             os.kill(noted(notes)[0][1], signal.SIGKILL)
         finally:
             (notes / "go").touch()
@@ -74,8 +75,8 @@ def test_a_worker_is_killed_in_mid_sweep_and_the_clients_files_are_gone(cluster,
     for name in ("results.csv", "junit.xml"):
         assert (far / name).read_bytes() == (notes.parent / "local" / name).read_bytes()
     copies = [Path(note.read_text("utf-8")) for note in notes.glob("*-*")]
-    wait_for(lambda: all(is_gone(pid) for pid, _ in noted(notes)))
-    wait_for(lambda: sum(copy.exists() for copy in copies) <= 1)  # The dead worker's is left.
+    eventually(lambda: all(is_gone(pid) for pid, _ in noted(notes)))
+    eventually(lambda: sum(copy.exists() for copy in copies) <= 1)  # The dead worker's is left.
 
 
 def test_a_run_that_kills_cluster_workers_is_blamed_alone(cluster, project):
@@ -98,7 +99,7 @@ def test_short_runs_travel_in_batches_and_each_is_counted_once(cluster, project)
 def test_ctrl_c_ends_the_runs_on_the_cluster(cluster, project, notes):
     def interrupt(done, total):
         if done:
-            wait_for(lambda: noted(notes))
+            eventually(lambda: noted(notes))
             raise KeyboardInterrupt
 
     with distributed.Client(cluster) as client:
@@ -106,4 +107,4 @@ def test_ctrl_c_ends_the_runs_on_the_cluster(cluster, project, notes):
     options = {"vary": {"p.mood": ["", "hang"]}, "set": {"p.notes": notes}}
     with pytest.raises(KeyboardInterrupt):
         sweep("tank.toml", out="out", scheduler=cluster, progress=interrupt, **options)
-    wait_for(lambda: all(is_gone(pid) for pid, _ in noted(notes)))
+    eventually(lambda: all(is_gone(pid) for pid, _ in noted(notes)))

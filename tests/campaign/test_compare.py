@@ -13,7 +13,7 @@ from hil import compare
 from hil.campaign.alignment import distance
 from hil.campaign.pairing import split_pair
 from support import uno
-from support.program import hil_json, hil_program
+from support.program import call, call_json
 from support.rigs import Play, played, rig
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "campaigns.md").read_text("utf-8")
@@ -168,10 +168,8 @@ def test_a_bench_run_replayed_into_a_changed_controller(tmp_path, monkeypatch):
     Path("replay.toml").write_text(re.search(r"# replay.toml\n(.*?)```", MANUAL, re.S)[1], "utf-8")
     hil.run("replay.toml", out="same", report=False)
     changed = hil.run("replay.toml", set={"pi.ki": 0.1}, out="changed", report=False)
-    assert hil_json("compare", "bench", "same", "--signal", "pi.u", "--no-report")["passed"]
-    said = hil_program(
-        "compare", "bench", "changed", "--signal", "pi.u", "--tolerance", 0.5, status=1
-    )
+    assert call_json("compare", "bench", "same", "--signal", "pi.u", "--no-report")["passed"]
+    said = call("compare", "bench", "changed", "--signal", "pi.u", "--tolerance", 0.5, status=1)
     first = bench.time[abs(bench["pi.u"] - changed["pi.u"]) > 0.5][0]
     assert f"The runs part at {first:g} s" in said.stdout
     assert 'class="span parted' in Path("changed/comparison.html").read_text("utf-8")

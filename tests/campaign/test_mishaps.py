@@ -10,8 +10,9 @@ import pytest
 
 import hil
 from hil import sweep
-from support.campaign import is_gone, noted, rows, wait_for
+from support.campaign import noted, rows
 from support.program import HIL, hil_json, hil_program
+from support.waiting import eventually, is_gone
 
 HEATER = """
 import os, time
@@ -75,7 +76,7 @@ def test_each_mishap_belongs_to_its_own_run(project, notes):
 
 def test_a_run_whose_worker_is_killed_from_outside_is_run_again(start, notes):
     running = start("--set", "p.mood=wait", "--set", f"p.notes={notes}")
-    os.kill(wait_for(lambda: noted(notes))[0][0], signal.SIGKILL)
+    os.kill(eventually(lambda: noted(notes))[0][0], signal.SIGKILL)
     (notes / "go").touch()
     assert running.wait() == 0
     assert len(noted(notes)) == 2
@@ -84,12 +85,12 @@ def test_a_run_whose_worker_is_killed_from_outside_is_run_again(start, notes):
 def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(start, notes):
     options = ["--vary", "p.mood=calm,wait", "--set", f"p.notes={notes}", "--seeds", 5]
     running = start(*options, "--workers", 1)
-    wait_for((notes / "wait").exists)
+    eventually((notes / "wait").exists)
     second = hil_program("sweep", "tank.toml", "--out", "out", *options, "--workers", 1, status=2)
     assert "Another sweep is running" in second.stderr
     running.kill()
     running.wait()
-    wait_for(lambda: all(is_gone(pid) for pid, _ in noted(notes)))
+    eventually(lambda: all(is_gone(pid) for pid, _ in noted(notes)))
     (notes / "go").touch()
     found = hil_json("sweep", "tank.toml", "--out", "out", "--no-report", *options)
     assert (found["runs"], found["resumed"], found["failed"]) == (10, 5, 0)
@@ -101,10 +102,10 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(start, notes):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_no_hung_run_outlives_its_sweep(start, notes, number, status):
     running = start("--set", "p.mood=hang", "--set", f"p.notes={notes}")
-    ((pid, _),) = wait_for(lambda: noted(notes))
+    ((pid, _),) = eventually(lambda: noted(notes))
     running.send_signal(number)
     assert running.wait() == status
-    wait_for(lambda: is_gone(pid))
+    eventually(lambda: is_gone(pid))
 
 
 def test_devices_go_one_at_a_time_and_always_end_safe(project):
@@ -155,7 +156,7 @@ def test_a_device_is_made_safe_when_its_sweep_ends(start, number):
     log = Path("heater.log")
     log.touch()
     running = start("--set", "tank.type=heater.py:Heater", "--set", "tank.mood=hang")
-    wait_for(lambda: "hang" in log.read_text("utf-8"))
+    eventually(lambda: "hang" in log.read_text("utf-8"))
     running.send_signal(number)
     running.wait()
-    wait_for(lambda: log.read_text("utf-8") == "open hang safe ")
+    eventually(lambda: log.read_text("utf-8") == "open hang safe ")

@@ -1,24 +1,17 @@
-import json
-
 import numpy as np
 import pytest
-from scipy.signal import lfilter
-from typer.testing import CliRunner
 
 import hil
-from hil.cli import application
-from hil.identification import load_model, nomoto_figures, read_trial
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+from hil.identification import load_model
+from support.program import call, call_json
 
 
 def program(line, status=0):
-    done = CliRunner().invoke(application(), line.split(), catch_exceptions=False)
-    assert done.exit_code == status, done.output
-    return json.loads(done.stdout) if "--json" in line else done.output
+    return call(*line.split(), status=status).output
+
+
+def printed(line):
+    return call_json(*line.split())
 
 
 @pytest.fixture
@@ -29,7 +22,7 @@ def record(tmp_path):
 
 
 def test_segment(record, tmp_path):
-    found = program("segment y.csv --column 1,2 --max-order 5 --block 100 --margin 20 --json")
+    found = printed("segment y.csv --column 1,2 --max-order 5 --block 100 --margin 20")
     assert found["starts"] == [6, 206]
     assert (tmp_path / found["picture"]).read_bytes().startswith(b"\x89PNG")
     assert "exists" in program(f"segment y.csv --column 1 --to {found['picture']}", status=2)
@@ -38,7 +31,7 @@ def test_segment(record, tmp_path):
 
 def test_changepoint(record, tmp_path):
     options = "--column 1 --max-order 2 --window 100,300 --candidates 150,250"
-    found = program(f"changepoint y.csv {options} --to y.html --json")
+    found = printed(f"changepoint y.csv {options} --to y.html")
     assert abs(found["sample"] - 206) <= 2
     assert (found["aic"], found["posterior"]) == (min(found["aics"]), max(found["posteriors"]))
     assert "$x&lt;b&gt;" in (tmp_path / "y.html").read_text("utf-8")
@@ -48,7 +41,7 @@ def test_changepoint(record, tmp_path):
 
 def test_shipfit_takes_a_run_and_refuses_a_dull_one(tmp_path):
     hil.run("sea-trial", out="trial", report=False)
-    found = program("shipfit trial --json")
+    found = printed("shipfit trial")
     assert found["columns"] == ["ship.order", "ship.gyro"]
     assert load_model(found["model"]).b.tolist() == found["b"]
     assert "exists" in program(f"shipfit trial --save {found['model']}", status=2)
@@ -64,7 +57,7 @@ def test_shipfit_takes_a_fast_log_with_gaps_and_its_own_units(tmp_path):
     log = np.delete(log, slice(1, None, 7), axis=0)
     np.savetxt("log.csv", log, delimiter=";", header="time (ms);HDG (rad);Rudder", comments="")
     assert "--heading NAME" in program("shipfit log.csv", status=2)
-    found = program("shipfit log.csv --heading HDG --json")
+    found = printed("shipfit log.csv --heading HDG")
     assert (found["period"], found["gain"], found["time_constant"]) == pytest.approx(
         (1, 0.18, 27), rel=0.08
     )
@@ -74,17 +67,6 @@ def test_shipfit_with_roll_gives_a_model_that_steers():
     hil.run("sea-trial", set={"ship.hull": "container"}, out="trial", report=False)
     assert "ship.roll" in program("shipfit trial --motion ship.roll --save box.json")
     assert load_model("box.json").outputs == ("heading", "roll")
-
-
-def test_a_gap_in_a_motion_is_warned_of_and_a_short_trial_has_no_nomoto_figures():
-    log = np.random.default_rng(0).normal(size=(100, 3))
-    log[40:70, 2] = np.nan
-    np.savetxt("log.csv", log, delimiter=",", header="rudder,heading,roll", comments="")
-    trial = read_trial(hil.read_table("log.csv"), motions=["roll"], period=1, from_=10, until=60)
-    assert trial.warnings == ["roll is missing in 30 rows, and was interpolated"]
-    assert trial.rudder == pytest.approx(log[10:60, 0])
-    turn = lfilter([0, 0.1], [1, -0.9], trial.rudder) + 0.01 * trial.heading
-    assert np.isnan(nomoto_figures(trial.rudder, turn.cumsum())).all()
 
 
 def test_a_small_step_in_a_large_level_is_printed_and_a_wild_reading_is_named(tmp_path):

@@ -1,15 +1,13 @@
-import json
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from pytest import approx
-from typer.testing import CliRunner
 
 import hil
-from hil.cli import application
 from hil.identification import Model, Noise
+from support.program import call, call_json
 
 READINGS = np.round(np.random.default_rng(0).normal(10, 1, (30, 4)), 3)
 READINGS[26] += 5
@@ -32,22 +30,19 @@ class OneSided:
 
 
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def files(in_a_scratch_folder):
     np.savetxt("wide.csv", READINGS, "%g", ",", header="a,b,c,d", comments="")
     rows = (f"L{n},{x},{y}" for n, row in enumerate(READINGS, 1) for x, y in enumerate(row))
     Path("long.csv").write_text("\n".join(["lot,x,y (mm)", *rows, ""]), encoding="utf-8")
 
 
 def run(line, status=0):
-    done = CliRunner().invoke(application(), line.split(), catch_exceptions=False)
-    assert done.exit_code == status, done.output
-    return done
+    return call(*line.split(), status=status)
 
 
 def printed(line):
     extra = " --no-picture" if line.startswith("chart") else ""
-    return json.loads(run(f"{line}{extra} --json").stdout)
+    return call_json(*f"{line}{extra}".split())
 
 
 @pytest.mark.parametrize(

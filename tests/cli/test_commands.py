@@ -1,23 +1,17 @@
 import csv
-import subprocess
-import sys
 
 import pytest
 
 import hil
-from support.program import hil_json, hil_program
+from support.program import call, call_json, modules_loaded_by
 
 
 def test_help_loads_no_heavy_library():
-    script = (
-        "import sys, hil, hil.cli\n"
-        "hil.cli.application()(['--help'], standalone_mode=False)\n"
-        "heavy = {'numpy', 'scipy', 'control', 'numba', 'matplotlib', 'nicegui', 'pyarrow'}\n"
-        "sys.exit(', '.join(heavy & set(sys.modules)) or 0)"
+    modules = modules_loaded_by(
+        "import hil.cli; hil.cli.application()(['--help'], standalone_mode=False)"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "Usage" in done.stdout
+    assert not {"numpy", "scipy", "control", "numba", "matplotlib", "nicegui", "pyarrow"} & modules
+    assert "Usage" in call("--help").stdout
 
 
 def test_every_public_name_resolves():
@@ -25,10 +19,10 @@ def test_every_public_name_resolves():
 
 
 def test_list_shows_rigs_keys_and_ports():
-    printed = hil_program("list").stdout
+    printed = call("list").stdout
     for expected in ("ship-autopilot", "kp*", "coolant → temperature, concentration", "stiction"):
         assert expected in printed
-    assert "Did you mean 'pid'?" in hil_program("list", "pd", status=2).stderr
+    assert "Did you mean 'pid'?" in call("list", "pd", status=2).stderr
 
 
 def test_every_block_type_loads_and_names_its_ports():
@@ -37,17 +31,17 @@ def test_every_block_type_loads_and_names_its_ports():
 
 
 def test_a_new_rig_runs_as_it_is_and_is_never_overwritten(tmp_path):
-    rig = hil_json("new", "my tank", cwd=tmp_path)["rig"]
+    rig = call_json("new", "my tank")["rig"]
     result = hil.run(tmp_path / rig)
     assert (result.name, result.passed, len(result.checks)) == ("my tank", True, 4)
     assert not hil.run(tmp_path / rig, set={"mine.ki": 0.5}).passed
     (tmp_path / rig).write_text("mine")
-    hil_program("new", "my tank", cwd=tmp_path, status=2)
+    call("new", "my tank", status=2)
     assert (tmp_path / rig).read_text() == "mine"
 
 
 def test_a_shipped_rig_or_exercise_is_copied_with_its_files(tmp_path):
-    rig = hil_json("new", "mine", "--from", "residual-chart", cwd=tmp_path)["rig"]
+    rig = call_json("new", "mine", "--from", "residual-chart")["rig"]
     short = {"run.duration": 20}
     copy, shipped = hil.run(tmp_path / rig, set=short), hil.run("residual-chart", set=short)
     assert copy.name == "mine"
@@ -60,10 +54,10 @@ def test_a_shipped_rig_or_exercise_is_copied_with_its_files(tmp_path):
 
 def test_a_recorded_run_is_reported_and_exported(tmp_path):
     result = hil.run("profile-line", out=tmp_path / "run", report=False)
-    assert hil_json("report", "run", cwd=tmp_path)["passed"]
+    assert call_json("report", "run")["passed"]
     assert (tmp_path / "run" / "report.html").exists()
-    hil_program("export", "run", "--to", "run.csv", cwd=tmp_path)
+    call("export", "run", "--to", "run.csv")
     with (tmp_path / "run.csv").open() as file:
         assert [float(row["level.u"]) for row in csv.DictReader(file)] == list(result["level.u"])
-    hil_program("export", "run", "--to", "run.csv", cwd=tmp_path, status=2)
-    hil_program("report", ".", cwd=tmp_path, status=2)
+    call("export", "run", "--to", "run.csv", status=2)
+    call("report", ".", status=2)

@@ -1,14 +1,10 @@
-import json
-
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from typer.testing import CliRunner
 
 import hil
-from hil.cli import application
 from hil.identification import Model, load_model
-from support.program import hil_json
+from support.program import call, call_json, hil_json
 from support.rigs import rig
 
 OUTPUT = "<b>$\\T$ 温度"
@@ -16,14 +12,11 @@ COLUMNS = ("log.csv", "--input", "valve", "--output", "3", "--delays", "-1,0", "
 
 
 def identify(*arguments, status=0):
-    done = CliRunner().invoke(application(), ["identify", *arguments])
-    assert done.exit_code == status, (done.output, done.exception)
-    return done
+    return call("identify", *arguments, status=status)
 
 
 @pytest.fixture(autouse=True)
-def log(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def log(tmp_path):
     u, e = np.random.default_rng(0).normal(size=(2, 200))
     y = 300 + lfilter([0.4], [1, -0.8], u) + 0.001 * e
     rows = (f"10:{k // 30:02}:{2 * k % 60:02};{u[k]};{y[k]};7\n" for k in range(200))
@@ -51,9 +44,9 @@ def test_it_prints_the_model_and_keeps_a_name_as_text(tmp_path):
 
 def test_it_reads_a_run():
     plants = {"lag": {"type": "twin", "model": Model([1, -0.8], [0.4], 1), "inputs": {"u": "s.y"}}}
-    hil.run(rig(200, sources={"s": {"type": "prbs"}}, plants=plants), out="run")
+    hil.run(rig(200, sources={"s": {"type": "prbs"}}, plants=plants), out="run", report=False)
     arguments = ("--input", "s.y", "--output", "lag.y", "--weight", "1", "--to", "run.svg")
-    found = json.loads(identify("run", *arguments, "--json").stdout)
+    found = call_json("identify", "run", *arguments)
     assert (found["gain"], found["dead_time"], found["fit"]) == pytest.approx((2, 1, 100))
     assert found["warnings"] == []
 

@@ -9,10 +9,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from typer.testing import CliRunner
 
 import hil
-from hil.cli import application
+from support.program import call
 
 NAME = "=<u>\"a' $\\x$ --> &\x1b[31m"
 SHOWN = NAME.replace("\x1b", "?")
@@ -25,8 +24,7 @@ COMMANDS = {
 
 
 @pytest.fixture(autouse=True)
-def log(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def log(in_a_scratch_folder):
     u, e = np.random.default_rng(0).normal(size=(2, 220))
     with Path("log.csv").open("w", encoding="utf-8", newline="") as file:
         y = lfilter([0, 1], [1, -0.5], u) + 0.1 * e
@@ -34,8 +32,7 @@ def log(tmp_path, monkeypatch):
 
 
 def printed(*arguments):
-    done = CliRunner().invoke(application(), arguments, color=True, catch_exceptions=False)
-    assert done.exit_code == 0, done.output
+    done = call(*arguments, color=True)
     assert "&\x1b" not in done.output
     return done.stdout
 

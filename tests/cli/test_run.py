@@ -2,18 +2,13 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from xml.etree import ElementTree
 
 import pytest
 
 import hil
-from support.program import HIL, hil_json, hil_program
-
-
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+from support.program import HIL, call, call_json, hil_json, hil_program
+from support.waiting import eventually
 
 
 def test_a_run_goes_to_a_fresh_folder_and_says_where(tmp_path):
@@ -27,7 +22,7 @@ def test_a_run_goes_to_a_fresh_folder_and_says_where(tmp_path):
 
 def test_a_failed_check_gives_status_1_and_a_junit_failure():
     options = ["--set", "level.ki=0", "--seed", 3, "--junit", "ci/junit.xml", "--no-report"]
-    verdict = hil_json("run", "profile-line", *options, "--out", "here", status=1)
+    verdict = call_json("run", "profile-line", *options, "--out", "here", status=1)
     assert (verdict["passed"], verdict["ticks"], verdict["seed"]) == (False, 600, 3)
     assert verdict["out"] == "here"
     assert verdict["loop_seconds"] > 0
@@ -40,7 +35,7 @@ def test_a_refusal_gives_status_2_and_leaves_nothing(tmp_path):
     assert "Did you mean 'ki'?" in done.stderr
     assert "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
-    assert "Did you mean 'reactor'?" in hil_json("run", "reacter", status=2)["error"]
+    assert "Did you mean 'reactor'?" in call_json("run", "reacter", status=2)["error"]
 
 
 def test_a_misspelt_option_still_gives_one_json_object():
@@ -55,7 +50,7 @@ def test_a_folder_stands_for_its_rig_and_an_exercise_is_pointed_to_its_command()
 
 def test_a_folder_in_use_is_left_alone(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
-    assert "not empty" in hil_program("run", "profile-line", "--out", ".", status=2).stderr
+    assert "not empty" in call("run", "profile-line", "--out", ".", status=2).stderr
     assert [file.name for file in tmp_path.iterdir()] == ["notes.txt"]
 
 
@@ -72,10 +67,11 @@ def test_a_controller_that_raises_gives_status_3_and_its_own_traceback():
 
 
 def test_a_paced_run_reports_its_lateness():
-    verdict = hil_json("run", "profile-line", "--speed", 100_000, "--no-report")
+    # No machine keeps this pace, so each tick after the first is late.
+    verdict = call_json("run", "profile-line", "--speed", 1e12, "--no-report")
     lateness = verdict["lateness_ms"]
-    assert 0 <= lateness["p50"] <= lateness["p99"] <= lateness["max"]
-    assert 0 <= verdict["late_ticks"] <= 600
+    assert 0 < lateness["p50"] <= lateness["p99"] <= lateness["max"]
+    assert 599 <= verdict["late_ticks"] <= 600
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
@@ -90,8 +86,7 @@ def test_a_signal_gives_128_plus_its_number_and_keeps_the_run(name, tmp_path):
         preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as process:
         rows = tmp_path / "run" / "signals.arrow"
-        while process.poll() is None and not (rows.exists() and rows.stat().st_size):
-            time.sleep(0.05)
+        eventually(lambda: process.poll() is not None or (rows.exists() and rows.stat().st_size))
         process.send_signal(number)
         assert "Incomplete" in process.communicate()[0]
     assert process.returncode == 128 + number

@@ -11,8 +11,9 @@ import hil
 from hil.console import Watcher, web_process
 from hil.errors import RunAborted
 from support.boards import Board
-from support.console import Console, press, seconds, trend, wait_until, web_process_of
-from support.program import hil_program
+from support.console import Console, press, seconds, trend, web_process_of
+from support.program import call
+from support.waiting import eventually
 from support.wires import Peer, needs_ptys
 
 pytestmark = needs_ptys
@@ -65,7 +66,7 @@ def test_real_equipment_cannot_be_frozen_and_stops_without_waiting_for_a_tick(
         assert board.letters == []
 
         press(operator, "Start")
-        wait_until(lambda: board.pumps == [40])
+        eventually(lambda: board.pumps == [40])
         freeze = instructor.get_by_role("button", name="Freeze")
         freeze.evaluate("(button) => { button.disabled = false; button.click() }")
         expect(instructor.locator(".refusal")).to_contain_text("cannot be frozen")
@@ -90,7 +91,7 @@ def test_if_the_web_process_dies_the_outputs_go_safe(board, tmp_path, visit):
     with Console("train", board.rig(), out=tmp_path / "run") as console:
         page = visit(console.urls["instructor"])
         press(page, "Run")
-        wait_until(lambda: len(board.pumps) > 5)
+        eventually(lambda: len(board.pumps) > 5)
         console.web.kill()
         status, errors = console.wait()
         assert (status, is_safe(board)) == (3, True)
@@ -104,11 +105,11 @@ def test_if_the_loop_dies_the_pages_say_so_and_the_run_is_kept(tank, tmp_path, v
     with Console("train", tank, out=tmp_path / "run") as console:
         page = visit(console.urls["instructor"])
         press(page, "Run")
-        wait_until(lambda: seconds(page) > 5)
+        eventually(lambda: seconds(page) > 5)
         press(page, "Freeze")
         expect(page.locator(".run-state")).to_have_text("Frozen")
         frozen_at = seconds(page)
-        wait_until(lambda: hil.open_run(console.out).ticks >= 2 * frozen_at)
+        eventually(lambda: hil.open_run(console.out).ticks >= 2 * frozen_at)
         console.program.kill()
         expect(page.locator(".banner")).to_contain_text("The loop has died")
         page.reload()
@@ -121,7 +122,7 @@ def test_if_the_loop_dies_the_pages_say_so_and_the_run_is_kept(tank, tmp_path, v
 
 def test_ctrl_c_in_mid_exercise_still_gives_a_debrief(tank, tmp_path):
     with Console("train", tank, out=tmp_path / "run") as console:
-        wait_until((console.out / "run.json").exists)
+        eventually((console.out / "run.json").exists)
         console.program.send_signal(signal.SIGINT)
         status, errors = console.wait()
         assert (status, "Traceback" in errors, console.web.is_running()) == (130, False, False)
@@ -139,14 +140,14 @@ def test_a_serial_rig_is_watched_and_a_hung_browser_loses_nothing(board, tmp_pat
 
         def hold(route, count):
             board.level = 2.5
-            wait_until(lambda: len(board.pumps) >= count)
+            eventually(lambda: len(board.pumps) >= count)
             board.level = 3.5
             route.fulfill(body="")
 
         page.evaluate("const r = new XMLHttpRequest(); r.open('GET', 'held', false); r.send()")
         expect(page.locator(".pictures")).to_contain_text("3.50")
         page.get_by_label("Time span").select_option("whole")
-        wait_until(lambda: trend(page, "tank.level")[0][-1][1] == 3.5)
+        eventually(lambda: trend(page, "tank.level")[0][-1][1] == 3.5)
         times, levels = zip(*trend(page, "tank.level")[0], strict=True)
         assert np.allclose(times, 0.2 * np.arange(len(times)))
         assert levels.count(2.5) >= 9
@@ -181,5 +182,5 @@ def test_an_hour_of_unread_pulses_does_not_end_the_run():
 
 
 def test_the_pages_port_is_not_taken_for_a_serial_port(tmp_path):
-    errors = hil_program("run", "reactor", "--port", 3, status=2, cwd=tmp_path).stderr
+    errors = call("run", "reactor", "--port", 3, "--out", tmp_path, status=2).stderr
     assert "belong to --watch" in errors

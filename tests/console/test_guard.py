@@ -2,14 +2,13 @@
 
 import http.client
 import re
-import subprocess
-import sys
 from urllib.parse import urlsplit
 
 import pytest
 
-from support.console import PATIENCE, Console
-from support.program import hil_program
+from support.console import Console
+from support.program import hil_program, modules_loaded_by
+from support.waiting import PATIENCE
 
 SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
 UPGRADE = {
@@ -101,5 +100,4 @@ def test_a_port_in_use_is_refused_in_words(console, tmp_path):
 
 
 def test_the_loops_process_does_not_load_the_web_server():
-    code = "import sys, hil.console; assert not {'nicegui', 'uvicorn'} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    assert not {"nicegui", "uvicorn"} & modules_loaded_by("import hil.console")

@@ -7,8 +7,9 @@ import numpy as np
 from playwright.sync_api import expect
 
 import hil
-from support.console import Console, enter, press, reading, seconds, trend, wait_until
+from support.console import Console, enter, press, reading, seconds, trend
 from support.program import hil_json
+from support.waiting import eventually
 
 ALARM = "<i>Level</i> high"
 OVERSIZE = """(url) => new Promise((resolve) => {
@@ -86,7 +87,7 @@ def start_from_the_briefing(operator, instructor):
 def see_true_beside_indicated(operator, instructor):
     instructor.get_by_label("Speed").select_option("60")
     expect(operator.locator(".run-state")).to_have_text("Running ×60")
-    wait_until(lambda: seconds(instructor) > 90)
+    eventually(lambda: seconds(instructor) > 90)
     expect(reading(operator, "tank.y")).to_have_text(re.compile(r"^50\.0"))
     row = instructor.locator(".truth tr", has_text="tank.y")
     expect(row.locator("td")).to_have_text([re.compile(r"^37\.[67]"), re.compile(r"^≠ 50\.0")])
@@ -176,7 +177,7 @@ def backtrack(operator, instructor):
 
 def reload(operator):
     operator.reload()
-    times, levels = zip(*wait_until(lambda: trend(operator, "tank.y"))[0], strict=True)
+    times, levels = zip(*eventually(lambda: trend(operator, "tank.y"))[0], strict=True)
     assert times == tuple(tick / 2 for tick in range(160))
     assert (levels[0], round(levels[-1], 3)) == (12.345, 50)
     expect(operator.get_by_role("region", name="Events")).to_contain_text("pi.setpoint = 55")

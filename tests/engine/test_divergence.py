@@ -6,16 +6,7 @@ import control
 import numpy as np
 import pytest
 
-import hil
-from support.rigs import Tank, block, played, rig
-
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-def aborted(*arguments):
-    with pytest.raises(hil.RunAborted) as caught:
-        hil.run(*arguments)
-    return caught.value
+from support.rigs import Tank, aborted, block, played, rig
 
 
 def nonlinear(update, **keys):
@@ -28,8 +19,8 @@ PLANTS = {
     "discrete": nonlinear(lambda t, x, u, _: 2 * x * x - x * x + u, dt=1),
     "continuous": nonlinear(lambda t, x, u, _: -u - np.sqrt(x + 2)),
     "reactor": block("reactor", coolant="pid.u"),
-    "ship": block("ship", order=30)
-    | {"hull": "nomoto", "gain": 1e307, "time_constants": [2], "length": 100, "speed": 5},
+    "ship": block("ship", order=0)
+    | {"hull": "nomoto", "gain": 0.1, "time_constants": [2], "length": 100, "speed": 1e307},
 }
 
 

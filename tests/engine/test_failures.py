@@ -8,13 +8,7 @@ import numpy as np
 import pytest
 
 import hil
-from support.rigs import Device, Play, Tank, block, played, rig
-
-
-def aborted(*arguments, run=hil.run, **keys):
-    with pytest.raises(hil.RunAborted) as caught:
-        run(*arguments, **keys)
-    return caught.value
+from support.rigs import Device, Play, Tank, aborted, block, played, rig
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("oh"), SystemExit(0), StopIteration()])

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import hil
+from hil.identification import read_trial
 from hil.identification.arx import fit_arx
 from hil.identification.steering import fit_ship, nomoto_figures
 
@@ -55,6 +57,18 @@ def test_a_trial_without_random_rudder_is_refused(resolution):
     rudder, heading = trial(amplitude=0)
     with pytest.raises(hil.InputError, match="would learn the controller"):
         fit_ship(resolution * np.round(rudder / resolution), heading)
+
+
+def test_a_gap_in_a_motion_is_warned_of_and_a_short_trial_has_no_nomoto_figures(tmp_path):
+    log = np.random.default_rng(0).normal(size=(100, 3))
+    log[40:70, 2] = np.nan
+    file = tmp_path / "log.csv"
+    np.savetxt(file, log, delimiter=",", header="rudder,heading,roll", comments="")
+    trial = read_trial(hil.read_table(file), motions=["roll"], period=1, from_=10, until=60)
+    assert trial.warnings == ["roll is missing in 30 rows, and was interpolated"]
+    assert trial.rudder == pytest.approx(log[10:60, 0])
+    turn = lfilter([0, 0.1], [1, -0.9], trial.rudder) + 0.01 * trial.heading
+    assert np.isnan(nomoto_figures(trial.rudder, turn.cumsum())).all()
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 import copy
 import math
-import subprocess
-import sys
 
 import control
 import numpy as np
@@ -11,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hil_plants.state_space import StateSpace
+from support.program import modules_loaded_by
 from support.stepping import drive, predict
 
 TANK = {"a": [[0.95, 0.1], [0.0, 0.9]], "b": [[0.0], [0.1]], "c": [[1.0, 0.0]]}
@@ -82,12 +81,11 @@ def test_a_diverging_plant_reaches_infinity_without_a_warning():
 
 
 def test_a_discrete_plant_loads_no_heavy_library():
-    code = (
-        "import sys; from hil_plants.state_space import StateSpace;"
-        f"StateSpace(**{TANK}, delay=2, disturbance={{'sigma': 1}}, period=1).linearise();"
-        "print({'scipy', 'control'} & set(sys.modules))"
+    modules = modules_loaded_by(
+        "from hil_plants.state_space import StateSpace\n"
+        f"StateSpace(**{TANK}, delay=2, disturbance={{'sigma': 1}}, period=1).linearise()"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert not {"scipy", "control"} & modules
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,6 @@ import base64
 import json
 import math
 import re
-import subprocess
-import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -22,6 +20,7 @@ from hil.report.envelope import Envelope
 from hil.report.log import read_log
 from hil.training.interactive import InteractiveLoop
 from support.boards import Board, bench, step_until
+from support.program import modules_loaded_by
 from support.wires import Peer, needs_ptys
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -112,8 +111,7 @@ def test_the_report_goes_to_the_run_folder_or_says_that_there_is_none(tmp_path):
 
 
 def test_importing_does_not_load_matplotlib():
-    code = "import sys, hil.report; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    assert "matplotlib" not in modules_loaded_by("import hil.report")
 
 
 def test_a_failure_comes_first_and_is_marked_at_its_time(tmp_path):

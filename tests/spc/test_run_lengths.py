@@ -1,7 +1,5 @@
 import csv
 import math
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +16,7 @@ from hil.spc.multivariate import T2, Mewma
 from hil.spc.profiles import AmewmaStar, Profile, ProfileT2
 from hil.spc.ranges import MovingRange, Range, Stdev
 from hil.spc.xbar import Xbar
+from support.program import modules_loaded_by
 
 RULES = {"2of3_beyond_2": "2-of-3", "4of5_beyond_1": "4-of-5", "8_same_side": "8-on-one-side"}
 
@@ -159,7 +158,6 @@ def test_what_cannot_be_simulated_is_refused():
 
 
 def test_shipped_rigs_do_not_load_the_compiler():
-    script = "import hil, sys; hil.run('reactor'); hil.run('profile-line'); print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    modules = modules_loaded_by("import hil; hil.run('reactor'); hil.run('profile-line')")
     assert "hil.spc.profiles" in modules
     assert "numba" not in modules

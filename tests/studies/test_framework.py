@@ -1,14 +1,14 @@
+import functools
 import json
 import math
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 from hil.errors import InputError
 from hil.studies import Cell, Findings, Trial, reproduce
+from support.program import hil_program
 
 DICE = '''
 from hil.studies import Cell, Findings, Table
@@ -35,20 +35,14 @@ def hil_reproduce(tmp_path):
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: dice\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[hil.studies]\ndice = dice:study\n")
     (tmp_path / "dice.py").write_text(DICE)
-    return lambda *words: subprocess.run(
-        [sys.executable, "-m", "hil", "reproduce", *words],
-        cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
-        capture_output=True,
-        text=True,
-    )
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    return functools.partial(hil_program, "reproduce", cwd=tmp_path, env=environment)
 
 
 def test_a_study_is_printed_plotted_and_the_same_in_any_number_of_processes(
     hil_reproduce, tmp_path
 ):
     alone = hil_reproduce("dice", "--workers", "1", "--out", "alone")
-    assert alone.returncode == 0, alone.stderr
     for words in ("differs [1]", "[1] The point has slipped.", "Faces", "3 of 4 cells agree"):
         assert words in alone.stdout
     files = {path.name for path in (tmp_path / "alone").iterdir()}
@@ -59,8 +53,8 @@ def test_a_study_is_printed_plotted_and_the_same_in_any_number_of_processes(
 
 
 def test_an_unexplained_difference_fails(hil_reproduce):
-    done = hil_reproduce("dice", "--quick", "--runs", "2")  # Two throws cannot give 35/12.
-    assert done.returncode == 1
+    # Two throws cannot give 35/12.
+    done = hil_reproduce("dice", "--quick", "--runs", "2", status=1)
     assert "DIFFERS" in done.stdout
 
 
@@ -87,7 +81,7 @@ def test_cells_are_judged_by_tolerance_and_bounds():
     assert not Findings("", [Cell("", None, math.nan)]).passed
 
 
-def test_mistakes_are_refused_before_any_work(tmp_path):
+def test_mistakes_are_refused_before_any_work():
     with pytest.raises(InputError, match="There is no study 'nonsense'"):
         reproduce("nonsense")
     with pytest.raises(InputError, match="workers must be 1 or more"):

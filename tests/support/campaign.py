@@ -2,10 +2,7 @@
 
 import csv
 import os
-import time
 from pathlib import Path
-
-import psutil
 
 RIG = """
 format = 1
@@ -92,21 +89,6 @@ def rows(out):
         return list(csv.DictReader(file))
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
 def noted(folder):
     """The process, and its parent, of each run that has left a note."""
     return [tuple(map(int, name.split("-"))) for name in os.listdir(folder) if "-" in name]  # noqa: PTH208
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

@@ -4,13 +4,12 @@ import contextlib
 import os
 import shutil
 import subprocess
-import time
 
 import psutil
 
 from support.program import HIL
+from support.waiting import PATIENCE
 
-PATIENCE = 60  # seconds; only a test that fails waits this long
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
@@ -82,14 +81,6 @@ def enter(page, label, value):
     field = page.get_by_role("textbox", name=label, exact=True)
     field.fill(str(value))
     field.press("Enter")
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (outcome := condition()):
-        assert time.monotonic() < deadline, "it never came true"
-        time.sleep(0.05)
-    return outcome
 
 
 def reading(page, signal):

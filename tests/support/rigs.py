@@ -1,6 +1,7 @@
 """Small blocks whose behaviour is plain to see, and shorthand for rigs made of them."""
 
 import numpy as np
+import pytest
 
 import hil
 
@@ -18,6 +19,13 @@ def played(values, period=1.0, **tables):
     """Run a rig whose signal ``s.y`` takes ``values``, one a tick."""
     sources = {"s": Play(values), **tables.pop("sources", {})}
     return hil.run(rig(len(values), period, sources=sources, **tables))
+
+
+def aborted(*arguments, run=hil.run, **keys):
+    """Return the `RunAborted` that the run must end in."""
+    with pytest.raises(hil.RunAborted) as caught:
+        run(*arguments, **keys)
+    return caught.value
 
 
 def noisy_loop(ticks=40, **tables):

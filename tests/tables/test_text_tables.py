@@ -1,12 +1,11 @@
 import math
-import subprocess
-import sys
 
 import pytest
 from numpy.testing import assert_array_equal
 
 from hil.errors import InputError
 from hil.tables import limits, read_table
+from support.program import modules_loaded_by
 
 NAN = math.nan
 CLEAN = "time,T °C\n0,20.5\n1,-21.25\n2,1400\n"
@@ -298,8 +297,6 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
 
 def test_reading_text_imports_no_heavy_library(tmp_path):
     (tmp_path / "log.csv").write_text(CLEAN, encoding="utf-8")
-    script = (
-        "import sys, hil.tables; hil.tables.read_table('log.csv').column(2);"
-        "assert not {'pyarrow', 'openpyxl', 'charset_normalizer'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    code = "import hil.tables; hil.tables.read_table('log.csv').column(2)"
+    modules = modules_loaded_by(code, cwd=tmp_path)
+    assert not {"pyarrow", "openpyxl", "charset_normalizer"} & modules

@@ -4,7 +4,7 @@ import pytest
 
 import hil
 from hil.training.session import Session
-from support.program import hil_json, hil_program
+from support.program import call, call_json, hil_json
 
 EXERCISES = [entry["name"] for entry in hil.catalogue()["exercises"]]
 
@@ -47,9 +47,9 @@ def test_the_command_scores_records_and_replays(tmp_path):
     first = hil_json(*play, "--actions", "reference", "--seed", 4, "--out", tmp_path / "a")
     assert (first["score"], first["passed"]) == (100, True)
     assert "The jacket fouled" in (tmp_path / "a" / "debrief.html").read_text("utf-8")
-    again = hil_json(*play, "--actions", tmp_path / "a" / "actions.json", "--out", tmp_path / "b")
+    again = call_json(*play, "--actions", tmp_path / "a" / "actions.json", "--out", tmp_path / "b")
     assert again["marks"] == first["marks"]
     assert (tmp_path / "a/signals.arrow").read_bytes() == (
         tmp_path / "b/signals.arrow"
     ).read_bytes()
-    assert "tripped (runaway)" in hil_program(*play, status=1, cwd=tmp_path).stdout
+    assert "tripped (runaway)" in call(*play, "--out", tmp_path / "c", status=1).stdout
