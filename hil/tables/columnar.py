@@ -12,13 +12,15 @@ import numpy as np
 from hil.errors import InputError
 from hil.tables import limits
 from hil.tables.columns import JOINER, CellError, Column, Floats, Notation, NumberColumn, TextColumn
-from hil.tables.signals import read_batches, read_manifest
+from hil.tables.signals import MANIFEST_FILE, read_batches, read_manifest
 from hil.tables.table import Heading, Table
 
 
 def read_run(folder: Path) -> Table:
     """Read ``time`` and every signal of a recorded run."""
     units = read_manifest(folder).get("signals", {})
+    if not isinstance(units, dict) or not all(isinstance(unit, str) for unit in units.values()):
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged: 'signals' is missing or wrong.")
     batches: dict[str, list[Floats]] = defaultdict(list)
     for batch in read_batches(folder):
         for name, values in batch.items():

@@ -100,7 +100,11 @@ def test_an_abandoned_timeline_does_not_stand_in_for_one_that_was_cut_off(tmp_pa
 
 @pytest.mark.parametrize("read", [hil.open_run, hil.read_table])
 @pytest.mark.parametrize(
-    ("text", "words"), [('{"format": 2}', "Upgrade hil"), ('{"form', "damaged"), ("[]", "damaged")]
+    ("text", "words"),
+    [
+        ('{"format": 2}', "Upgrade hil"),
+        *((text, "damaged") for text in ('{"form', "[]", '{"format": 1, "signals": "x"}')),
+    ],
 )
 def test_a_newer_or_damaged_manifest_is_refused(tmp_path, read, text, words):
     record(tmp_path)
