@@ -9,6 +9,7 @@ import pytest
 
 import hil
 from support.rigs import Device, Play, Tank, aborted, block, played, rig
+from support.waiting import PATIENCE
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("oh"), SystemExit(0), StopIteration()])
@@ -91,7 +92,9 @@ def test_a_device_is_opened_as_the_run_starts_and_released_once():
         ("safe", OSError("gone"), hil.RunAborted),
     ],
 )
-def test_all_are_made_safe_and_then_closed_whatever_fails(method, error, raised):
+def test_all_are_made_safe_and_then_closed_whatever_fails(method, error, raised, monkeypatch):
+    # Otherwise b goes first if a busy machine holds this thread up.
+    monkeypatch.setattr("hil.engine.devices._HEAD_START_SECONDS", PATIENCE)
     calls = []
     sources = {"a": Device(calls, "a."), "b": Device(calls, "b.", **{method: error})}
     with pytest.raises(raised):
@@ -133,7 +136,7 @@ def test_a_safe_that_is_slow_does_not_keep_the_other_devices_on():
 
     class Slow(Device):
         def safe(self):
-            assert third_is_safe.wait(5)
+            assert third_is_safe.wait(PATIENCE)
 
     class Third(Device):
         def safe(self):

@@ -11,6 +11,7 @@ import pytest
 
 import hil
 from support.killing import seconds_lost
+from support.waiting import eventually
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and resource limits")
 
@@ -54,8 +55,7 @@ def test_a_signal_leaves_a_readable_run_and_if_it_can_be_caught_a_safe_device(tm
     number = getattr(signal, name)
     with start(ENDLESS, tmp_path) as process:
         assert process.stdout.readline() == "running\n"
-        while not hil.open_run(tmp_path).ticks:
-            assert process.poll() is None
+        eventually(lambda: hil.open_run(tmp_path).ticks)
         process.send_signal(number)
         said = process.stdout.read().split()
     result = hil.open_run(tmp_path)

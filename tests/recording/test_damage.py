@@ -12,10 +12,8 @@ from numpy.testing import assert_array_equal
 
 import hil
 from hil.report import write_report
-from support.fuzzing import damaged
 from support.rigs import noisy_loop
-
-ODD_VALUES = [None, True, -1, 0, 0.5, 1e308, "", "x", [], [None], {}, {"x": 1}]
+from support.spoiling import damaged, spoil_bytes, spoil_tables
 
 
 @pytest.fixture(scope="module")
@@ -35,18 +33,6 @@ def with_file(sound, name, content):
     shutil.copytree(sound.out, folder, dirs_exist_ok=True)
     (folder / name).write_bytes(content)
     return folder
-
-
-def with_an_odd_value(data, tree):
-    """Replace or remove one value, at any depth."""
-    key = data.draw(st.sampled_from(list(tree) if isinstance(tree, dict) else range(len(tree))))
-    if tree[key] and isinstance(tree[key], dict | list) and data.draw(st.integers(0, 3)):
-        with_an_odd_value(data, tree[key])
-    elif data.draw(st.booleans()):
-        tree[key] = data.draw(st.sampled_from(ODD_VALUES))
-    else:
-        del tree[key]
-    return tree
 
 
 @given(data=st.data())
@@ -107,17 +93,17 @@ def test_a_damaged_entry_is_owned_up_to_and_hides_no_later_one(sound):
 
 
 @settings(max_examples=settings().max_examples // 6)
-@given(data=st.data())
-def test_any_damage_gives_a_report_or_a_refusal(sound, data):
-    name = data.draw(st.sampled_from(["run.json", "events.jsonl", "signals.arrow"]))
+@given(rng=st.randoms(use_true_random=True))
+def test_any_damage_gives_a_report_or_a_refusal(sound, rng):
+    name = rng.choice(["run.json", "events.jsonl", "signals.arrow"])
     content = (sound.out / name).read_bytes()
-    if name == "signals.arrow" or not data.draw(st.integers(0, 3)):
-        content = data.draw(damaged(content))
+    if name == "signals.arrow" or rng.random() < 0.25:
+        content = spoil_bytes(content, rng)
     elif name == "run.json":
-        content = json.dumps(with_an_odd_value(data, json.loads(content))).encode()
+        content = json.dumps(spoil_tables(json.loads(content), rng), default=str).encode()
     else:
-        entries = with_an_odd_value(data, [json.loads(line) for line in content.splitlines()])
-        content = "".join(f"{json.dumps(entry)}\n" for entry in entries).encode()
+        entries = spoil_tables([json.loads(line) for line in content.splitlines()], rng)
+        content = "".join(f"{json.dumps(entry, default=str)}\n" for entry in entries).encode()
     try:
         page = write_report(hil.open_run(with_file(sound, name, content)))
     except hil.InputError as refusal:

@@ -1,6 +1,5 @@
 """What a new user gets wrong, and what they are told."""
 
-import contextlib
 import copy
 import math
 import tomllib
@@ -65,7 +64,7 @@ MISTAKES = [
     ('type = "pid"', 'typ = "pid"', 16, "controllers.pi.typ", "'type'"),
     ('type = "pid"', "", 15, "controllers.pi", "needs 'type'"),
     (A, "a = [0.95, 0.1]", 10, "plants.tank.a", "should be a list"),
-    (A, "a = [[0.95, 0.1], [0.0]]", 10, "plants.tank.a", ""),
+    (A, "a = [[0.95, 0.1], [0.0]]", 10, "plants.tank.a", "rows of equal length"),
     (A, 'a = "[0.95 0.1; 0 0.9]"', 10, "plants.tank.a", "should be a list"),
     (A, f"{A}\nlimits = [0, 1]", 11, "plants.tank.limits", "under controllers"),
     (A, f"{A}\ndisturbance = {{ sigmaa = 1 }}", 11, "plants.tank.disturbance", "'sigma'"),
@@ -99,7 +98,6 @@ def refusal(rig, right, wrong):
     rig.write_text(TEXT.replace(right, wrong), encoding="utf-8")
     with pytest.raises(hil.InputError) as caught:
         hil.run(rig)
-    print(caught.value)
     return str(caught.value)
 
 
@@ -175,8 +173,12 @@ VALUES = st.recursive(
 
 
 def step_or_refuse(rig, **options):
-    with contextlib.suppress(hil.InputError, hil.RunAborted), hil.Loop(rig, **options) as loop:
-        loop.step(10)
+    """The blocks are all ours, so a traceback within a refusal or an abort is our fault too."""
+    try:
+        with hil.Loop(rig, **options) as loop:
+            loop.step(10)
+    except (hil.InputError, hil.RunAborted) as error:
+        assert "Traceback" not in f"{error}{getattr(error, 'trace', '')}"
 
 
 def test_the_rig_to_be_mutated_is_sound():

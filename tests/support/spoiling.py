@@ -1,8 +1,10 @@
-"""Spoils good files and tables at random, for the property tests of the loaders."""
+"""Spoils sound bytes and tables at random, for the property tests of loaders and protocols."""
 
 import copy
 import datetime
 import math
+
+from hypothesis import strategies as st
 
 JUNK = [
     *(0, -1, 1, 2, 3, 0.5, -0.5, 1e-320, 1e-9, 1e9, 1e308, 10**6, 2**63, 10**400),
@@ -13,8 +15,8 @@ JUNK = [
 _PIECES = [bytes([byte]) for byte in b"[]{}=.,;\"'#\\\n\r\t \0\xff-e9"] + [b'"""', b"9" * 5000]
 
 
-def spoil_tables(tables, rng, keys=()):
-    """Return a copy with one to three values replaced, dropped, or added under one of ``keys``."""
+def spoil_tables(tables, rng):
+    """Return a copy with one to three values replaced, dropped, or added under another's key."""
     tables = copy.deepcopy(tables)
     for _ in range(rng.choice([1, 1, 2, 3])):
         if not (slots := list(_slots(tables))):
@@ -25,19 +27,29 @@ def spoil_tables(tables, rng, keys=()):
         if (draw := rng.random()) < 0.1:
             del holder[key]
         elif draw < 0.3 and isinstance(holder, dict):
-            holder[rng.choice([*keys, str(other_key)])] = value
+            holder[str(other_key)] = value
         else:
             holder[key] = value
     return tables
 
 
 def spoil_bytes(data, rng):
-    """Return ``data`` with a few bytes put in, taken out or repeated."""
-    for _ in range(rng.randint(1, 4)):
+    """Return ``data`` after up to three mishaps of a wire, a disk or a keyboard."""
+    for _ in range(rng.randint(1, 3)):
         start = rng.randrange(len(data) + 1)
-        end = start + rng.choice([0, 0, 1, 5, 50, len(data)])
-        data = data[:start] + rng.choice([b"", data[start:end] * 2, *_PIECES]) + data[end:]
+        end = start + rng.choice([1, rng.randint(1, 8), rng.randint(1, 300), len(data)])
+        part = data[start:end]
+        flipped = bytes(byte ^ 1 << rng.randrange(8) for byte in part[:1]) + part[1:]
+        blanked = rng.choice([b"\0", b"\xff"]) * len(part)
+        noise, typed = rng.randbytes(rng.randint(1, 8)), rng.choice(_PIECES)
+        middle = rng.choice([flipped, b"", blanked, part * 2, noise + part, typed + part, typed])
+        data = data[:start] + middle + data[end:]
     return data
+
+
+def damaged(sound):
+    """`spoil_bytes` as a Hypothesis strategy."""
+    return st.randoms(use_true_random=True).map(lambda rng: spoil_bytes(sound, rng))
 
 
 def _slots(holder):
