@@ -123,11 +123,12 @@ def test_magnetic_is_not_taken_for_true():
         (b"$HEHDT,12", 1),
         (b"\xff\x00", 1),
         (b"x" * 9999 + b"\n", 1),
+        (b"x" * 250, 1),
         (line("AIVDM,1,1,,A,1000000000000000000000000000,0", "!"), 0),
         (line("PXYZ,1") + line("SDDPT,3,0") + line("IIZZZ,1"), 0),
         (b"\\s:gyro*00\\", 0),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_only_damage_is_counted_and_the_next_sentence_is_read(before, rejected):
     assert heard(before + line("HEHDT,5,T"), "heading") == ([5], rejected)

@@ -100,7 +100,7 @@ class Listener:
     def __init__(self, channels: Mapping[str, Channel], counts: Counter[str]) -> None:
         self.own = deque[bytes](maxlen=64)
         self._followers = {port: _Follower(_Pin.of(c)) for port, c in channels.items()}
-        self._framer, self._counts = LineFramer(_LONGEST_LINE), counts
+        self._framer, self._counts = LineFramer(_LONGEST_LINE, keeps_tail=True), counts
 
     def sentences(self, data: bytes) -> list[Sentence]:
         dropped = self._framer.dropped
