@@ -80,7 +80,7 @@ def test_a_hang_a_fragment_or_a_shifted_reply_never_gives_a_wrong_value(relay, m
 
 
 class Laggard:
-    """A link on which replies keep their order, but any one may be late or lost."""
+    """A link on which replies keep their order, but any one may be lost, or up to 25 behind."""
 
     def __init__(self, board, seed):
         self.board, self.luck, self.replies = board, random.Random(seed), []
@@ -94,19 +94,23 @@ class Laggard:
         return b""
 
     def receive(self):
-        if not self.replies or self.luck.random() < self.late:
+        is_late = len(self.replies) < 25 and self.luck.random() < self.late
+        if is_late or not self.replies:
             raise NoReply("no reply in time")
         return self.replies.pop(0)
 
 
-@pytest.mark.parametrize("lost", [0, 0.1])
-def test_no_pattern_of_loss_and_delay_turns_a_heater_level_into_a_temperature(board, lost):
+@pytest.mark.parametrize(("late", "lost"), [(0.15, 0), (0.15, 0.1), (0.3, 0)])
+def test_no_pattern_of_loss_and_delay_makes_a_heater_level_a_temperature(board, late, lost):
     for seed in range(20):
         driver, link = driver_for(Setup(protocol="tclab", port="", period=1)), Laggard(board, seed)
         driver.attach(link)
         driver.identify()
-        link.late, link.lost = 0.15, lost
-        for _ in range(50):
+        link.late, link.lost = late, lost
+        for tick in range(50):
+            if tick % 3 == 2:  # As when the link is lost, this sends without waiting its turn.
+                with contextlib.suppress(NoReply):
+                    driver.make_safe([0, 0])
             with contextlib.suppress(NoReply):
                 assert driver.read() == {"T1": 31.25, "T2": 22.5}
             with contextlib.suppress(NoReply):

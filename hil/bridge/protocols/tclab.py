@@ -7,7 +7,7 @@ import re
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from hil.bridge.channels import Channel, Read, Write
 from hil.bridge.driver import Driver, Readings
@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"-?\d+\.\d+")
 _HOTTEST = 100.0  # °C. Firmware 1.01 cuts its heaters here, and 2.0.1 never does.
 _COLDEST = -40.0  # °C. An open sensor reads −50.
 _ROUNDING = 0.006
-_MOST_OWED = 16  # unanswered questions for the version. Any more were lost, and not just late.
+_MOST_OWED = 32  # unanswered requests. Any before these were lost, and not just late.
 
 _AnyChannel = TypeVar("_AnyChannel", bound=Channel)
 
@@ -32,8 +32,9 @@ class TclabDriver(Driver):
     """Replies have no checksum or number, so a shifted one would look just like the right one.
 
     Each exchange therefore ends by asking for the version, and counts only if that comes exactly
-    in its turn. The same question finds the way back after any trouble: the board answers in order,
-    so no number is still to come once a version has that was asked for after it.
+    in its turn. The same question finds the way back after any trouble. The board answers in order,
+    so a reply is credited to the oldest request of its kind, and those before it are given up. No
+    number is awaited while another is owed.
     """
 
     bauds = (115_200, 9600)
@@ -47,10 +48,8 @@ class TclabDriver(Driver):
         heater = Write(unit="%", min=0.0, max=100.0, safe=0.0)
         self.writes = _completed(self.writes, heater, ("Q1", "Q2"))
         self._is_old = False
-        # Of the versions that may still come: all, and those asked for before an unanswered number.
-        # They outlast a link, since reopening a port cancels no reply.
-        self._versions_owed = 0
-        self._versions_ahead: int | None = None
+        # It outlasts a link, since reopening a port cancels no reply.
+        self._owed = deque[Literal["number", "version"]](maxlen=_MOST_OWED)
 
     def attach(self, link: Link) -> None:
         super().attach(link)
@@ -97,7 +96,7 @@ class TclabDriver(Driver):
     def make_safe(self, values: Sequence[float]) -> bool:
         """Out of step, first send without waiting: it may be only the replies that are lost."""
         if not self._in_step:
-            self._request_number("\n".join(_commands(self._levels(values))))
+            self._send(*_commands(self._levels(values)))
         return super().make_safe(values)
 
     def _levels(self, values: Sequence[float]) -> dict[str, float]:
@@ -117,24 +116,19 @@ class TclabDriver(Driver):
         return numbers
 
     def _ask_number(self, request: str) -> float:
-        self._request_number(request)
+        self._send(request)
         while _GREETING in (reply := self._next_line()):
             self.link.counts["late replies"] += 1
         self._check(request, reply, rf"-?\d{{1,3}}\.\d{{{2 if self._is_old else 3}}}")
-        self._versions_ahead = None
         return float(reply)
 
     def _ask_version(self, form: str) -> None:
-        self._request_version()
+        self._send("VER")
         self._check("VER", self._next_line(), form)
 
-    def _request_number(self, request: str) -> None:
-        self._versions_ahead = self._versions_owed
-        self.link.send(f"{request}\n".encode())
-
-    def _request_version(self) -> None:
-        self._versions_owed = min(self._versions_owed + 1, _MOST_OWED)
-        self.link.send(b"VER\n")
+    def _send(self, *requests: str) -> None:
+        self._owed.extend("version" if request == "VER" else "number" for request in requests)
+        self.link.send("".join(f"{request}\n" for request in requests).encode())
 
     def _check(self, request: str, reply: str, form: str) -> None:
         if not re.fullmatch(form, reply):
@@ -145,27 +139,20 @@ class TclabDriver(Driver):
         """Ask for the version until no number can be on its way, and return it."""
         self._lines.clear()
         while True:
-            self._request_version()
+            self._send("VER")
             while _GREETING not in (line := self._next_line()):
                 self.link.counts["late replies"] += 1
-            if self._versions_ahead is None:
+            if "number" not in self._owed:
                 return line[line.index(_GREETING) :]
 
     def _next_line(self) -> str:
         while not self._lines:
             self._lines += self._framer.feed(self.link.receive())
         line = escaped(self._lines.popleft().strip().decode("ascii", "backslashreplace"))
-        self._credit(line)
+        kind = "version" if _GREETING in line else "number" if _NUMBER.fullmatch(line) else None
+        while kind in self._owed and self._owed.popleft() != kind:
+            pass
         return line
-
-    def _credit(self, line: str) -> None:
-        """Take a line as the reply to the oldest request that it fits."""
-        ahead = self._versions_ahead
-        if _GREETING in line:
-            self._versions_owed = max(self._versions_owed - 1, 0)
-            self._versions_ahead = ahead - 1 if ahead else None
-        elif ahead and _NUMBER.fullmatch(line):  # The versions before it will never come now.
-            self._versions_owed, self._versions_ahead = self._versions_owed - ahead, 0
 
 
 def _commands(levels: Mapping[str, float]) -> list[str]:
