@@ -122,7 +122,7 @@ class Table:
                 f"{self._source}, column {name!r}: {unit!r} is not a known unit of time. "
                 "Head the column with ms, s, min, h or days, or use another."
             )
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             return times * size
 
     def labels(self, key: str | int) -> list[str]:
