@@ -11,7 +11,7 @@ import pytest
 import hil
 from hil import sweep
 from support.campaign import noted, rows
-from support.program import HIL, hil_json, hil_program
+from support.program import HIL, call, call_json
 from support.waiting import eventually, is_gone
 
 HEATER = """
@@ -86,13 +86,13 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(start, notes):
     options = ["--vary", "p.mood=calm,wait", "--set", f"p.notes={notes}", "--seeds", 5]
     running = start(*options, "--workers", 1)
     eventually((notes / "wait").exists)
-    second = hil_program("sweep", "tank.toml", "--out", "out", *options, "--workers", 1, status=2)
+    second = call("sweep", "tank.toml", "--out", "out", *options, "--workers", 1, status=2)
     assert "Another sweep is running" in second.stderr
     running.kill()
     running.wait()
     eventually(lambda: all(is_gone(pid) for pid, _ in noted(notes)))
     (notes / "go").touch()
-    found = hil_json("sweep", "tank.toml", "--out", "out", "--no-report", *options)
+    found = call_json("sweep", "tank.toml", "--out", "out", "--no-report", *options)
     assert (found["runs"], found["resumed"], found["failed"]) == (10, 5, 0)
     figures = [row["tracks: value"] for row in rows("out")]
     assert figures[:5] == figures[5:]

@@ -19,7 +19,7 @@ from hil.campaign.tolerances import read_tolerance
 from hil.rigfile.document import read_document
 from hil.rigfile.overrides import parse_overrides
 from support.campaign import rows
-from support.program import hil_json, hil_program
+from support.program import call, hil_json
 
 FAULTS = """
 [[faults]]
@@ -147,7 +147,7 @@ def test_a_newer_file_of_faults_is_refused_by_name(project):
 
 def test_a_rival_in_this_folder_meets_a_shipped_rigs_controller(project):
     line = ["reactor", "--controller", "p=mine.py:Proportional", "--set", "run.duration=400"]
-    said = hil_program("sweep", *line, "--out", "out", "--no-report", "--workers", 1, status=1)
+    said = call("sweep", *line, "--out", "out", "--no-report", "--workers", 1, status=1)
     assert [row["controller"] for row in rows("out") if row["message"]][-1] == "p"
     assert {row["status"] for row in rows("out")} <= {"passed", "failed"}
     assert "Mean differences from pid" in said.stdout

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 import hil
 from hil.identification import Model, load_model
-from support.program import call, call_json, hil_json
+from support.program import call, call_json
 from support.rigs import rig
 
 OUTPUT = "<b>$\\T$ 温度"
@@ -24,8 +24,8 @@ def log(tmp_path):
     (tmp_path / "log.csv").write_text(text, "utf-8")
 
 
-def test_the_program_gives_the_fixed_keys_a_model_and_a_picture(tmp_path):
-    found = hil_json("identify", *COLUMNS, "--orders", "1,1,-1", "--fit-rows", 150)
+def test_it_gives_the_fixed_keys_a_model_and_a_picture(tmp_path):
+    found = call_json("identify", *COLUMNS, "--orders", "1,1,-1", "--fit-rows", 150)
     assert [*found["a"], *found["b"]] == pytest.approx([1, -0.8, 0.4], abs=1e-3)
     assert (found["delay"], found["period"], found["samples"]) == (-1, 2, 150)
     assert found["fit"] > 99 and len(found["pi"]) == 3

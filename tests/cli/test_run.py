@@ -79,6 +79,7 @@ def test_a_paced_run_reports_its_lateness():
 def test_a_signal_gives_128_plus_its_number_and_keeps_the_run(name, tmp_path):
     number = getattr(signal, name)
     command = [*HIL, "run", "ship-autopilot", "--speed", "20", "--out", "run"]
+    command += [] if name == "SIGINT" else ["--no-report"]  # Drawing it once is enough.
     with subprocess.Popen(
         command,
         stdout=subprocess.PIPE,

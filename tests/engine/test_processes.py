@@ -36,7 +36,7 @@ out = sys.argv[1]
 ENDLESS = """
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
-hil.run(rig(6000, 0.01, sources={"h": Heater(range(6000))}), out=out, speed=1, report=False)
+hil.run(rig(99_000, 0.002, sources={"h": Heater(range(99_000))}), out=out, speed=1, report=False)
 """
 
 

@@ -315,7 +315,7 @@ def test_a_control_chart_is_drawn_on_any_axes():
     axes = Figure().add_subplot()
     draw_control_chart(axes, [1, 2, 3], [0, 5, 1], [0, 1, 0], center=0, upper=3)
     lines = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    assert list(lines) == ["statistic", "centre", "control limits", "alarm"]
+    assert list(lines) == ["statistic", "center", "control limits", "alarm"]
     assert lines["alarm"].get_xydata().tolist() == [[2, 5]]
 
 
