@@ -49,12 +49,15 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
     with contextlib.suppress(Exception):  # A hint that cannot be resolved only goes unchecked.
         is_plain_class = isinstance(factory, type) and not dataclasses.is_dataclass(factory)
         hints = typing.get_type_hints(factory.__init__ if is_plain_class else factory)
+    fields = dataclasses.fields(factory) if dataclasses.is_dataclass(factory) else ()
+    makers = {field.name: field.default_factory for field in fields}
     keys = {}
     for name, parameter in inspect.signature(factory).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
             keys["**"] = Key(name, Any, None)
         elif parameter.kind is not parameter.VAR_POSITIONAL:
-            keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), parameter.default)
+            default = make() if callable(make := makers.get(name)) else parameter.default
+            keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), default)
     return keys
 
 
@@ -128,7 +131,7 @@ def checked(value: Any, hint: Any, place: Place) -> Any:
         data = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         (result,) = adapter.validate_python((data,))
     except ValidationError as error:
-        raise _explained(error, hint, place) from None
+        raise _explained(error, value, hint, place) from None
     if isinstance(result, float) and math.isnan(result) and place[-1] != "initial":
         raise RigError(place, "give a number, not nan.")
     return result
@@ -142,7 +145,7 @@ def _adapter(hint: Any) -> TypeAdapter[Any] | None:
     return TypeAdapter(tuple[hint], config=ConfigDict(extra="forbid"))
 
 
-def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
+def _explained(error: ValidationError, value: Any, hint: Any, place: Place) -> RigError:
     """Of the complaints of a union's members, report that of the one that came closest."""
     unknown = ("extra_forbidden", "unexpected_keyword_argument")
     complaint = max(
@@ -152,8 +155,7 @@ def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
     fields, last = list(_field_names(hint)), str(complaint["loc"][-1])
     is_about_a_key = complaint["type"] in (*unknown, "missing")
     steps = complaint["loc"][1 : -1 if is_about_a_key else None]
-    # Among the keys and the numbers of tables stand the names of a union's members.
-    inner = [key for key in steps if key in fields or (fields and isinstance(key, int))]
+    inner = list(_keys_along(value, steps)) if fields else []
     if complaint["type"] in unknown:
         return RigError((*place, *inner, last), f"there is no such key. {suggest(last, fields)}")
     if complaint["type"] == "missing":
@@ -167,6 +169,15 @@ def _explained(error: ValidationError, hint: Any, place: Place) -> RigError:
             wanted = f"should be {words}"
             break
     return RigError((*place, *inner), f"{reprlib.repr(complaint['input'])} {wanted}.")
+
+
+def _keys_along(value: Any, steps: Sequence[str | int]) -> Iterator[str | int]:
+    """Keep the steps that lead into ``value``. The others name the members of a union."""
+    for step in steps:
+        is_item = isinstance(value, list | tuple) and step in range(len(value))
+        if is_item or (isinstance(value, Mapping) and step in value):
+            value = value[step]
+            yield step
 
 
 def _field_names(hint: Any, depth: int = 0) -> Iterator[str]:

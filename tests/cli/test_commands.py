@@ -23,6 +23,7 @@ def test_list_shows_rigs_keys_and_ports():
     for expected in ("ship-autopilot", "kp*", "coolant → temperature, concentration", "stiction"):
         assert expected in printed
     assert "Did you mean 'pid'?" in call("list", "pd", status=2).stderr
+    assert "reads={}" in call("list", "serial").stdout
 
 
 def test_every_block_type_loads_and_names_its_ports():

@@ -131,6 +131,13 @@ def test_bad_toml_shows_the_line_and_the_slip(tank, wrong, remedy):
     assert all(part in message for part in ("line 17", wrong, remedy))
 
 
+def test_a_mistake_in_one_of_several_named_tables_names_it():
+    reads = {"level": {"address": 1}, "flow": {"address": 2, "table": "holdings"}}
+    device = {"type": "serial", "protocol": "modbus", "port": "unopened", "reads": reads}
+    with pytest.raises(hil.InputError, match=r"plants\.p\.reads\.flow\.table: 'holdings'"):
+        hil.Loop({"run": {"period": 1, "duration": 1}, "plants": {"p": device}})
+
+
 def test_a_file_without_a_format_is_told_how_to_begin(tank):
     assert "format = 1" in refusal(tank, "format = 1", "")
 
