@@ -1,4 +1,4 @@
-"""Scores a sitting, and says how the score arose."""
+"""Scores a session, and says how the score arose."""
 
 from __future__ import annotations
 

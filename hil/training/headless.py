@@ -36,7 +36,7 @@ def train(
     """Play an exercise and return its debrief. A trip is a failed exercise, not an error.
 
     ``actions`` is the name of one of the exercise's answers, such as ``"reference"``, a file of
-    actions, or the folder of an earlier sitting. With none, nobody does anything.
+    actions, or the folder of an earlier session. With none, nobody does anything.
     ``on_event`` is called with each entry of the event log.
     """
     script = _script(exercise, actions)

@@ -1,4 +1,4 @@
-"""One sitting of an exercise."""
+"""One session of an exercise."""
 
 from __future__ import annotations
 
