@@ -21,7 +21,7 @@ from hil.emulation.responders.nmea import NmeaResponder
 from hil.emulation.responders.tclab import TclabResponder
 from hil.errors import HilError
 from support.boards import framed
-from support.fuzzing import damaged
+from support.spoiling import damaged
 
 READING, COMMAND = 31.25, 12.0
 FLOAT = {"type": "float32", "word_order": "high-first"}

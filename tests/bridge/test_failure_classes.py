@@ -1,6 +1,5 @@
 """One group of tests for each row of "When things go wrong" in docs/serial.md."""
 
-import json
 import math
 import os
 import random
@@ -18,28 +17,12 @@ from hil.bridge import ports
 from hil.bridge.channels import Write
 from hil.bridge.guards import Actuator
 from support.boards import Board, bench, messages, rig_file, step_until
-from support.program import HIL, hil_program
-from support.wires import Peer, Relay, eventually, needs_ptys, once
+from support.program import HIL, call_json, hil_program
+from support.waiting import eventually
+from support.wires import Peer, needs_ptys, once
 
 pytestmark = needs_ptys
-QUICK = {"timeout": 0.05, "link_timeout": 0.3, "connect_timeout": 0.5}
-
-
-@pytest.fixture
-def board():
-    return Board()
-
-
-@pytest.fixture
-def peer(tmp_path, board):
-    with Peer(tmp_path, board) as peer:
-        yield peer
-
-
-@pytest.fixture
-def relay(tmp_path, peer):
-    with Relay(tmp_path, peer.port) as relay:
-        yield relay
+QUICK = {"timeout": 0.05, "link_timeout": 0.3, "connect_timeout": 20}
 
 
 def refusal(rig):
@@ -294,7 +277,7 @@ def test_safe_values_go_out_on_a_signal_even_if_it_is_repeated(peer, board, tmp_
     number = getattr(signal, name)
     command = [*HIL, "run", rig_file(tmp_path, peer.port), "--out", tmp_path / "run"]
     with subprocess.Popen(command, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as run:
-        eventually(lambda: board.pumps, 60)
+        eventually(lambda: board.pumps)
 
         def insist(data):
             if b"$S" in data:
@@ -346,8 +329,7 @@ def test_an_echo_is_removed_or_ignored(relay):
 
 
 def test_probe_shows_raw_and_scaled_values_without_actuating(peer, board, tmp_path):
-    done = hil_program("probe", rig_file(tmp_path, peer.port), "--json")
-    (level,) = json.loads(done.stdout)["devices"]["tank"]["reads"]
+    (level,) = call_json("probe", rig_file(tmp_path, peer.port))["devices"]["tank"]["reads"]
     assert (level["raw"], level["value"]) == (1.5, 15)
     assert set(board.letters) == {"H", "R"}
 

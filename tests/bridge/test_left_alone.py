@@ -12,21 +12,13 @@ import pytest
 import hil
 from support.boards import Board, bench, messages, rig_file, step_until, tclab_board
 from support.program import HIL
-from support.wires import Peer, eventually, needs_ptys
+from support.waiting import PATIENCE, eventually
+from support.wires import Peer, needs_ptys
 
 pytestmark = needs_ptys
 SAFE = [2, 7]
-
-
-@pytest.fixture
-def board():
-    return Board()
-
-
-@pytest.fixture
-def peer(tmp_path, board):
-    with Peer(tmp_path, board) as peer:
-        yield peer
+# A trip counts ticks, so its five seconds need not be waited out.
+HURRIED = {"run": {"period": 0.01, "duration": 1000, "speed": 20}}
 
 
 def thermometer(port, **keys):
@@ -65,7 +57,7 @@ def test_a_lost_sensor_is_not_waited_for_while_another_device_is_driven(peer, bo
 def test_a_trip_that_cannot_see_its_signal_acts(peer, board, bad):
     trips = [{"name": "overflow", "signal": "tank.level", "above": 70}]
     level = {"max": 100, "trip_missing": math.inf}
-    with hil.Loop(bench(peer.port, level=level, top={"trips": trips})) as loop:
+    with hil.Loop(bench(peer.port, level=level, top=HURRIED | {"trips": trips})) as loop:
         loop.step(2)
         board.level = bad
         with pytest.raises(hil.RunAborted, match=r"t = 5\.02 s: tank.level has been missing for 5"):
@@ -75,7 +67,7 @@ def test_a_trip_that_cannot_see_its_signal_acts(peer, board, bad):
 
 def test_a_trip_waits_for_a_lost_link_while_nothing_is_driven(peer, board):
     trips = [{"signal": "tank.level", "above": 70}]
-    with hil.Loop(bench(peer.port, reconnect=60, top={"trips": trips})) as loop:
+    with hil.Loop(bench(peer.port, reconnect=60, top=HURRIED | {"trips": trips})) as loop:
         loop.step(2)
         peer.unplug()
         loop.step(600)
@@ -119,7 +111,7 @@ def test_a_tclab_whose_replies_are_lost_is_still_switched_off(peer):
         peer.answer = lambda data: board.receive(data) and b""
         with pytest.raises(hil.RunAborted, match="was lost"):
             step_until(loop, lambda: False)
-    eventually(lambda: (board.bench.commands["Q1"], board.bench.commands["Q2"]) == (0, 0), 5)
+    eventually(lambda: (board.bench.commands["Q1"], board.bench.commands["Q2"]) == (0, 0))
     assert "not confirmed safe" in loop.result().verdict
 
 
@@ -147,7 +139,7 @@ def test_a_port_that_is_slow_to_reopen_does_not_hold_up_the_rig(peer, monkeypatc
         monkeypatch.setattr(
             serial,
             "serial_for_url",
-            lambda *a, **k: (waits.append(answered.wait(5)), opener(*a, **k))[1],
+            lambda *a, **k: (waits.append(answered.wait(PATIENCE)), opener(*a, **k))[1],
         )
         loop.step(4)
         answered.set()
@@ -159,16 +151,16 @@ def test_a_terminal_that_is_not_read_does_not_hold_up_a_trip(peer, board, tmp_pa
     rig = rig_file(tmp_path, peer.port, '[[trips]]\nsignal = "tank.level"\nabove = 70\n')
     ours, theirs = os.pipe()
     with running(rig, "--out", tmp_path / "run", "--no-report", stderr=theirs) as run:
-        eventually(lambda: board.pumps, 60)
+        eventually(lambda: board.pumps)
         with open(f"/dev/fd/{theirs}", "wb", buffering=0) as filler:  # noqa: PTH123
             os.set_blocking(filler.fileno(), False)
             while filler.write(b" "):
                 pass
             os.set_blocking(filler.fileno(), True)
         board.reset()  # This earns a warning, which cannot be printed.
-        eventually(lambda: board.armed, 10)
+        eventually(lambda: board.armed)
         board.level = 8.0
-        eventually(lambda: not board.armed, 10)
+        eventually(lambda: not board.armed)
         assert board.inputs == SAFE
         os.close(theirs)
         with os.fdopen(ours, "rb") as terminal:
@@ -180,10 +172,10 @@ def test_a_terminal_that_is_not_read_does_not_hold_up_a_trip(peer, board, tmp_pa
 def test_ctrl_z_does_not_freeze_a_run_with_its_outputs_on(peer, board, tmp_path):
     rig = rig_file(tmp_path, peer.port)
     with running(rig, "--out", tmp_path / "run", process_group=0) as run:
-        eventually(lambda: board.pumps, 60)
+        eventually(lambda: board.pumps)
         run.send_signal(signal.SIGTSTP)
         count = len(board.pumps)
-        eventually(lambda: len(board.pumps) > count + 10, 10)
+        eventually(lambda: len(board.pumps) > count + 10)
         run.terminate()
         run.wait()
     assert "Ctrl-Z" in messages(hil.open_run(tmp_path / "run"), "warning")

@@ -25,7 +25,8 @@ from hil.bridge.ports import open_port
 from hil.bridge.setup import Setup
 from hil.bridge.troubles import NoReply, WrongDevice
 from hil.errors import RunAborted
-from support.wires import Peer, Relay, corrupt, eventually, needs_ptys, once, served, split
+from support.waiting import eventually
+from support.wires import Peer, Relay, corrupt, needs_ptys, once, served, split
 
 pytestmark = needs_ptys
 
@@ -377,9 +378,12 @@ def test_a_loop_settles_and_leaves_the_safe_value():
 def test_a_cut_line_aborts_the_run(relay):
     rig = loop_rig(relay.port, 6000)
     rig["controllers"]["pid"]["limits"] = [299.999, 300.001]
-    cutter = threading.Thread(
-        target=lambda: eventually(lambda: len(relay.received) > 100) or relay.unplug()
-    )
+
+    def cut():
+        eventually(lambda: len(relay.received) > 100)
+        relay.unplug()
+
+    cutter = threading.Thread(target=cut)
     cutter.start()
     with pytest.raises(RunAborted, match="was lost"):
         hil.run(rig)

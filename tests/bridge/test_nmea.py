@@ -14,7 +14,8 @@ from hil.bridge.channels import Read, Write
 from hil.bridge.device import SerialDevice
 from hil.bridge.protocols.nmea_sentences import encode
 from hil.errors import InputError, RunAborted
-from support.wires import Peer, Relay, corrupt, eventually, needs_ptys, served, split, unchanged
+from support.waiting import eventually
+from support.wires import Peer, Relay, corrupt, needs_ptys, served, split, unchanged
 
 pytestmark = needs_ptys
 

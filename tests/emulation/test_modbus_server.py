@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from hil.bridge.channels import Read, Write
 from hil.emulation.responder import Service
 from hil.emulation.responders.modbus import ModbusResponder
-from support.wires import eventually, needs_ptys, served
+from support.waiting import eventually
+from support.wires import needs_ptys, served
 
 FLOAT = {"type": "float32", "word_order": "high-first"}
 REQUEST = bytes.fromhex("01 03 00 00 00 03 05 cb")

@@ -4,14 +4,16 @@ import time
 import pytest
 import serial
 import tclab
+from serial.tools.list_ports_common import ListPortInfo
 
 import hil
 from hil.bridge.channels import Write
 from hil.emulation.responder import Service
 from hil.emulation.responders.hil import HilResponder
 from support.boards import framed, hexed, step_until
-from support.program import hil_json, hil_program
-from support.wires import Peer, eventually, needs_ptys, served
+from support.program import call, call_json, hil_program
+from support.waiting import eventually
+from support.wires import Peer, needs_ptys, served
 
 pytestmark = needs_ptys
 
@@ -50,7 +52,8 @@ def test_the_official_tclab_client_drives_the_emulator(firmware, monkeypatch):
             assert pytest.approx(21, abs=0.5) == lab.T1
             assert lab.Q1(150) == 100
             eventually(lambda: lab.T1 > 30)
-            assert lab.T2 < 25
+            far, near = lab.T2 - 21, lab.T1 - 21  # In this order, a hold-up only widens the gap.
+            assert far < 0.4 * near
             if firmware == "2.0.1":
                 lab.P1 = 255
                 assert (lab.P1, lab.Q1(), lab.LED(50), lab.scan()[2:]) == (255, 100, 50, (100, 0))
@@ -111,7 +114,7 @@ def test_it_serves_on_a_named_port(tmp_path):
 
 
 def test_what_cannot_be_served_is_refused():
-    assert "nothing to serve" in hil_program("serve", "column", status=2).stderr
+    assert "nothing to serve" in call("serve", "column", status=2).stderr
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
         assert (
@@ -120,6 +123,8 @@ def test_what_cannot_be_served_is_refused():
         )
 
 
-def test_ports_are_listed():
-    listed = [port["port"] for port in hil_json("ports")["ports"]]
-    assert sorted(listed) == sorted(port.device for port in serial.tools.list_ports.comports())
+def test_ports_are_listed(monkeypatch):
+    # A machine that runs tests seldom has a serial port.
+    present = [ListPortInfo(name, skip_link_detection=True) for name in ("COM3", "COM4")]
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: present)
+    assert [port["port"] for port in call_json("ports")["ports"]] == ["COM3", "COM4"]

@@ -13,6 +13,7 @@ import pytest
 import hil
 from support.program import HIL
 from support.rigs import assert_same_run
+from support.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 20  # seconds for a reply, as the emulator shares its processor
@@ -73,13 +74,6 @@ def assert_same_to_single_precision(board, python):
     # through kp + 2·kd, about 24, and the sums near 300 add a few roundings of their own.
     np.testing.assert_allclose(board["pid.u"], python["pid.u"], rtol=0, atol=1e-3)
     assert not np.array_equal(board["pid.u"], python["pid.u"])
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.fixture
@@ -150,7 +144,7 @@ def test_the_watchdog_drops_the_pwm_when_the_host_is_killed(io_board, circuit, t
     command = [*HIL, "run", circuit(duration=600, watchdog=2), "--out", tmp_path / "run"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as host:
         try:
-            wait_until(lambda: io_board.duty(3) > 100 or host.poll() is not None)
+            eventually(lambda: io_board.duty(3) > 100 or host.poll() is not None)
             io_board.start(speed=0)
             assert host.poll() is None
         finally:

@@ -24,13 +24,6 @@ def served(rig, *options):
         yield first_line.removeprefix("port: ").strip()
 
 
-def eventually(condition, seconds=20):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.005)
-
-
 class Peer:
     """The far end of a pseudo-terminal. ``answer(data)`` returns the bytes to send back.
 
