@@ -178,7 +178,9 @@ def backtrack(operator, instructor):
 def reload(operator):
     operator.reload()
     times, levels = zip(*eventually(lambda: trend(operator, "tank.y"))[0], strict=True)
-    assert times == tuple(tick / 2 for tick in range(160))
+    # The further the run got before it went back, the more ticks of its start share a point.
+    ticks = [2 * time for time in dict.fromkeys(times)]
+    assert ticks in [list(range(width - 1, 160, width)) for width in (1, 2, 4, 8, 16, 32)]
     assert (levels[0], round(levels[-1], 3)) == (12.345, 50)
     expect(operator.get_by_role("region", name="Events")).to_contain_text("pi.setpoint = 55")
 
