@@ -146,7 +146,7 @@ def _find_delimiter(text: str, source: str, decimal: str | None) -> str:
     if best != "," or fits[","] > fits[_ONE_COLUMN]:
         return best
     valued = [line for line in sample if is_value(line)]
-    if not valued or not all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE].*)?)?\s*", v) for v in valued):
+    if not valued or not all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?([eE].*)?\s*", v) for v in valued):
         return best
     if decimal:
         return _ONE_COLUMN if decimal == "," else ","

@@ -123,7 +123,7 @@ def _steepest_damping(gain: float, cubic: float) -> float:
 
 def _step_for(fastest_pole: float) -> float:
     """Shorten the step for a small or stiff hull, so that the midpoint rule stays accurate."""
-    if fastest_pole > _FASTEST_POLE:
+    if not fastest_pole <= _FASTEST_POLE:  # An overflow gives NaN.
         raise ValueError(
             "gain, time_constants and cubic_damping give a hull that answers in under "
             f"{1e3 / _FASTEST_POLE:g} ms. Check that they are in degrees and seconds"

@@ -209,6 +209,10 @@ def test_spaces_in_a_title_and_a_name_do_not_split_a_lone_column(read):
     assert table.column("valve position").tolist() == [10.5, 13.5, 9.25]
 
 
+def test_a_lone_column_with_decimal_commas_may_hold_exponents(read):
+    assert read("0,5\n1e-05\n", decimal=",").column(1).tolist() == [0.5, 1e-5]
+
+
 def test_a_shared_name_never_picks_a_column(read):
     table = read("T,,T\n1,2,3\n")
     assert table.names == ("T#1", "column2", "T#3")
