@@ -11,7 +11,7 @@ from hil.errors import suggest
 from hil.spc.chart import Baseline, Sample, Signal, beyond
 from hil.spc.detector import Detector, Vector
 from hil.spc.simulation import choose_limit
-from hil.spc.univariate import Process, Univariate
+from hil.spc.univariate import Process, Univariate, mean_of
 
 # In the order of their bits in the kernel.
 RULES = {
@@ -113,7 +113,7 @@ class Shewhart(Univariate):
         self, sample: Sample, scores: Sequence[float], level: float
     ) -> tuple[tuple[float, ...], list[Signal]]:
         center, unit, (z,) = self._process.center, self._unit(len(sample)), scores
-        statistic = center + unit * z if self._whitener else sum(sample) / len(sample)
+        statistic = center + unit * z if self._whitener else mean_of(sample)
         signals = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []
         if bits := int(self._state[_BROKEN]):
             signals += [Signal(*rule) for bit, rule in enumerate(RULES.items()) if bits >> bit & 1]

@@ -125,9 +125,8 @@ class Univariate(Chart):
         return {"center": process.center, "sigma": process.sigma} | indices
 
     def _scores(self, sample: Sample) -> Sequence[float]:
-        count = len(sample)
-        deviation = sum(sample) / count - self._process.center
-        return (deviation * math.sqrt(count) / self._process.sigma,)
+        deviation = mean_of(sample) - self._process.center
+        return (deviation * math.sqrt(len(sample)) / self._process.sigma,)
 
     def _series(self, samples: Sequence[Sample | None]) -> Floats:
         readings = itertools.chain(*(sample or [math.nan] for sample in samples))
@@ -137,3 +136,8 @@ class Univariate(Chart):
         """Return what a score of 1 is worth in the mean of ``count`` readings."""
         unit = self._process.sigma / math.sqrt(count)
         return unit * self._whitener.scale if self._whitener else unit
+
+
+def mean_of(sample: Sample) -> float:
+    """From Python 3.12, ``sum`` rounds its own floats better than numpy's, so convert first."""
+    return sum(map(float, sample)) / len(sample)
