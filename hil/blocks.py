@@ -48,6 +48,8 @@ Optional members:
     Words for ``hil list``, where the keys decide what the ports are.
 ``real_time``
     True for a block that lives on the wall clock. Its rig is then paced by default.
+``catches_up``
+    True for a ``real_time`` block that stands in for equipment, and so must make up lost time.
 """
 
 from __future__ import annotations

@@ -30,6 +30,7 @@ class Server(Service):
 
     ports = "what its client reads → what its client writes"
     real_time = True
+    catches_up = True  # If its clock slipped, the client would see a plant that is too slow.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -157,4 +157,5 @@ class Rig:
     @property
     def late(self) -> LatePolicy:
         """Catching up would fire a burst of commands at real equipment, so that clock slips."""
-        return self.settings.late or ("slip" if self.real_time else "catch-up")
+        slips = any(p.real_time and not getattr(p.block, "catches_up", False) for p in self.parts)
+        return self.settings.late or ("slip" if slips else "catch-up")

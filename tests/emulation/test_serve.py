@@ -42,6 +42,20 @@ def tank(tmp_path):
     return tmp_path / "tank.toml"
 
 
+def test_a_served_plant_makes_up_lost_time_unless_it_drives_a_device(tank):
+    def late(**keys):
+        return hil.run(tank, set={"run.duration": 0.05, **keys}).manifest["timing"]["late"]
+
+    class Lamp:
+        inputs, outputs, real_time = (), ("y",), True
+
+        def step(self):
+            return 1.0
+
+    assert late() == "catch-up"
+    assert late(**{"sources.lamp.type": Lamp}) == late(**{"run.late": "slip"}) == "slip"
+
+
 @pytest.mark.parametrize("firmware", ["2.0.1", "1.01"])
 def test_the_official_tclab_client_drives_the_emulator(firmware, monkeypatch):
     with served("tclab-emulator", "--speed", 50, "--set", f'client.identity="{firmware}"') as port:
