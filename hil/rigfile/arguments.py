@@ -49,15 +49,12 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
     with contextlib.suppress(Exception):  # A hint that cannot be resolved only goes unchecked.
         is_plain_class = isinstance(factory, type) and not dataclasses.is_dataclass(factory)
         hints = typing.get_type_hints(factory.__init__ if is_plain_class else factory)
-    fields = dataclasses.fields(factory) if dataclasses.is_dataclass(factory) else ()
-    makers = {field.name: field.default_factory for field in fields}
     keys = {}
     for name, parameter in inspect.signature(factory).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
             keys["**"] = Key(name, Any, None)
         elif parameter.kind is not parameter.VAR_POSITIONAL:
-            default = make() if callable(make := makers.get(name)) else parameter.default
-            keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), default)
+            keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), parameter.default)
     return keys
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -36,6 +37,9 @@ def describe_type(name: str, factory: Callable[..., Any]) -> dict[str, Any]:
     text = (inspect.getdoc(factory) or "").replace("``", "").replace("`", "")
     keys = {name: key for name, key in keys_of(factory).items() if name not in GIVEN}
     optional = {name: key.default for name, key in keys.items() if key.default is not REQUIRED}
+    for field in dataclasses.fields(factory) if dataclasses.is_dataclass(factory) else ():
+        if field.name in optional and callable(field.default_factory):
+            optional[field.name] = field.default_factory()  # The signature has only a placeholder.
     return {
         "name": name,
         "summary": text.partition("\n")[0],
