@@ -10,6 +10,7 @@ from typing import Any
 from hil.errors import InputError, suggest
 from hil.recording.files import plain, saving
 from hil.tables.decoding import decode
+from hil.tables.limits import read_small_file
 
 _FORMAT, _KIND = 1, "hil-model"
 _LARGEST_FILE = 50_000_000
@@ -39,13 +40,7 @@ def read_fields(path: Path) -> dict[str, Any]:
 
 
 def _read(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"{path} is over the limit of {_LARGEST_FILE:,} bytes for a model file.")
+    content = read_small_file(path, str(path), _LARGEST_FILE, "Check that it is a model file.")
     try:
         return json.loads(decode(content, str(path), None)[0])
     except (ValueError, RecursionError) as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hil.errors import InputError, Place, RigError, over_limit
 from hil.tables.decoding import decode
-from hil.tables.limits import LINE_CHARACTERS
+from hil.tables.limits import LINE_CHARACTERS, read_small_file
 
 FILE_BYTES = 5_000_000
 NESTING = 32
@@ -32,16 +32,8 @@ _DEEP_KEY = re.compile(rf"(?<!{_NAME})(?:[\w \t-]*+\.){{{NESTING}}}")
 
 def read_text(path: Path, label: str) -> str:
     """Return a TOML or JSON file's text, once it is known to be quick to parse."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{label} cannot be read: {error.strerror}.") from None
-    if len(data) > FILE_BYTES:
-        raise InputError(
-            f"{label} is over the limit of {FILE_BYTES:,} bytes. Check that it is the right file, "
-            "and keep data in a table."
-        )
+    remedy = "Check that it is the right file, and keep data in a table."
+    data = read_small_file(path, label, FILE_BYTES, remedy)
     try:
         text, guess = decode(data, label, None)
     except InputError:

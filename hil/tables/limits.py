@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from hil.errors import InputError, over_limit
 
 FILE_BYTES = 1_000_000_000
@@ -18,3 +20,15 @@ def check_limit(place: str, amount: int, limit: int, what: str) -> None:
     if amount > limit:
         problem = over_limit(amount, what, limit)
         raise InputError(f"{place}: {problem} Save only the rows and columns that you need.")
+
+
+def read_small_file(path: Path, label: str, limit: int, remedy: str) -> bytes:
+    """Return a file's bytes, or refuse one of over ``limit`` without reading the rest."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror or error}.") from None
+    if len(data) > limit:
+        raise InputError(f"{label} is over the limit of {limit:,} bytes. {remedy}")
+    return data
