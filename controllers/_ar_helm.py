@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.arrays import Array
-from hil.identification.model import Model
+from hil.identification.models.model import Model
+from hil.linear.arrays import Array
 from hil_controllers._ar_law import ArLaw
 
 

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.arrays import Array
+from hil.linear.arrays import Array
 from hil_controllers.lq_design import riccati
 
 _DOUBLINGS = 11  # The feedforward looks 2^11 samples ahead.

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, square_root, symmetric
 from hil.linear import LinearModel
+from hil.linear.arrays import Array, square_root, symmetric
 from hil_controllers.lq_design import hidden_pole, riccati
 
 Disturbance = Literal["input", "output", "none"]

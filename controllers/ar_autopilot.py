@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.blocks import Emit, first_tick, ignore, require_not_negative, require_positive
 from hil.errors import InputError, RunAborted
-from hil.identification.model import Model, load_model
-from hil.identification.steering import fit_ship
+from hil.identification.models.model import Model, load_model
+from hil.identification.ships.steering import fit_ship
+from hil.linear.arrays import Array
 from hil_controllers._ar_helm import Helm
 from hil_controllers._steering import UNITS, Course, Gear
 from hil_controllers.sea_trial import SeaTrial

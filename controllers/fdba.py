@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.arrays import refusing_overflow
 from hil.blocks import numbered, require_positive
+from hil.linear.arrays import refusing_overflow
 from hil.spc.innovations.statistics import Statistic
 from hil.spc.innovations.watcher import Watcher
 from hil_controllers._observer import Disturbance

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.arrays import Array
+from hil.linear.arrays import Array
 
 __all__ = ["finite_gains", "stationary_gain", "steady_state"]
 

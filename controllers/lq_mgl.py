@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, one_each, refusing_overflow, symmetric
 from hil.blocks import Emit, ignore, numbered
 from hil.estimation.filters import make_filter
 from hil.estimation.models import as_model
 from hil.linear import LinearModel
+from hil.linear.arrays import Array, one_each, refusing_overflow, symmetric
 from hil_controllers._observer import (
     Disturbance,
     process_noise,

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.arrays import Array, refusing_overflow
 from hil.blocks import require_not_negative
-from hil.identification.character import dynamics_of, for_block, gain
-from hil.identification.model import Model
-from hil.identification.polynomials import ONE, added, impulse, is_stable, mirrored, radius
+from hil.identification.models.character import dynamics_of, for_block, gain
+from hil.identification.models.model import Model
+from hil.identification.models.polynomials import ONE, added, impulse, is_stable, mirrored, radius
+from hil.linear.arrays import Array, refusing_overflow
 
 __all__ = ["MinimumVariance"]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.blocks import first_tick, require_not_negative, require_positive
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows
 from hil.identification.changes.regimes import Regimes
+from hil.linear.arrays import Array
 from hil_controllers._ar_law import companion
 from hil_controllers.ar_autopilot import ArAutopilot
 

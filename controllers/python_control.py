@@ -8,9 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.arrays import Array, one_each, refusing_overflow
 from hil.blocks import Outputs
-from hil.systems import Motion, check_system, is_linear, port_names, sampled, state_matrices
+from hil.linear.arrays import Array, one_each, refusing_overflow
+from hil.linear.python_control import (
+    Motion,
+    check_system,
+    is_linear,
+    port_names,
+    sampled,
+    state_matrices,
+)
 
 __all__ = ["PythonControlController"]
 

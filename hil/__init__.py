@@ -15,8 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hil.bridge.ports import list_ports as list_ports
-    from hil.campaign.comparison import compare as compare
-    from hil.campaign.sweeping import sweep as sweep
+    from hil.comparison.comparing import compare as compare
     from hil.emulation.serving import serve as serve
     from hil.errors import HilError as HilError
     from hil.errors import InputError as InputError
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from hil.rigfile.starter import new_rig as new_rig
     from hil.runner import run as run
     from hil.studies import reproduce as reproduce
+    from hil.sweeps.sweeping import sweep as sweep
     from hil.tables import read_table as read_table
     from hil.training.headless import train as train
 
@@ -47,7 +47,7 @@ _HOMES = {
     "RunAborted": "errors",
     "Snapshot": "loop",
     "catalogue": "rigfile.catalogue",
-    "compare": "campaign.comparison",
+    "compare": "comparison.comparing",
     "export": "recording.exports",
     "list_ports": "bridge.ports",
     "new_rig": "rigfile.starter",
@@ -57,7 +57,7 @@ _HOMES = {
     "reproduce": "studies",
     "run": "runner",
     "serve": "emulation.serving",
-    "sweep": "campaign.sweeping",
+    "sweep": "sweeps.sweeping",
     "train": "training.headless",
     "write_junit": "recording.junit",
     "write_report": "report",

@@ -14,23 +14,23 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from hil.engine import interrupts, terminal
 from hil.engine.description import describe
-from hil.engine.devices import Devices
-from hil.engine.logbook import Logbook, log_warning
+from hil.engine.equipment import Devices
 from hil.engine.pacing import Pacer
+from hil.engine.run_writer import RunWriter, log_warning
 from hil.engine.schedule import Schedule
 from hil.engine.snapshots import copy_of
 from hil.engine.system import System
 from hil.errors import InputError, RunAborted
+from hil.host import interrupts, terminal
 from hil.recording.folder import FolderRecorder
 from hil.recording.manifest import new_manifest
 from hil.recording.recorder import MemoryRecorder, NoRecorder, Recorder
 from hil.recording.result import Entry, Result
+from hil.recording.run_format import Lineage
 from hil.rigfile.build import build
 from hil.rigfile.document import Document, RigSource, read_document
 from hil.rigfile.overrides import apply_overrides
-from hil.tables.signals import Lineage
 
 _BATCH_TICKS = 4096
 _PACED_BATCH_SECONDS = 0.4
@@ -43,7 +43,7 @@ class Snapshot:
     time: float
     _system: System = dataclasses.field(repr=False)
     _lineage: Lineage = dataclasses.field(repr=False)
-    _logbook: Logbook = dataclasses.field(repr=False)
+    _writer: RunWriter = dataclasses.field(repr=False)
 
 
 class Loop:
@@ -81,8 +81,8 @@ class Loop:
         recorder: Recorder = MemoryRecorder() if record else NoRecorder()
         if record and out is not None:
             recorder = FolderRecorder(Path(out), paced=self._interval > 0)
-        self._logbook = Logbook(system, recorder, manifest, on_event)
-        self._schedule = Schedule(system, self._logbook.rows)
+        self._writer = RunWriter(system, recorder, manifest, on_event)
+        self._schedule = Schedule(system, self._writer.rows)
         self._devices = Devices(system.rig)
         self._guards = contextlib.ExitStack()
         self._pacer = Pacer(self._interval, system.rig.late)
@@ -92,12 +92,12 @@ class Loop:
     @property
     def tick(self) -> int:
         """The number of the next tick, which is also how many have run."""
-        return self._system.journal.tick
+        return self._system.log.tick
 
     @property
     def time(self) -> float:
         """The time of the next tick, in seconds."""
-        return self._system.journal.time
+        return self._system.log.time
 
     @property
     def done(self) -> bool:
@@ -112,15 +112,15 @@ class Loop:
     @property
     def manifest(self) -> dict[str, Any]:
         """A copy of what ``run.json`` says so far: the rig, its blocks, signals and units."""
-        return copy.deepcopy(self._logbook.manifest)
+        return copy.deepcopy(self._writer.manifest)
 
     def __getitem__(self, signal: str) -> float:
         """Return a signal or a parameter as of the last tick. Before the first, outputs are NaN."""
-        signals, knobs = self._system.signals, self._system.panel.knobs
+        signals, settables = self._system.signals, self._system.setter.settables
         if signal in signals.slots:
             return signals.values[signals.slots[signal]]
-        if signal in knobs:
-            return knobs[signal].get()
+        if signal in settables:
+            return settables[signal].get()
         raise KeyError(signals.unknown(signal, ()).message)
 
     def set(self, values: Mapping[str, float]) -> None:
@@ -130,7 +130,7 @@ class Loop:
         """
         self._system.set(values)
         for name, value in values.items():
-            self._system.journal.log("action", "", f"{name} = {value:g}", set={name: value})
+            self._system.log.add("action", "", f"{name} = {value:g}", set={name: value})
 
     def open(self) -> None:
         """Connect the devices and start the recording. The first `step` does so if need be."""
@@ -141,12 +141,12 @@ class Loop:
             self._guards.callback(self._devices.release)
             weakref.finalize(self, self._guards.close)
         try:
-            self._logbook.announce()  # Warnings come before anything moves.
+            self._writer.announce()  # Warnings come before anything moves.
             self._devices.open()
-            self._logbook.recorder.start(self._logbook.manifest)
+            self._writer.recorder.start(self._writer.manifest)
             self._opened = True
-            self._logbook.start_clock()
-            self._logbook.announce()
+            self._writer.start_clock()
+            self._writer.announce()
         except BaseException as cause:
             self.close(cause)
             raise
@@ -159,22 +159,22 @@ class Loop:
         end = min(self.tick + ticks, self.ticks)
         try:
             while self.tick < end:
-                self._schedule.run(min(end, self._logbook.tick + _BATCH_TICKS) - self.tick)
+                self._schedule.run(min(end, self._writer.tick + _BATCH_TICKS) - self.tick)
                 if self.tick == self.ticks:
                     self._devices.release()
-                self._logbook.announce()
+                self._writer.announce()
                 self._flush_if_due()
         except BaseException as cause:
             self.close(cause)
             raise
-        if self._devices.troubles:
+        if self._devices.unsafe:
             self.close()
 
     def run(self, progress: Callable[[Self], None] = lambda loop: None) -> Result:
         """Run to the end at the rig's speed and close. ``progress`` is called between steps."""
         pacer = self._pacer if self._interval else None
         with self._undisturbed(), interrupts.raising(), self:
-            self._logbook.start_clock(pacer)
+            self._writer.start_clock(pacer)
             while not self.done:
                 if pacer:
                     pacer.wait()
@@ -193,7 +193,7 @@ class Loop:
 
     def snapshot(self) -> Snapshot:
         """Copy the state. A device, or a block that cannot be copied, is refused by name."""
-        return Snapshot(self.time, copy_of(self._system), self._logbook.lineage, self._logbook)
+        return Snapshot(self.time, copy_of(self._system), self._writer.lineage, self._writer)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go on from ``snapshot``. The result then holds the surviving timeline alone."""
@@ -204,18 +204,18 @@ class Loop:
             raise InputError("The snapshot is of another rig: its clock or its signals differ.")
         self.open()
         self._system = copy_of(snapshot._system)
-        past = snapshot._lineage if snapshot._logbook is self._logbook else ()
-        self._logbook.branch(self._system, past)
-        self._schedule = Schedule(self._system, self._logbook.rows)
+        past = snapshot._lineage if snapshot._writer is self._writer else ()
+        self._writer.branch(self._system, past)
+        self._schedule = Schedule(self._system, self._writer.rows)
 
     def result(self) -> Result:
         """Return what has been recorded so far, with the checks judged on it."""
         if not self._opened:
             raise InputError("The loop has not started, so it has no result. Step it first.")
         if not self._closed:
-            self._logbook.flush()
-            self._logbook.conclude(None, closed=False)
-        return self._logbook.recorder.result(self.manifest)
+            self._writer.flush()
+            self._writer.conclude(None, closed=False)
+        return self._writer.recorder.result(self.manifest)
 
     def close(self, cause: BaseException | None = None) -> None:
         """Make the devices safe and finish the recording, noting the ``cause`` of an early end."""
@@ -225,7 +225,7 @@ class Loop:
             self._devices.release()
             self._closed = True
             if not self._opened:
-                self._logbook.announce()
+                self._writer.announce()
                 return
             failure = self._finish(cause)
         if isinstance(failure, RunAborted):
@@ -246,7 +246,7 @@ class Loop:
         with contextlib.ExitStack() as stack:
             if self._interval and self._devices.need_safe:
                 refusal = "Ctrl-Z is ignored, since outputs would stay on. Ctrl-C ends the run"
-                warn = functools.partial(self._system.journal.log, "warning", self.name, refusal)
+                warn = functools.partial(self._system.log.add, "warning", self.name, refusal)
                 stack.enter_context(terminal.never_blocking())
                 stack.enter_context(interrupts.instead_of_suspending(warn))
             yield
@@ -254,25 +254,25 @@ class Loop:
     def _flush_if_due(self) -> None:
         """Unpaced, batches go by count alone, so that a rerun writes the same bytes."""
         waited = time.monotonic() + self._interval - self._flushed_at if self._interval else 0.0
-        if self.tick - self._logbook.tick >= _BATCH_TICKS or waited >= _PACED_BATCH_SECONDS:
-            self._logbook.flush()
+        if self.tick - self._writer.tick >= _BATCH_TICKS or waited >= _PACED_BATCH_SECONDS:
+            self._writer.flush()
             self._flushed_at = time.monotonic()
 
     def _finish(self, cause: BaseException | None) -> BaseException | None:
         """Write the last batch and the manifest. Return the first thing that went wrong."""
-        logbook, unsafe = self._logbook, self._devices.troubles
+        writer, unsafe = self._writer, self._devices.unsafe
         if unsafe:
             cause = cause or RunAborted("; ".join(unsafe))
         # Waiting lets the manifest tell of a failed write.
-        for action in (logbook.flush, logbook.recorder.wait):
+        for action in (writer.flush, writer.recorder.wait):
             try:
                 action()
             except Exception as error:  # The disk's, or the listener's.
                 cause = cause or error
-        logbook.conclude(cause, closed=True, unsafe=unsafe)
+        writer.conclude(cause, closed=True, unsafe=unsafe)
         try:
-            logbook.recorder.finish(logbook.manifest)
+            writer.recorder.finish(writer.manifest)
         except RunAborted as error:
             cause = cause or error
-            logbook.conclude(cause, closed=True, unsafe=unsafe)
+            writer.conclude(cause, closed=True, unsafe=unsafe)
         return cause

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
-from hil.arrays import Array, refusing_overflow, require_order
 from hil.blocks import require_not_negative
 from hil.errors import suggest
-from hil.linear import realise, sample
+from hil.linear.arrays import Array, refusing_overflow, require_order
+from hil.linear.models import realise, sample
 
 
 # Unknown keys are let through to `Arma`, which can offer the nearest right one.

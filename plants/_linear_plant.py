@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, one_each, refusing_overflow
 from hil.blocks import Emit, Outputs, ignore, numbered
-from hil.linear import DelayedModel, LinearModel, Tap
+from hil.linear.arrays import Array, one_each, refusing_overflow
+from hil.linear.models import DelayedModel, LinearModel, Tap
 from hil_plants._disturbance import Disturbances, disturbances
 
 # An output beyond this is called infinite, well before the arithmetic overflows into NaN.

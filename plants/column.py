@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.linear import Tap, sample
+from hil.linear.models import Tap, sample
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant
 

@@ -12,11 +12,11 @@ from scipy.integrate import odeint  # noqa: F401  (loaded now, so that ignition 
 from scipy.optimize import brentq
 from typing_extensions import TypedDict
 
-from hil.arrays import refusing_overflow
 from hil.blocks import require_not_negative, require_positive
 from hil.errors import suggest
 from hil.linear import LinearModel
-from hil.systems import integrate
+from hil.linear.arrays import refusing_overflow
+from hil.linear.python_control import integrate
 
 __all__ = ["Reactor"]
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.blocks import Emit, ignore
-from hil.linear import DelayedModel, sample
+from hil.linear.models import DelayedModel, sample
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant
 

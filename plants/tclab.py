@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hil.blocks import require_finite, require_not_negative
-from hil.linear import LinearModel
+from hil.linear.models import LinearModel
 
 __all__ = ["Tclab"]
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.arrays import Array, one_each, require_order, square_root
 from hil.blocks import Emit, Outputs, ignore, numbered, require_not_negative
 from hil.errors import suggest
-from hil.identification.character import for_block
-from hil.identification.model import Model, Noise, observer_form
+from hil.identification.models.character import for_block
+from hil.identification.models.model import Model, Noise, observer_form
+from hil.linear.arrays import Array, one_each, require_order, square_root
 from hil_plants._linear_plant import LinearPlant
 from hil_plants._normals import Normals
 

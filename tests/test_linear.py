@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from hil.arrays import matrices, one_each
-from hil.linear import DelayedModel, LinearModel, Tap, realise, sample
+from hil.linear.arrays import matrices, one_each
+from hil.linear.models import DelayedModel, LinearModel, Tap, realise, sample
 
 A = [[-0.5, 2.0], [-1.0, -0.3]]
 B = [[1.0, 0.2], [0.0, -1.0]]

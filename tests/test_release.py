@@ -17,8 +17,8 @@ import pytest
 import hil
 from hil.identification import load_model
 from hil.rigfile.overrides import parse_overrides
-from support.campaign import rows
 from support.surface import broken, public_modules, surface
+from support.sweeps import rows
 
 ROOT = Path(__file__).parent.parent
 STORED = Path(__file__).parent / "stored" / "format-1"

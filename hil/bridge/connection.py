@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 
 from hil.bridge import emulator
 from hil.bridge.driver import Driver
+from hil.bridge.errors import Disarmed, NoReply, PortFailure, WrongDevice
 from hil.bridge.link import Link
 from hil.bridge.ports import is_network, lasting_name, open_port_aside
 from hil.bridge.traffic import TrafficLog, is_text
-from hil.bridge.troubles import Disarmed, NoReply, PortFailure, WrongDevice
 from hil.errors import RunAborted
-from hil.histogram import Histogram
+from hil.host.histogram import Histogram
 
 _Answer = TypeVar("_Answer")
 
@@ -78,7 +78,7 @@ class Connection:
         self._bauds = (link.baud,)
         self.counts.clear()
 
-    def insist(self, request: Callable[[], _Answer], attempts: int = _SAFE_ATTEMPTS) -> _Answer:
+    def retry(self, request: Callable[[], _Answer], attempts: int = _SAFE_ATTEMPTS) -> _Answer:
         """Make a request outside the run's clock, where there is time to try again."""
         link = self._driver.link
         while True:
@@ -99,13 +99,13 @@ class Connection:
         link.allow(self._timeout)
         try:
             answer = request()
-        except NoReply as trouble:
-            self._no_reply(purpose, start, trouble)
-        except Disarmed as trouble:
-            self._start_over(trouble)
-        except PortFailure as trouble:
+        except NoReply as error:
+            self._no_reply(purpose, start, error)
+        except Disarmed as error:
+            self._start_over(error)
+        except PortFailure as error:
             self._drop_link()
-            self._lose(str(trouble))
+            self._lose(str(error))
         else:
             self._failing_since.pop(purpose, None)
             self.round_trips.add(time.monotonic() - start)
@@ -116,13 +116,13 @@ class Connection:
         """Send the safe values, on a new link if the old one is gone, but never to a stranger."""
         if self._link is not None and self.is_up:
             with contextlib.suppress(PortFailure):
-                return self.insist(lambda: self._driver.make_safe(values))
+                return self.retry(lambda: self._driver.make_safe(values))
             self._drop_link()
         if self._opening and self._opening.done() and self._opening.exception():
             self._opening = None  # An old failure says nothing of the port as it is now.
         link = self._link or self._open_link()
-        self.insist(lambda: self._identify(link, link.time_left), 2 * _SAFE_ATTEMPTS)
-        return self.insist(lambda: self._driver.make_safe(values))
+        self.retry(lambda: self._identify(link, link.time_left), 2 * _SAFE_ATTEMPTS)
+        return self.retry(lambda: self._driver.make_safe(values))
 
     def close(self) -> None:
         if self._opening:
@@ -160,17 +160,17 @@ class Connection:
             raise WrongDevice(f"the device says that it is '{identity}', not '{expected}'.")
         self.identity = identity
 
-    def _no_reply(self, purpose: str, start: float, trouble: NoReply) -> None:
+    def _no_reply(self, purpose: str, start: float, error: NoReply) -> None:
         is_quiet_stream = self._driver.streams and purpose != "write"
         if not is_quiet_stream:
             self._driver.link.abandon()
             self.counts["requests unanswered"] += 1
             if purpose not in self._failing_since:
-                self._log_unanswered(f"{purpose}: {trouble}")
+                self._log_unanswered(f"{purpose}: {error}")
         since = self._failing_since.setdefault(purpose, start)
         # Measured between attempts, so that one stall of the host is not taken for a lost link.
         if start - since >= self._setup.link_timeout:
-            self._lose(f"{trouble} for {self._setup.link_timeout:g} s")
+            self._lose(f"{error} for {self._setup.link_timeout:g} s")
 
     def _log_unanswered(self, message: str) -> None:
         self._logged += 1
@@ -179,11 +179,11 @@ class Connection:
         elif self._logged == _MOST_LOGGED:
             self._setup.emit("link", f"{message}. From here on these are only counted")
 
-    def _start_over(self, trouble: Disarmed) -> None:
+    def _start_over(self, error: Disarmed) -> None:
         if self._setup.lockstep:
-            raise RunAborted(f"{trouble}, and with it the controller's state")
+            raise RunAborted(f"{error}, and with it the controller's state")
         self.counts["restarts"] += 1
-        self._setup.emit("warning", f"{trouble}; starting it again from its safe values")
+        self._setup.emit("warning", f"{error}; starting it again from its safe values")
         self.is_armed, self._lost_at = False, time.monotonic()
 
     def _lose(self, cause: str) -> None:
@@ -204,13 +204,11 @@ class Connection:
         patience = max(self._setup.reconnect, self._setup.link_timeout)
         try:
             self._identify(self._link or self._open_link(self._timeout), self._timeout)
-        except (NoReply, PortFailure) as trouble:
-            if isinstance(trouble, PortFailure):
+        except (NoReply, PortFailure) as error:
+            if isinstance(error, PortFailure):
                 self._drop_link()
             if time.monotonic() - lost_at >= patience:
-                raise RunAborted(
-                    f"the link was not back within {patience:g} s: {trouble}"
-                ) from None
+                raise RunAborted(f"the link was not back within {patience:g} s: {error}") from None
             return
         self._lost_at = None
         self._failing_since.clear()

@@ -14,10 +14,10 @@ from hil.bridge import emulator
 from hil.bridge.channels import Write
 from hil.bridge.connection import Connection
 from hil.bridge.driver import Readings, driver_for
+from hil.bridge.errors import NoReply, PortFailure, WrongDevice
 from hil.bridge.guards import Actuator, Sensor
 from hil.bridge.ports import is_network
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import NoReply, PortFailure, WrongDevice
 from hil.errors import InputError, RunAborted
 
 __all__ = ["SerialDevice"]
@@ -93,7 +93,7 @@ class SerialDevice(Setup):
                     )
             self._needs_safe = True
             if not self.is_controller:
-                self._connection.insist(partial(self._arm, self._safe))
+                self._connection.retry(partial(self._arm, self._safe))
 
     def probe(self) -> dict[str, Any]:
         """Identify the device and read it once, without actuating anything."""
@@ -196,7 +196,7 @@ class SerialDevice(Setup):
         # The rig has said how long to wait for the link, but no other device may run blind so long.
         if not (self._connection.is_up or self.rig_is_driving()):
             for sensor in self._sensors:
-                sensor.forgive()
+                sensor.restart_timer()
         found = readings or {}
         return [sensor.update(found.get(sensor.name), now) for sensor in self._sensors]
 
@@ -209,7 +209,7 @@ class SerialDevice(Setup):
                     raw |= driver.read()
                 time.sleep(0.01)
         elif driver.reads and not (self.is_controller and self.protocol == "hil"):
-            raw |= self._connection.insist(driver.read)
+            raw |= self._connection.retry(driver.read)
         readings = []
         for port, read in driver.reads.items():
             value = read.value(raw.get(port, math.nan))
@@ -252,8 +252,8 @@ def _refusing() -> Iterator[None]:
     """Before the clock starts, trouble with a device is a refusal and not an aborted run."""
     try:
         yield
-    except (NoReply, PortFailure, RunAborted, WrongDevice) as trouble:
-        raise InputError(str(trouble)) from None
+    except (NoReply, PortFailure, RunAborted, WrongDevice) as error:
+        raise InputError(str(error)) from None
 
 
 def _describe(reading: dict[str, Any]) -> str:

@@ -23,7 +23,7 @@ class Driver(ABC):
 
     The constructor does no I/O, and raises `ValueError` for channels that the protocol cannot
     carry. Every other method makes one attempt within the link's deadline, and raises one of
-    `hil.bridge.troubles` if that fails. Sequences are in the order of ``writes``. NaN in one means
+    `hil.bridge.errors` if that fails. Sequences are in the order of ``writes``. NaN in one means
     "no value": it is given only to controllers, and to `make_safe` for a channel to leave alone.
     """
 

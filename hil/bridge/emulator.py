@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from hil.blocks import Placement
-from hil.bridge.troubles import PortFailure
+from hil.bridge.errors import PortFailure
 
 PREFIX = "serve:"
 

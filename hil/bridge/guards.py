@@ -15,7 +15,7 @@ class _Guard:
         self._patience, self._emit = patience, emit
         self._missing_since: float | None = None
 
-    def forgive(self) -> None:
+    def restart_timer(self) -> None:
         self._missing_since = None
 
     def _miss(self, now: float, why: str) -> None:

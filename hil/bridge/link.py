@@ -10,9 +10,9 @@ from typing import Any
 
 import serial
 
+from hil.bridge.errors import NoReply, PortFailure
 from hil.bridge.ports import POLL_SECONDS
 from hil.bridge.traffic import TrafficLog
-from hil.bridge.troubles import NoReply, PortFailure
 
 _CHUNK = 4096
 _MOST_DRAINED = 64 * _CHUNK

@@ -12,8 +12,8 @@ from typing import Any
 import serial
 from serial.tools import list_ports as system_ports
 
+from hil.bridge.errors import PortFailure
 from hil.bridge.traffic import escaped
-from hil.bridge.troubles import PortFailure
 
 POLL_SECONDS = 0.002
 _WRITE_SECONDS = 0.1  # Never 0, with which pyserial spins for ever on a full buffer.

@@ -9,8 +9,8 @@ from hil.cli._source import Source
 from hil.cli._terminal import print_json, say
 
 if TYPE_CHECKING:
-    from hil.arrays import Array
     from hil.identification.changes import Autoregression, ChangePoint, LevelShift, Segmentation
+    from hil.linear.arrays import Array
 
 MaxOrder = Annotated[int, typer.Option(metavar="M", help="The highest order of an AR model.")]
 RemoveMean = Annotated[
@@ -24,7 +24,7 @@ def read_series(
     """Return the names of the columns, and their values side by side."""
     import numpy as np
 
-    from hil.identification._channels import as_channels
+    from hil.identification.records.channels import as_channels
 
     table = source.read()
     names = list(dict.fromkeys(source.columns(table, columns)))

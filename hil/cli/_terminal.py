@@ -38,7 +38,7 @@ def complain(error: BaseException) -> None:
 
 
 def print_json(data: Mapping[str, Any]) -> None:
-    from hil.recording.files import plain
+    from hil.files.saving import plain
 
     print(json.dumps(plain(data), indent=1))
 

@@ -9,7 +9,7 @@ from hil.cli._terminal import aligned, print_json, say, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.campaign.comparison import Comparison
+    from hil.comparison.comparing import Comparison
 
 
 def command(
@@ -54,8 +54,8 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Hold a run against a baseline, and plot where they part."""
-    from hil.campaign.comparison import compare
-    from hil.campaign.pairing import split_pair
+    from hil.comparison.comparing import compare
+    from hil.comparison.pairing import split_pair
     from hil.recording.folder import open_run
 
     if to and to.suffix.lower() != ".html":

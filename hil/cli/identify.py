@@ -110,7 +110,7 @@ def _as_json(found: "Identification") -> dict[str, Any]:
 
 
 def _print(found: "Identification", files: dict[str, Path | None]) -> None:
-    from hil.identification.wording import facts, pi_table, structure_table
+    from hil.identification.fitting.wording import facts, pi_table, structure_table
 
     sections = {
         "Model of {1} from {0}".format(*found.record.names): list(map(list, facts(found).items())),

@@ -106,7 +106,7 @@ def _announce(url: str) -> None:
 
 def _run(loop: "Loop", status: Status, watcher: "Watcher | None") -> tuple["Result", int]:
     """Return the result and the exit status. A run that stops early still has a result."""
-    from hil.engine.interrupts import Terminated
+    from hil.host.interrupts import Terminated
 
     try:
         result = watcher.run(loop, status.update) if watcher else loop.run(status.update)

@@ -12,7 +12,7 @@ from hil.cli._terminal import aligned, print_json, say, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.campaign.summary import Sweep
+    from hil.sweeps.summary import Sweep
 
 _WORST_SHOWN = 3
 
@@ -73,10 +73,10 @@ def command(
     as_json: _options.Json = False,
 ) -> None:
     """Run a rig over grids, tolerances, controllers, faults and seeds."""
-    from hil.campaign.spelling import split_assignments
-    from hil.campaign.sweeping import sweep
-    from hil.engine.interrupts import Terminated
+    from hil.host.interrupts import Terminated
     from hil.rigfile.overrides import parse_overrides
+    from hil.sweeps.command_line import split_assignments
+    from hil.sweeps.sweeping import sweep
 
     try:
         with contextlib.redirect_stdout(sys.stderr), progress_bar(rig) as progress:
@@ -111,8 +111,8 @@ def command(
 
 
 def _controllers(texts: list[str]) -> dict[str, Any]:
-    from hil.campaign.spelling import split_assignments
     from hil.rigfile.overrides import parse_value
+    from hil.sweeps.command_line import split_assignments
 
     labelled = [
         text if re.match(r"[^{]*=", text) else f"{text.replace('=', ':')}={text}" for text in texts

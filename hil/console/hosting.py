@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 from hil.console.feed import Feed, Notes, reason_for
 from hil.console.link import Message
 from hil.console.web_process import WebProcess
-from hil.engine import interrupts
 from hil.engine.trips import Tripped
 from hil.errors import HilError, InputError, RunAborted
+from hil.host import interrupts
 
 if TYPE_CHECKING:
     from hil.loop import Loop
@@ -53,7 +53,7 @@ def train(
     after that. An interrupt in mid-run is raised again as soon as the session has been finished.
     """
     # The web process imports this package too, and needs none of these.
-    from hil.engine.logbook import log_warning
+    from hil.engine.run_writer import log_warning
     from hil.training.actions import ROLES
     from hil.training.session import Session
 

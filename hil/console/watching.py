@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hil.console.feed import Feed, reason_for
 from hil.console.web_process import WebProcess
-from hil.engine import interrupts
+from hil.host import interrupts
 
 if TYPE_CHECKING:
     from hil.loop import Loop

@@ -10,9 +10,9 @@ import sys
 from typing import Protocol
 from urllib.parse import urlsplit
 
+from hil.bridge.errors import NoReply, PortFailure
 from hil.bridge.link import Link
 from hil.bridge.ports import is_network, open_port
-from hil.bridge.troubles import NoReply, PortFailure
 
 _MOST_CLIENTS = 16
 _MOST_UNREAD = 3000  # bytes, a little under what a terminal holds

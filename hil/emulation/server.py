@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hil.blocks import Emit, ignore
 from hil.bridge.channels import Write
-from hil.bridge.troubles import PortFailure
+from hil.bridge.errors import PortFailure
 from hil.emulation.endpoints import Endpoint, open_endpoint
 from hil.emulation.responder import Responder, Service
 from hil.errors import InputError
@@ -51,8 +51,8 @@ class Server(Service):
         try:
             baud = self.baud or self._kind.baud
             self._endpoint = open_endpoint(self.port, baud, self.parity, self.stop_bits)
-        except PortFailure as trouble:
-            raise InputError(str(trouble)) from None
+        except PortFailure as error:
+            raise InputError(str(error)) from None
         port = self._endpoint.name
         if self.protocol == "modbus" and self.modbus_framing == "tcp":
             port = port.replace("socket:", "tcp:")  # To a client, this spelling means Modbus TCP.

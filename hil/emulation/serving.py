@@ -7,8 +7,8 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hil.engine.logbook import log_warning
 from hil.engine.rig import SECTIONS
+from hil.engine.run_writer import log_warning
 from hil.errors import InputError
 from hil.loop import Loop
 from hil.recording.result import Entry

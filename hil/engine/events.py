@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from hil.blocks import require_not_negative, require_positive
+from hil.engine.event_log import EventLog
 from hil.engine.failures import block_failure
-from hil.engine.interrupts import Terminated
-from hil.engine.journal import Journal
 from hil.engine.signals import Values
+from hil.host.interrupts import Terminated
 
 
 @dataclass(kw_only=True)
@@ -72,7 +72,7 @@ class Event:
         return ", ".join(changes)
 
 
-class Knob(Protocol):
+class Settable(Protocol):
     """Something that an event or an operator can turn."""
 
     def get(self) -> float: ...
@@ -115,49 +115,49 @@ class _Ramp:
     over: float
 
 
-class Panel:
-    """Every knob of a rig, and the ramps that are turning some of them.
+class Setter:
+    """Every settable of a rig, and the ramps that are turning some of them.
 
     ``governs`` maps each controller's mode to its outputs.
     """
 
-    def __init__(self, knobs: Mapping[str, Knob], journal: Journal) -> None:
-        self.knobs = knobs
+    def __init__(self, settables: Mapping[str, Settable], log: EventLog) -> None:
+        self.settables = settables
         self.governs: dict[str, list[str]] = {}
-        self._journal = journal
+        self._log = log
         self._ramps: dict[str, _Ramp] = {}
 
     def set(self, name: str, value: float) -> None:
-        """Set a knob, and stop any ramp that would undo that."""
-        self.knobs[name].set(value)
+        """Set a settable, and stop any ramp that would undo that."""
+        self.settables[name].set(value)
         for stopped in (name, *(() if value else self.governs.get(name, ()))):
             self._ramps.pop(stopped, None)
 
     def fire(self, event: Event) -> None:
-        self._journal.log("event", event.name, str(event), set=event.set, ramp=event.ramp)
+        self._log.add("event", event.name, str(event), set=event.set, ramp=event.ramp)
         try:
             for name, value in event.set.items():
                 self.set(name, value)
             for name, value in event.ramp.items():
-                start = self.knobs[name].get()
-                self._ramps[name] = _Ramp(start, value, self._journal.time, event.over or math.inf)
+                start = self.settables[name].get()
+                self._ramps[name] = _Ramp(start, value, self._log.time, event.over or math.inf)
         except Terminated:
             raise
         except (Exception, SystemExit) as error:
-            raise block_failure(name, self._journal, error) from error
+            raise block_failure(name, self._log, error) from error
 
     def move_ramps(self) -> None:
         try:
             for name, ramp in tuple(self._ramps.items()):
-                done = round((self._journal.time - ramp.since) / ramp.over, 12)
+                done = round((self._log.time - ramp.since) / ramp.over, 12)
                 if done >= 1:
                     self.set(name, ramp.end)
                 else:
-                    self.knobs[name].set(ramp.start + done * (ramp.end - ramp.start))
+                    self.settables[name].set(ramp.start + done * (ramp.end - ramp.start))
         except Terminated:
             raise
         except (Exception, SystemExit) as error:
-            raise block_failure(name, self._journal, error) from error
+            raise block_failure(name, self._log, error) from error
 
 
 class Trigger:

@@ -15,7 +15,7 @@ from hil.engine.events import Condition
 
 @dataclass(kw_only=True)
 class Fault(ABC):
-    """Spoils ``signal`` from time ``at``, or from ``when`` a level is met, up to ``until``."""
+    """Acts on ``signal`` from time ``at``, or from ``when`` a level is met, up to ``until``."""
 
     signal: str
     name: str = ""
@@ -40,7 +40,7 @@ class Fault(ABC):
         """Refuse the keys of this kind of fault if they make no sense."""
 
     @abstractmethod
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         """Return what readers get in place of ``value`` while the fault is active."""
 
     def watch(self, value: float) -> None:  # noqa: B027 (most kinds have no memory)
@@ -53,7 +53,7 @@ class Bias(Fault):
 
     offset: float
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return value + self.offset
 
 
@@ -63,7 +63,7 @@ class Gain(Fault):
 
     factor: float
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return value * self.factor
 
 
@@ -73,7 +73,7 @@ class Drift(Fault):
 
     rate: float
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return value + self.rate * (time - self.at)
 
 
@@ -83,7 +83,7 @@ class Stuck(Fault):
 
     value: float | None = None
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         if self.value is None and not math.isnan(value):
             self.value = value
         return value if self.value is None else self.value
@@ -99,7 +99,7 @@ class Dropout(Fault):
     def validate(self) -> None:
         _require_probability(self.chance)
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return math.nan if self.rng.random() < self.chance else value
 
 
@@ -114,7 +114,7 @@ class Spikes(Fault):
     def validate(self) -> None:
         _require_probability(self.chance)
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         draw = self.rng.random()
         if draw >= self.chance:
             return value
@@ -131,7 +131,7 @@ class Noise(Fault):
     def validate(self) -> None:
         require_not_negative(sigma=self.sigma)
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return value + self.sigma * self.rng.standard_normal()
 
 
@@ -153,7 +153,7 @@ class Delay(Fault):
     def watch(self, value: float) -> None:
         self._history.append(value)
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         self._history.append(value)
         return self._history[0]
 
@@ -167,7 +167,7 @@ class Quantisation(Fault):
     def validate(self) -> None:
         require_positive(step=self.step)
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return round(value / self.step, 0) * self.step
 
 
@@ -184,7 +184,7 @@ class Saturation(Fault):
         if self.min > self.max:
             raise ValueError("min must not be above max")
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         return self.min if value < self.min else self.max if value > self.max else value
 
 
@@ -208,7 +208,7 @@ class Stiction(Fault):
     def watch(self, value: float) -> None:
         self._position = value
 
-    def spoil(self, value: float, time: float) -> float:
+    def apply(self, value: float, time: float) -> float:
         if math.isnan(value):
             return value
         gap = value - self._position

@@ -8,7 +8,7 @@ from typing import Any
 
 from hil.engine.rig import LatePolicy
 from hil.errors import RunAborted
-from hil.histogram import Histogram
+from hil.host.histogram import Histogram
 
 
 class Pacer:

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from hil.blocks import require_positive
 from hil.engine.checks import Check
+from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import Fault
-from hil.engine.journal import Journal
 from hil.engine.trips import Trip
 from hil.errors import Place
 
@@ -122,10 +122,10 @@ class Part:
 
 @dataclass(kw_only=True)
 class Rig:
-    """Everything that a run needs. ``journal`` is the one that the blocks emit into."""
+    """Everything that a run needs. ``log`` is the one that the blocks emit into."""
 
     settings: Settings
-    journal: Journal
+    log: EventLog
     parts: Sequence[Part]
     events: Sequence[Event] = ()
     faults: Sequence[Fault] = ()

@@ -9,10 +9,10 @@ import numpy as np
 import simpy
 
 from hil.engine.failures import block_failure
-from hil.engine.interrupts import Terminated
 from hil.engine.signals import TIME
 from hil.engine.system import System
 from hil.errors import RunAborted
+from hil.host.interrupts import Terminated
 
 
 class Schedule:
@@ -22,14 +22,14 @@ class Schedule:
     """
 
     def __init__(self, system: System, rows: bytearray) -> None:
-        self._journal, self._values = system.journal, system.signals.values
+        self._log, self._values = system.log, system.signals.values
         self._stages = [*system.before_recording, *system.after_recording]
         self._calls: list[Callable[[], object]]
         self._calls = [call for stage in system.before_recording for call in stage.calls]
         self._calls.append(partial(rows.__iadd__, self._values))
         self._calls += [call for stage in system.after_recording for call in stage.calls]
 
-        self._env = simpy.Environment(initial_time=self._journal.tick)
+        self._env = simpy.Environment(initial_time=self._log.tick)
         for tick, action in system.agenda():
             if tick >= self._env.now:
                 self._env.timeout(tick - self._env.now, action).callbacks.append(_act)
@@ -38,23 +38,23 @@ class Schedule:
         """Run the next ``ticks`` ticks."""
         # What overflows is reported by block and tick, which numpy's warning would not give.
         with np.errstate(over="ignore", invalid="ignore"):
-            failure = self._env.run(self._env.process(self._ticks(self._journal.tick + ticks)))
+            failure = self._env.run(self._env.process(self._ticks(self._log.tick + ticks)))
         if failure:
             raise failure
 
     def _ticks(self, end: int) -> Generator[simpy.Event, None, RunAborted | None]:
         """A failure is returned, because SimPy would raise a copy that has lost its cause."""
-        env, journal, values, calls = self._env, self._journal, self._values, self._calls
-        period = journal.period
-        while journal.tick < end:
+        env, log, values, calls = self._env, self._log, self._values, self._calls
+        period = log.period
+        while log.tick < end:
             # The agenda was queued first, so whatever is due at this tick happens before it.
-            yield env.timeout(journal.tick - env.now)
+            yield env.timeout(log.tick - env.now)
             try:
-                for tick in range(journal.tick, int(min(end, env.peek()))):
+                for tick in range(log.tick, int(min(end, env.peek()))):
                     values[TIME] = tick * period
                     for call in calls:
                         call()
-                    journal.tick = tick + 1
+                    log.tick = tick + 1
             except Terminated:
                 raise
             except (Exception, SystemExit) as error:
@@ -63,7 +63,7 @@ class Schedule:
 
     def _failure(self, call: Callable[[], object], error: BaseException) -> RunAborted:
         owner = next((stage.owner for stage in self._stages if call in stage.calls), "recording")
-        failure = block_failure(owner, self._journal, error)
+        failure = block_failure(owner, self._log, error)
         if failure is not error:
             failure.__cause__ = error
         return failure

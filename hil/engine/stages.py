@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit
+from hil.engine.event_log import EventLog
 from hil.engine.faults import Fault
-from hil.engine.journal import Journal
 from hil.engine.signals import TIME, Values, gather
 from hil.errors import RunAborted
 
@@ -37,11 +37,11 @@ class Stage:
 class Every:
     """Makes a slow block's calls on every ``stride``-th tick. Its outputs hold in between."""
 
-    def __init__(self, stride: int, calls: Sequence[Callable[[], None]], journal: Journal) -> None:
-        self._stride, self._calls, self._journal = stride, calls, journal
+    def __init__(self, stride: int, calls: Sequence[Callable[[], None]], log: EventLog) -> None:
+        self._stride, self._calls, self._log = stride, calls, log
 
     def run(self) -> None:
-        if not self._journal.tick % self._stride:
+        if not self._log.tick % self._stride:
             for call in self._calls:
                 call()
 
@@ -185,7 +185,7 @@ class Tap:
         value = values[self._true]
         for fault in self._faults:
             if fault.active:
-                value = fault.spoil(value, values[TIME])
+                value = fault.apply(value, values[TIME])
             else:
                 fault.watch(value)
         values[self._seen] = value

@@ -11,7 +11,7 @@ from hil.engine.signals import Values
 
 
 class Station:
-    """A controller's manual/auto switch: the knob ``name.manual``."""
+    """A controller's manual/auto switch: the settable ``name.manual``."""
 
     def __init__(self, block: Any, values: Values, mode: int, applied: Sequence[int]) -> None:
         self.values, self.mode = values, mode
@@ -33,7 +33,7 @@ class Station:
 
 
 class Command:
-    """One output of a controller. As a knob it is the operator's demand, and selects manual.
+    """One output of a controller. As a settable it is the operator's demand, and selects manual.
 
     ``slot`` holds the controller's wish until `run` replaces it with what is really sent.
     ``applied`` keeps the last finite value sent, which is what ``track`` is given.

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 from hil.blocks import first_tick
-from hil.engine.events import Condition, Constant, Knob, Panel, Parameter, Trigger
-from hil.engine.faulting import Agenda, FaultBoard
-from hil.engine.journal import Emitter
-from hil.engine.referee import Referee
+from hil.engine.check_monitor import CheckMonitor
+from hil.engine.event_log import Emitter
+from hil.engine.events import Condition, Constant, Parameter, Settable, Setter, Trigger
+from hil.engine.fault_injection import Agenda, FaultInjector
 from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
 from hil.engine.station import Command, Station
@@ -27,14 +27,14 @@ class System:
     """
 
     def __init__(self, rig: Rig) -> None:
-        self.rig, self.journal = rig, rig.journal
+        self.rig, self.log = rig, rig.log
         self._wiring = Wiring(rig)
         self.signals = self._wiring.signals
-        self.faults = FaultBoard(rig.tapped, rig.faults, self.journal)
-        self._knobs: dict[str, Knob] = {}
-        self.panel = Panel(self._knobs, self.journal)
+        self.faults = FaultInjector(rig.tapped, rig.faults, self.log)
+        self._settables: dict[str, Settable] = {}
+        self.setter = Setter(self._settables, self.log)
         for part in rig.parts:
-            self._add_knobs(part)
+            self._add_settables(part)
 
         plants = [part for part in rig.parts if part.section == "plants"]
         self._resting = {
@@ -46,8 +46,8 @@ class System:
         stepping = [self._stepping(part) for part in rig.parts if part.section != "plants"]
         taps = [tap for part in rig.parts for tap in self._taps(part)]
         lines = self._wiring.delay_lines
-        self.referees = [
-            Referee(check, ("checks", index), self.signals, self.journal)
+        self.monitors = [
+            CheckMonitor(check, ("checks", index), self.signals, self.log)
             for index, check in enumerate(rig.checks)
         ]
         self.before_recording = [
@@ -55,7 +55,7 @@ class System:
             Stage("wires", [line.give for line in lines]),
             *map(self._measuring, plants),
             *in_dependency_order([*stepping, *taps]),
-            Stage("checks", [referee.run for referee in self.referees]),
+            Stage("checks", [monitor.run for monitor in self.monitors]),
         ]
         self.after_recording = [
             Stage("trips", list(self._trip_calls())),
@@ -67,37 +67,37 @@ class System:
         """Yield what is due at fixed ticks."""
         for event in self.rig.events:
             if event.at is not None:
-                yield first_tick(event.at, self.journal.period), partial(self.panel.fire, event)
+                yield first_tick(event.at, self.log.period), partial(self.setter.fire, event)
         yield from self.faults.agenda()
 
-    def knob(self, name: str, place: Place) -> Knob:
+    def settable(self, name: str, place: Place) -> Settable:
         """Return what ``name`` sets, or say why it cannot be set."""
-        if name not in self._knobs:
+        if name not in self._settables:
             cause = "is driven by a block" if name in self.signals.slots else "does not exist"
             raise RigError(
                 place,
                 f"'{name}' {cause}. Only constant inputs, declared parameters and a controller's "
-                f"mode and outputs can be set. {suggest(name, self._knobs)}",
+                f"mode and outputs can be set. {suggest(name, self._settables)}",
             )
-        return self._knobs[name]
+        return self._settables[name]
 
-    def vet(self, name: str, value: float, place: Place, ramp: bool = False) -> None:
+    def validate(self, name: str, value: float, place: Place, ramp: bool = False) -> None:
         """Refuse a name that cannot be set, or a value of the wrong kind for it."""
-        knob = self.knob(name, place)
+        settable = self.settable(name, place)
         if not (hasattr(value, "__float__") and math.isfinite(value)):
             raise RigError(place, f"give a finite number, not {value!r}.")
-        if isinstance(knob, Station) and (ramp or value not in (0, 1)):
+        if isinstance(settable, Station) and (ramp or value not in (0, 1)):
             raise RigError(place, "a mode is set to true or false.")
 
     def set(self, values: Mapping[str, float]) -> None:
-        """Turn knobs for an operator. If one value is refused, none is set."""
+        """Turn settables for an operator. If one value is refused, none is set."""
         for name, value in values.items():
-            self.vet(name, value, (name,))
+            self.validate(name, value, (name,))
             if len(values) > 1:
-                _rehearse(self._knobs[name], value, (name,))
+                _try_on_a_copy(self._settables[name], value, (name,))
         for name, value in values.items():
             try:
-                self.panel.set(name, float(value))
+                self.setter.set(name, float(value))
             except (ValueError, TypeError) as error:
                 raise InputError(f"Cannot set {name}: {error}.") from None
 
@@ -109,12 +109,12 @@ class System:
         writes: Sequence[int] = (),
     ) -> Stage:
         if part.stride > 1:
-            calls = [Every(part.stride, calls, self.journal).run]
+            calls = [Every(part.stride, calls, self.log).run]
         return Stage(f"{part.section}.{part.name}", calls, reads, writes)
 
     def _measuring(self, plant: Part) -> Stage:
         outputs = self._wiring.true(plant, plant.block.outputs)
-        emit = None if plant.is_device else Emitter(self.journal, plant.name)
+        emit = None if plant.is_device else Emitter(self.log, plant.name)
         return self._stage(plant, [Measure(plant.block, self.signals.values, outputs, emit).run])
 
     def _advancing(self, plant: Part) -> Stage:
@@ -145,20 +145,20 @@ class System:
         slots = self._wiring.true(part, part.commands)
         mode = f"{part.name}.manual"
         station = Station(part.block, self.signals.values, self.signals.slots[mode], applied)
-        self._knobs[mode] = station
-        self.panel.governs[mode] = part.signals(part.commands)
-        period = part.stride * self.journal.period
+        self._settables[mode] = station
+        self.setter.governs[mode] = part.signals(part.commands)
+        period = part.stride * self.log.period
         for port, slot, last in zip(part.commands, slots, applied, strict=True):
             command = Command(station, slot, last, part.limits.get(port, Limits()), period)
-            self._knobs[f"{part.name}.{port}"] = command
+            self._settables[f"{part.name}.{port}"] = command
             yield command
 
-    def _add_knobs(self, part: Part) -> None:
+    def _add_settables(self, part: Part) -> None:
         for attribute in getattr(part.block, "parameters", ()):
-            self._knobs[f"{part.name}.{attribute}"] = Parameter(part.block, attribute)
+            self._settables[f"{part.name}.{attribute}"] = Parameter(part.block, attribute)
         for name, feed in zip(part.signals(list(part.inputs)), part.inputs.values(), strict=True):
             if not isinstance(feed, Wire):
-                self._knobs[name] = Constant(self.signals.values, self.signals.slots[name])
+                self._settables[name] = Constant(self.signals.values, self.signals.slots[name])
 
     def _taps(self, part: Part) -> Iterator[Stage]:
         for name in part.signals([*part.block.inputs, *part.block.outputs]):
@@ -172,17 +172,17 @@ class System:
             for key, changes in {"set": event.set, "ramp": event.ramp}.items():
                 for name, value in changes.items():
                     place = ("events", index, key, name)
-                    self.vet(name, value, place, ramp=key == "ramp")
-                    _rehearse(self._knobs[name], value, place)
+                    self.validate(name, value, place, ramp=key == "ramp")
+                    _try_on_a_copy(self._settables[name], value, place)
             if event.when:
-                fire = partial(self.panel.fire, event)
+                fire = partial(self.setter.fire, event)
                 yield self._trigger(event.when, fire, event.repeat, ("events", index, "when"))
         for index, fault in enumerate(self.rig.faults):
             if fault.when:
                 begin = partial(self.faults.begin, fault)
                 yield self._trigger(fault.when, begin, False, ("faults", index, "when"))
         if any(event.ramp for event in self.rig.events):
-            yield self.panel.move_ramps
+            yield self.setter.move_ramps
 
     def _trigger(
         self, when: Condition, action: Callable[[], None], repeat: bool, place: Place
@@ -193,14 +193,14 @@ class System:
     def _trip_calls(self) -> Iterator[Callable[[], None]]:
         for index, trip in enumerate(self.rig.trips):
             slot = self.signals.find(trip.signal, ("trips", index, "signal"))
-            yield TripRelay(trip, self.signals.values, slot, self.journal, self.rig.is_driving).run
+            yield TripRelay(trip, self.signals.values, slot, self.log, self.rig.is_driving).run
 
 
-def _rehearse(knob: Knob, value: float, place: Place) -> None:
+def _try_on_a_copy(settable: Settable, value: float, place: Place) -> None:
     """Try an event's value now, so that a bad one is refused before the run and not hours in."""
-    if isinstance(knob, Parameter):
+    if isinstance(settable, Parameter):
         try:
-            double = copy.deepcopy(knob)
+            double = copy.deepcopy(settable)
         except Exception:
             return  # A block that cannot be copied has its say when the event fires.
         try:

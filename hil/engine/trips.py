@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.blocks import first_tick
-from hil.engine.journal import Journal
+from hil.engine.event_log import EventLog
 from hil.engine.signals import Values
 from hil.errors import RunAborted
 
@@ -47,10 +47,10 @@ class TripRelay:
         trip: Trip,
         values: Values,
         slot: int,
-        journal: Journal,
+        log: EventLog,
         is_driving: Callable[[], bool],
     ) -> None:
-        self._trip, self._values, self._slot, self._journal = trip, values, slot, journal
+        self._trip, self._values, self._slot, self._log = trip, values, slot, log
         self._is_driving, self._blind_ticks = is_driving, 0
 
     def run(self) -> None:
@@ -61,7 +61,7 @@ class TripRelay:
             limit = f"above {trip.above:g}" if value > trip.above else f"below {trip.below:g}"
             self._act(f"{trip.signal} is {value:.5g}, {limit}")
         elif self._is_driving():
-            if self._blind_ticks >= first_tick(trip.trip_missing, self._journal.period):
+            if self._blind_ticks >= first_tick(trip.trip_missing, self._log.period):
                 self._act(
                     f"{trip.signal} has been missing for {trip.trip_missing:g} s. "
                     "The trip's trip_missing sets how long that may last"
@@ -70,6 +70,6 @@ class TripRelay:
 
     def _act(self, message: str) -> None:
         trip = self._trip
-        self._journal.log("trip", trip.name, message, signal=trip.signal)
+        self._log.add("trip", trip.name, message, signal=trip.signal)
         title = f"'{trip.name}' tripped" if trip.name else "tripped"
-        raise Tripped(f"{title} at t = {self._journal.time:g} s: {message}")
+        raise Tripped(f"{title} at t = {self._log.time:g} s: {message}")

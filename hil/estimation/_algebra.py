@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from hil.arrays import Array
 from hil.estimation._compiling import inner
 from hil.estimation._layout import Row, Shared
+from hil.linear.arrays import Array
 
 _RANK_TOLERANCE = 1e-8
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from hil.arrays import Array
 from hil.estimation._algebra import dot, multiply, pseudo_invert, whiten_rows
 from hil.estimation._compiling import inner
 from hil.estimation._kalman import correct, innovate
 from hil.estimation._layout import MOST_INFLATION, NORMAL_SHAPE, Own, Row, Setting, Shared
 from hil.estimation._shapes import covariance_factor
+from hil.linear.arrays import Array
 
 
 @inner

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from hil.arrays import Array
 from hil.estimation._algebra import (
     add_sandwich,
     clear,
@@ -17,6 +16,7 @@ from hil.estimation._algebra import (
 )
 from hil.estimation._compiling import inner
 from hil.estimation._layout import Row, Shared
+from hil.linear.arrays import Array
 
 _LARGEST_READING = 1e100  # beyond it a square could overflow, so the reading counts as missing
 

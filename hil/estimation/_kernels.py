@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from hil.arrays import Array
 from hil.estimation._algebra import copy, dot, whiten
 from hil.estimation._alma import fuse_robustly
 from hil.estimation._comparison import mix, widen
@@ -12,6 +11,7 @@ from hil.estimation._compiling import compiled, inner
 from hil.estimation._kalman import correct, innovate, predict
 from hil.estimation._layout import Kind, Own, Row, Setting, Shared
 from hil.estimation._shapes import renew_shapes
+from hil.linear.arrays import Array
 
 __all__ = ["Own", "Row", "Setting", "Shared", "advance", "compiled"]
 

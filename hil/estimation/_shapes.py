@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from hil.arrays import Array
 from hil.estimation._algebra import dot, pseudo_invert
 from hil.estimation._compiling import compiled, inner
 from hil.estimation._layout import LOWEST_SHAPE, MOST_INFLATION, NORMAL_SHAPE, Row, Shared
+from hil.linear.arrays import Array
 
 
 @inner

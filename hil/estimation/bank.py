@@ -8,10 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.estimation._kernels import advance
 from hil.estimation._layout import NORMAL_SHAPE, Own, Row, Setting, Shared
-from hil.linear import LinearModel
+from hil.linear.arrays import Array
+from hil.linear.models import LinearModel
 
 __all__ = ["Bank"]
 

@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, one_each, symmetric
 from hil.blocks import Emit, ignore, require_positive
 from hil.errors import suggest
 from hil.estimation._layout import LOWEST_SHAPE, NORMAL_SHAPE, Kind, Setting
 from hil.estimation.bank import Bank
 from hil.estimation.models import as_model, require_variance
+from hil.linear.arrays import Array, one_each, symmetric
 
 __all__ = [
     "FILTERS",

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, one_each, symmetric
 from hil.estimation._layout import LOWEST_SHAPE
 from hil.estimation._shapes import covariance_factor
+from hil.linear.arrays import Array, one_each, symmetric
 
 __all__ = ["Mgl"]
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import one_each
-from hil.linear import DelayedModel, LinearModel
-from hil.systems import check_system, is_linear, port_names, sampled
+from hil.linear.arrays import one_each
+from hil.linear.models import DelayedModel, LinearModel
+from hil.linear.python_control import check_system, is_linear, port_names, sampled
 
 __all__ = ["as_model", "require_variance"]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.arrays import Array, square_root
 from hil.estimation.filters import Filter
+from hil.linear.arrays import Array, square_root
 
 __all__ = ["draw_noise", "free_response"]
 

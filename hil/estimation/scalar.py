@@ -8,11 +8,11 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.blocks import require_finite, require_not_negative, require_positive
 from hil.errors import suggest
 from hil.estimation._compiling import compiled
 from hil.estimation.models import require_variance
+from hil.linear.arrays import Array
 
 __all__ = ["ScalarFilter", "estimate_level"]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.estimation.filters import Filter
+from hil.linear.arrays import Array
 
 __all__ = ["Estimates", "as_series", "estimate"]
 

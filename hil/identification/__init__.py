@@ -5,18 +5,18 @@
 listed here and in `hil.identification.changes`.
 """
 
-from hil.identification.arx import fit_arx
-from hil.identification.closed_loop import closed_loop_output_error
-from hil.identification.estimator import Options, estimate
-from hil.identification.model import Model, Noise, load_model
-from hil.identification.record import Record, read_record
-from hil.identification.recursive import RecursiveEstimator
-from hil.identification.reduction import balanced_reduction
-from hil.identification.residual_chart import ResidualEwma
-from hil.identification.steering import fit_ship, nomoto_figures
-from hil.identification.trial_log import TrialLog, read_trial
-from hil.identification.tuning import PiSettings, suggest_pi
-from hil.identification.validation import Identification, identify
+from hil.identification.fitting.arx import fit_arx
+from hil.identification.fitting.closed_loop import closed_loop_output_error
+from hil.identification.fitting.estimator import Options, estimate
+from hil.identification.fitting.reduction import balanced_reduction
+from hil.identification.fitting.validation import Identification, identify
+from hil.identification.models.model import Model, Noise, load_model
+from hil.identification.models.tuning import PiSettings, suggest_pi
+from hil.identification.online.recursive import RecursiveEstimator
+from hil.identification.online.residual_chart import ResidualEwma
+from hil.identification.records.record import Record, read_record
+from hil.identification.ships.steering import fit_ship, nomoto_figures
+from hil.identification.ships.trial_log import TrialLog, read_trial
 
 __all__ = [
     "Identification",

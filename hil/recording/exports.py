@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.recording.files import saving
+from hil.files.saving import saving
 from hil.recording.result import Result
 
 _MATLAB_NAME_LENGTH = 58  # 63, less room for the marks that tell like names apart

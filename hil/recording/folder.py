@@ -17,12 +17,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hil.errors import InputError, RunAborted
-from hil.recording.files import replacing
+from hil.files.saving import replacing
+from hil.recording import run_format
 from hil.recording.flaws import is_entry, manifest_flaw
 from hil.recording.recorder import Batch, surviving
 from hil.recording.result import Entry, Result
-from hil.tables import signals
-from hil.tables.signals import MANIFEST_FILE, SIGNALS_FILE, Columns
+from hil.recording.run_format import MANIFEST_FILE, SIGNALS_FILE, Columns
 
 EVENTS_FILE = "events.jsonl"
 _BACKLOG = 4
@@ -33,7 +33,7 @@ _ROOM_FOR_VERDICT = 16_384  # bytes
 def open_run(folder: str | os.PathLike[str]) -> Result:
     """Open a run folder. One that was cut off opens up to its last whole batch, as incomplete."""
     folder = Path(folder)
-    manifest = signals.read_manifest(folder)
+    manifest = run_format.read_manifest(folder)
     if flaw := manifest_flaw(manifest):
         raise InputError(f"{folder / MANIFEST_FILE} is damaged: {flaw}.")
     timeline = _FolderTimeline(folder.absolute())
@@ -160,7 +160,7 @@ class FolderRecorder:
         rows, note = pa.record_batch(arrays, schema=self._schema), {b"tick": b"%d" % batch.tick}
         if batch.branch:
             note[b"lineage"] = json.dumps(batch.lineage).encode()
-        note[b"crc"] = signals.checksum(rows, note)
+        note[b"crc"] = run_format.checksum(rows, note)
         with self._aborting():
             self._log.writelines(json.dumps(entry).encode() + b"\n" for entry in batch.entries)
             self._log.flush()
@@ -208,10 +208,10 @@ class _FolderTimeline:
         self._folder, self.sizes = folder, _sizes(folder)
 
     def batches(self, names: Sequence[str]) -> Iterator[Columns]:
-        return signals.read_batches(self._folder, names, self.sizes[SIGNALS_FILE])
+        return run_format.read_batches(self._folder, names, self.sizes[SIGNALS_FILE])
 
     def entries(self) -> Iterator[Entry]:
-        lineage = signals.read_lineage(self._folder, self.sizes[SIGNALS_FILE])
+        lineage = run_format.read_lineage(self._folder, self.sizes[SIGNALS_FILE])
         return surviving(self._whole_lines(), lineage)
 
     def _whole_lines(self) -> Iterator[Entry]:

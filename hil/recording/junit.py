@@ -11,7 +11,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
-from hil.recording.files import saving
+from hil.files.saving import saving
 from hil.recording.result import Result
 
 # XML 1.0 has no way to write these, not even escaped.

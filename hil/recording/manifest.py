@@ -9,8 +9,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from hil.recording.files import plain
-from hil.tables.signals import RUN_FORMAT
+from hil.files.saving import plain
+from hil.recording.run_format import RUN_FORMAT
 
 
 def new_manifest(name: str, rig: Mapping[str, Any], layout: Mapping[str, Any]) -> dict[str, Any]:

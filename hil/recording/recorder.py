@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hil.recording.result import Entry, Result
-from hil.tables.signals import UNBRANCHED, Columns, Lineage, branch_ends
+from hil.recording.run_format import UNBRANCHED, Columns, Lineage, branch_ends
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import suggest
-from hil.tables.signals import Columns
+from hil.recording.run_format import Columns
 
 Entry = dict[str, Any]
 """One line of the event log: ``time``, ``tick``, ``branch``, ``kind``, ``source``, ``message``."""

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
 
-    from hil.arrays import Array
     from hil.identification.changes import Autoregression
+    from hil.linear.arrays import Array
 
 
 _MOST_CHANNELS, _MOST_SPECTRA, _SPECTRA_A_ROW = 4, 15, 5

@@ -10,7 +10,7 @@ from hil.report.log import Log
 from hil.report.page import amount
 from hil.report.panels import Layout
 from hil.report.plot import Picture
-from hil.report.survey import survey
+from hil.report.plot_data import plot_data
 from hil.report.track import draw_track
 from hil.report.trends import Trends
 
@@ -29,7 +29,7 @@ class Drawings:
 
 def draw_run(result: Result, log: Log) -> Drawings:
     """Draw a run that has at least one tick and one signal."""
-    found = survey(result)
+    found = plot_data(result)
     layout = Layout(result, found, log)
     trends = Trends(result, found, layout, log)
     values = {name: found.traces[name].extent[0] for name in layout.constants}

@@ -13,7 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from hil.identification.wording import cost_words, facts, pi_table, structure_table
+from hil.identification.fitting.wording import cost_words, facts, pi_table, structure_table
 from hil.report.envelope import Envelope
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
@@ -23,8 +23,8 @@ from hil.report.style import BLUE, GREY, INK, ORANGE, RED
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hil.arrays import Array
     from hil.identification import Identification
+    from hil.linear.arrays import Array
 
 
 _DENSE = 1000  # samples, at which a bold simulated line would hide the measured one

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hil.recording.files import saving
+from hil.files.saving import saving
 
 if TYPE_CHECKING:
     from jinja2 import Environment

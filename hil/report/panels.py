@@ -9,7 +9,7 @@ from typing import Any
 
 from hil.recording.result import CheckResult, Result
 from hil.report.log import Log
-from hil.report.survey import Survey
+from hil.report.plot_data import PlotData
 
 _SETPOINT = re.compile(r"(set_?point|sp|ref(erence)?|target|desired|demand|r)(\d*$|_)|.*_(sp|ref)$")
 _COMMAND = re.compile(r"u\d+")
@@ -33,13 +33,13 @@ class Panel:
 class Layout:
     """``main`` and ``others`` are the trends, and ``charts`` the control charts by block."""
 
-    def __init__(self, result: Result, survey: Survey, log: Log) -> None:
+    def __init__(self, result: Result, data: PlotData, log: Log) -> None:
         self._result = result
         # An interactive run records a `.seen` for every port of a plant, in case it gets a fault.
         faulted = {*log.faults, *(fault["signal"] for fault in result.manifest.get("faults", []))}
         self._traces = {
             name: trace
-            for name, trace in survey.traces.items()
+            for name, trace in data.traces.items()
             if not _is_seen(name) or name.removesuffix(".seen") in faulted
         }
         self._blocks: dict[str, dict[str, Any]] = result.manifest["blocks"]
@@ -53,15 +53,15 @@ class Layout:
         self._forms: dict[str, list[str]] = {}
         for name in self._traces:
             self._forms.setdefault(self.origin(name), []).append(name)
-        self.charts = {name: self._chart(name) for name in survey.charts}
+        self.charts = {name: self._chart(name) for name in data.charts}
         self._charted = {
             f"{name}.{port}": self.charts[name]
             for name in self.charts
-            for port in survey.charts[name]
+            for port in data.charts[name]
         }
         self.deviations = {
             signal: Panel(signal, f"{signal}: distance from the set point")
-            for signal in survey.deviations
+            for signal in data.deviations
         }
         for signal, panel in self.deviations.items():
             self._charted |= {signal: panel, f"{signal.partition('.')[0]}.adjusted": panel}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil.errors import InputError
-from hil.recording.files import saving
+from hil.files.saving import saving
 from hil.report.page import legible
 from hil.report.style import INK
 

@@ -16,7 +16,7 @@ from hil.report.log import Log
 from hil.report.page import amount, moment
 from hil.report.panels import Layout, Panel
 from hil.report.plot import Picture, Plot, Range, Shape, padded, time_unit
-from hil.report.survey import Survey
+from hil.report.plot_data import PlotData
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
 _CROWD = 15  # more marks of one sort than this go on the first panel alone
@@ -27,9 +27,9 @@ _REACH = 3  # a limit further than this many ranges from the signal would flatte
 class Trends:
     """All panels share one time axis."""
 
-    def __init__(self, result: Result, survey: Survey, layout: Layout, log: Log) -> None:
-        self._result, self._survey, self._layout, self._log = result, survey, layout, log
-        trace = next(iter(survey.traces.values()))
+    def __init__(self, result: Result, data: PlotData, layout: Layout, log: Log) -> None:
+        self._result, self._data, self._layout, self._log = result, data, layout, log
+        trace = next(iter(data.traces.values()))
         self._start, self._end = trace.first[0], trace.last[-1] + result.manifest["period"]
         self._unit, self._scale = time_unit(self._end - self._start)
 
@@ -53,7 +53,7 @@ class Trends:
 
     def chart(self, name: str, panel: Panel) -> Picture:
         plot = self._plot(panel, "wide", self._log.alarms_of.get(name, {}))
-        traces = self._survey.charts[name]
+        traces = self._data.charts[name]
         time, statistic = traces["statistic"].line()
         lines = {p: traces[p].line()[1] for p in ("center", "lower", "upper") if p in traces}
         alarm = _in_alarm(statistic, traces["alarmed"])
@@ -66,7 +66,7 @@ class Trends:
 
     def adjustments(self, panel: Panel) -> Picture:
         """Draw a deviation from target, with a dot wherever the controller adjusted."""
-        plot, traces = self._plot(panel, "wide", {}), self._survey.deviations[panel.signal]
+        plot, traces = self._plot(panel, "wide", {}), self._data.deviations[panel.signal]
         time, deviation = traces["statistic"].line()
         time, adjusted = time / self._scale, _in_alarm(deviation, traces["alarmed"]) > 0
         style.draw_line(plot.axes, time, deviation, "deviation", **style.SIGNAL | {"linewidth": 1})
@@ -105,13 +105,13 @@ class Trends:
 
     def _traces(self, names: list[str], wraps: bool) -> tuple[dict[str, Trace], float | None]:
         """Return the traces and, if they are headings, the angle at which their compass starts."""
-        survey = self._survey
-        plain = {name: survey.traces[name] for name in names}
-        wraps = wraps or bool(survey.crossing.intersection(names))
-        if not wraps or any(name not in survey.unwrapped for name in names):
+        data = self._data
+        plain = {name: data.traces[name] for name in names}
+        wraps = wraps or bool(data.crossing.intersection(names))
+        if not wraps or any(name not in data.unwrapped for name in names):
             return plain, None
-        lead = survey.unwrapped[names[0]]
-        turned = {name: _beside(survey.unwrapped[name], lead) for name in names}
+        lead = data.unwrapped[names[0]]
+        turned = {name: _beside(data.unwrapped[name], lead) for name in names}
         return turned, -180 if plain[names[0]].extent[0] < 0 else 0
 
     def _draw_limits(
@@ -193,7 +193,7 @@ class Trends:
     def _shade_manual(self, plot: Plot, panel: Panel) -> None:
         if not panel.manual:
             return
-        trace, period = self._survey.traces[panel.manual], self._result.manifest["period"]
+        trace, period = self._data.traces[panel.manual], self._result.manifest["period"]
         for index, (first, last) in enumerate(runs(np.isfinite(trace.high) & (trace.high != 0))):
             start, end = trace.first[first], trace.last[last] + period
             plot.shade("manual", "" if index else "manual", start / self._scale, end / self._scale)

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 from hil.blocks import first_tick
 from hil.engine.checks import CHECKS, Check, Response
+from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import FAULTS, Fault
-from hil.engine.journal import Journal
 from hil.engine.rig import LISTS, SECTIONS, Part, Rig, Settings
 from hil.engine.streams import stream
 from hil.engine.system import System
@@ -35,8 +35,8 @@ def build(document: Document, interactive: bool = False) -> System:
         refuse_unknown(tables, _TOP_KEYS, ())
         _check_size(tables)
         settings = construct(Settings, tables.get("run", {}), ("run",))
-        journal = Journal(settings.period)
-        builder = PartBuilder(document, settings, journal)
+        log = EventLog(settings.period)
+        builder = PartBuilder(document, settings, log)
         for section in SECTIONS:
             for name, entry in as_table(tables.get(section, {}), (section,)).items():
                 if name == "type":
@@ -51,7 +51,7 @@ def build(document: Document, interactive: bool = False) -> System:
         return System(
             Rig(
                 settings=settings,
-                journal=journal,
+                log=log,
                 parts=parts,
                 events=events,
                 faults=faults,

@@ -9,7 +9,7 @@ from typing import Any
 
 from hil.engine.checks import CHECKS
 from hil.engine.faults import FAULTS
-from hil.recording.files import plain
+from hil.files.saving import plain
 from hil.rigfile.arguments import GIVEN, REQUIRED, keys_of
 from hil.rigfile.document import read_document
 from hil.rigfile.plugins import block_types, shipped_rigs

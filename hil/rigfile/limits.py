@@ -8,7 +8,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from hil.errors import InputError, Place, RigError, over_limit
-from hil.tables.decoding import decode
+from hil.files.decoding import decode
 from hil.tables.limits import LINE_CHARACTERS, read_small_file
 
 FILE_BYTES = 5_000_000

@@ -9,7 +9,7 @@ from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from hil.blocks import Placement
-from hil.engine.journal import Emitter, Journal
+from hil.engine.event_log import Emitter, EventLog
 from hil.engine.rig import Part, Settings, Wire
 from hil.engine.streams import stream
 from hil.errors import Place, RigError, suggest
@@ -28,8 +28,8 @@ _CONTROLLER_KEYS = ("limits", "rate_limit", "manual")
 class PartBuilder:
     """Builds the parts of one rig, in order, so that a later one may ask for a plant's model."""
 
-    def __init__(self, document: Document, settings: Settings, journal: Journal) -> None:
-        self._document, self._settings, self._journal = document, settings, journal
+    def __init__(self, document: Document, settings: Settings, log: EventLog) -> None:
+        self._document, self._settings, self._log = document, settings, log
         self.parts: dict[str, Part] = {}
         self._references = References(self.parts, document.folder)
         self._mentions = mentioned_ports(document.tables)
@@ -47,7 +47,7 @@ class PartBuilder:
         given = {
             "period": stride * self._settings.period,
             "rng": stream(self._settings.seed, self._noise_owner(ours, name, place)),
-            "emit": Emitter(self._journal, name),
+            "emit": Emitter(self._log, name),
             "placement": Placement(section, tuple(wiring), self._settings.speed, folder, mentioned),
         }
         block, constants = self._block(ours, table, given, place, reserved)

@@ -54,7 +54,7 @@ class References:
         return construct(model.select, choice, place) if choice else model
 
     def _model_file(self, name: str | Path, place: Place) -> Any:
-        from hil.identification.model import load_model
+        from hil.identification.models.model import load_model
 
         return construct(load_model, {}, place, given={"path": self._folder / name})
 

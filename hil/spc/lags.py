@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.arrays import Array
+from hil.linear.arrays import Array
 
 
 def lagged(series: Array, order: int) -> Array:

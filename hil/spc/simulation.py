@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.blocks import require_positive
-from hil.cores import usable_cores
 from hil.errors import InputError
+from hil.host.processes import usable_cores
 from hil.spc.detector import LARGEST_SCORE, Detector, Floats, Scores, Shift, Simulable
 
 Lengths = NDArray[np.int64]

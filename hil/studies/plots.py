@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hil.recording.files import saving
+from hil.files.saving import saving
 from hil.report.style import BLUE, GREY, ORANGE, RED
 from hil.studies.findings import Cell, Findings
 

@@ -11,7 +11,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from hil.errors import InputError, suggest
-from hil.recording.files import plain, saving
+from hil.files.saving import plain, saving
 from hil.studies.findings import Findings
 from hil.studies.trial import Progress, Trial
 

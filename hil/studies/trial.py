@@ -18,8 +18,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from hil.cores import usable_cores
 from hil.errors import InputError, RunAborted
+from hil.host.processes import usable_cores
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hil.errors import InputError
+from hil.recording.run_format import MANIFEST_FILE, read_batches, read_manifest
 from hil.tables import limits
 from hil.tables.columns import JOINER, CellError, Column, Floats, Notation, NumberColumn, TextColumn
-from hil.tables.signals import MANIFEST_FILE, read_batches, read_manifest
 from hil.tables.table import Heading, Table
 
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from hil.errors import InputError
+from hil.files.decoding import decode
 from hil.tables import limits
 from hil.tables.columns import Notation, quoted
-from hil.tables.decoding import decode
 from hil.tables.grid import Origin, build_table
 from hil.tables.layout import Row, filled_width, is_comment, is_value
 from hil.tables.options import Options

@@ -20,7 +20,7 @@ Row = tuple[int, list[str]]
 
 # A spreadsheet's #N/A or #DIV/0! at the start of a row is a cell, not a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!(?i:N/?A)\s*$|N/A|[A-Z/0]+[!?]|#{3,}$)|//)")
-_SPOILED = re.compile(
+_BAD_NUMBER = re.compile(
     r"^#.*[!?]$|^[<>~(]? ?[-+]?\d(?!/)|\d[.,]\d|^(?:ERR|ERROR|OL|OVER\w*|FAIL\w*|[Bb]ad|BAD)$"
 )
 _UNIT_WORD = (
@@ -119,7 +119,7 @@ class _Body:
         start = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), len(rows))
         worded = [i for i in range(start) if self._is_words(rows[i][1])]
         named = [i for i in worded if not self._is_title(rows[i][1])]
-        while len(named) > 1 and self._is_spoiled(rows[named[-1]][1]):
+        while len(named) > 1 and self._has_only_bad_numbers(rows[named[-1]][1]):
             named.pop()
         if named:
             top = end = named[-1]
@@ -157,9 +157,11 @@ class _Body:
             return "1" in cells and sum(map(is_value, cells)) * 2 < len(cells) and _is_units(cells)
         return any(map(is_word, tested))
 
-    def _is_spoiled(self, cells: list[str]) -> bool:
+    def _has_only_bad_numbers(self, cells: list[str]) -> bool:
         """A first row of readings such as ERR or <0.5, which must not be taken for the header."""
-        return all(_SPOILED.search(cell.strip()) for cell in self._tested(cells) if is_word(cell))
+        return all(
+            _BAD_NUMBER.search(cell.strip()) for cell in self._tested(cells) if is_word(cell)
+        )
 
     def _is_title(self, cells: list[str]) -> bool:
         return self.width > 1 and filled_width(cells) == 1 and is_word(cells[0])

@@ -7,7 +7,7 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 from hil.errors import InputError, suggest
-from hil.recording.files import plain
+from hil.files.saving import plain
 from hil.training.actions import Action, Role
 from hil.training.alarms import ANNUNCIATOR
 from hil.training.exercise import Exercise

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from hil.blocks import require_not_negative
 from hil.errors import InputError
-from hil.recording.files import saving
+from hil.files.saving import saving
 from hil.recording.folder import open_run
 from hil.recording.result import Result
 from hil.rigfile.arguments import construct

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hil.blocks import first_tick
-from hil.engine.logbook import log_warning
+from hil.engine.run_writer import log_warning
 from hil.engine.trips import Tripped
 from hil.errors import InputError, suggest
 from hil.loop import Loop
@@ -42,7 +42,7 @@ def train(
     script = _script(exercise, actions)
     seed = script.seed if seed is None else seed
     session = Session(exercise, seed=seed, out=out, on_event=on_event)
-    _vet(script, str(actions), session)
+    _validate(script, str(actions), session)
     player = _Player(session, script)
     with contextlib.suppress(Tripped), session.loop as loop:
         player.play(loop)
@@ -62,7 +62,7 @@ def _script(source: RigSource, actions: str | os.PathLike[str] | None) -> Script
     return read_script(Path(actions))
 
 
-def _vet(script: Script, label: str, session: Session) -> None:
+def _validate(script: Script, label: str, session: Session) -> None:
     loop = session.loop
     if script.exercise not in ("", loop.name):  # Its file may only have been renamed.
         loop.log("warning", loop.name, f"{label} was recorded in '{script.exercise}'")

@@ -35,13 +35,13 @@ class InteractiveLoop(Loop):
         """Return a block as it is now. A restore replaces them all."""
         return next(part.block for part in self._system.rig.parts if part.name == name)
 
-    def turn(self, values: Mapping[str, float]) -> None:
+    def set_unlogged(self, values: Mapping[str, float]) -> None:
         """`set`, for a caller who will `log` the deed."""
         self._system.set(values)
 
     def log(self, kind: str, source: str, message: str, **details: Any) -> None:
-        self._system.journal.log(kind, source, message, **details)
-        self._logbook.announce()
+        self._system.log.add(kind, source, message, **details)
+        self._writer.announce()
 
     def inject(self, table: Mapping[str, Any]) -> str:
         """Add a fault, by default from the next tick, and return its name."""
@@ -56,7 +56,7 @@ class InteractiveLoop(Loop):
         if fault.when or fault.at < self.time:
             raise InputError("An injected fault begins now, or at a time that is still to come.")
         self._system.faults.add(fault)
-        self._schedule = Schedule(self._system, self._logbook.rows)
+        self._schedule = Schedule(self._system, self._writer.rows)
         return name
 
     def clear(self, name: str) -> None:

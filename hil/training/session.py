@@ -10,7 +10,7 @@ from typing import Any
 
 from hil.blocks import first_tick
 from hil.engine.description import describe
-from hil.engine.logbook import log_warning
+from hil.engine.run_writer import log_warning
 from hil.errors import InputError
 from hil.loop import Snapshot
 from hil.recording.result import Entry
@@ -30,14 +30,14 @@ _MOST_SNAPSHOTS = 100
 
 
 @dataclass(frozen=True)
-class _Deed:
+class _TimedAction:
     tick: int
     role: Role
     action: Action
 
 
 @dataclass(frozen=True)
-class _Bookmark:
+class _Checkpoint:
     """A snapshot, and how many deeds it already holds."""
 
     tick: int
@@ -79,8 +79,8 @@ class Session:
             document, seed=seed, set=overrides, out=out, on_event=self._tell
         )
         self._controls = {role: controls_of(role, manifest, self.exercise) for role in ROLES}
-        self._deeds: list[_Deed] = []
-        self._bookmarks: list[_Bookmark] = []
+        self._deeds: list[_TimedAction] = []
+        self._checkpoints: list[_Checkpoint] = []
         if live:
             with contextlib.suppress(InputError):  # What cannot be copied runs, but cannot go back.
                 self.snapshot()
@@ -107,7 +107,7 @@ class Session:
         require_allowed(role, deed, self._controls[role])
         details: dict[str, Any] = {}
         if deed.set:
-            self.loop.turn(deed.set)
+            self.loop.set_unlogged(deed.set)
             message = ", ".join(f"{name} = {value:g}" for name, value in deed.set.items())
         elif deed.acknowledge:
             details["alarms"] = self._annunciator.acknowledge(deed.acknowledge)
@@ -125,33 +125,33 @@ class Session:
         else:
             self.loop.clear(deed.clear or "")
             message = f"cleared {deed.clear}"
-        self._deeds.append(_Deed(self.loop.tick, role, deed))
+        self._deeds.append(_TimedAction(self.loop.tick, role, deed))
         self.loop.log("action", role, message, action=deed.table(), **details)
 
     @property
     def snapshots(self) -> list[float]:
         """The times of the snapshots. A live session starts with one, if its rig can be copied."""
-        return [bookmark.snapshot.time for bookmark in self._bookmarks]
+        return [checkpoint.snapshot.time for checkpoint in self._checkpoints]
 
     def snapshot(self) -> None:
-        bookmark = _Bookmark(self.loop.tick, len(self._deeds), self.loop.snapshot())
-        kept = [earlier for earlier in self._bookmarks if earlier.tick != bookmark.tick]
+        checkpoint = _Checkpoint(self.loop.tick, len(self._deeds), self.loop.snapshot())
+        kept = [earlier for earlier in self._checkpoints if earlier.tick != checkpoint.tick]
         if len(kept) >= _MOST_SNAPSHOTS:
             del kept[1]
-        self._bookmarks = [*kept, bookmark]
+        self._checkpoints = [*kept, checkpoint]
 
     def backtrack(self, time: float) -> None:
         """Go back to ``time``: to the last snapshot before it, and on with the same actions."""
-        if not self._bookmarks:
+        if not self._checkpoints:
             raise InputError("There is no snapshot to go back from. Take one first.")
         tick = first_tick(time, self.loop.period) if time >= 0 else -1
-        earlier = [bookmark for bookmark in self._bookmarks if bookmark.tick <= tick]
+        earlier = [checkpoint for checkpoint in self._checkpoints if checkpoint.tick <= tick]
         if not earlier or tick > self.loop.tick:
             raise InputError(f"Give a time from the first snapshot to now, {self.loop.time:g} s.")
         start = earlier[-1]
         self.loop.restore(start.snapshot)
         again = [deed for deed in self._deeds[start.deeds :] if deed.tick < tick]
-        self._bookmarks, self._deeds = earlier, self._deeds[: start.deeds]
+        self._checkpoints, self._deeds = earlier, self._deeds[: start.deeds]
         for deed in again:
             self.loop.step(deed.tick - self.loop.tick)
             self.act(deed.role, deed.action)

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from hil.engine.faults import FAULTS
+from hil.files.saving import plain
 from hil.loop import Loop
-from hil.recording.files import plain
 from hil.recording.result import Entry
 from hil.rigfile.catalogue import describe_type
 from hil.training.access import Manifest, controls_of, operator_signals, parameters

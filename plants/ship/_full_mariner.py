@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hil.arrays import Array
+from hil.linear.arrays import Array
 from hil_plants.ship._hull import Hull
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from hil.arrays import Array
+from hil.linear.arrays import Array
 
 
 class Hull(ABC):

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.blocks import require_not_negative, require_positive
+from hil.linear.arrays import Array
 from hil_plants.ship._hull import Hull
 
 # van Amerongen (1982), as tabulated in Fossen's Marine Systems Simulator.

@@ -8,10 +8,10 @@ from functools import cache, reduce
 import numpy as np
 from scipy.signal import cont2discrete
 
-from hil.arrays import Array
 from hil.identification import Model, Noise
-from hil.identification.polynomials import ONE, added, filtered
-from hil.identification.regression import Dynamics
+from hil.identification.fitting.regression import Dynamics
+from hil.identification.models.polynomials import ONE, added, filtered
+from hil.linear.arrays import Array
 from hil_plants._disturbance import sampled_filter
 
 _BURN_IN = 500

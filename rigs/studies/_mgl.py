@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.estimation import Filter
 from hil.estimation.filters import FILTERS
 from hil.estimation.process import draw_noise
+from hil.linear.arrays import Array
 
 SOURCE = (
     "A Thai research report on a statistical process control system built on robust filters, "

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import hil
-from hil.arrays import Array
-from hil.identification.model import Model
-from hil.identification.steering import fit_ship
+from hil.identification.models.model import Model
+from hil.identification.ships.steering import fit_ship
+from hil.linear.arrays import Array
 
 Sea = tuple[float, float, float]
 Table = Mapping[str, Any]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.estimation import ScalarFilter, estimate_level
+from hil.linear.arrays import Array
 from hil.studies import Cell, Findings, Trial
 from hil_rigs.studies._common import Row, batches, read_rows
 

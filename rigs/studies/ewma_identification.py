@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.identification import RecursiveEstimator, closed_loop_output_error, estimate
-from hil.identification.residual_chart import ResidualEwma
+from hil.identification.online.residual_chart import ResidualEwma
+from hil.linear.arrays import Array
 from hil.report.style import BLUE, GREY, INK, ORANGE
 from hil.studies import Cell, Findings, Table, Trial
 from hil_controllers.minimum_variance import MinimumVariance

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.estimation import Filter
+from hil.linear.arrays import Array
 from hil.spc.innovations.statistics import Statistic
 from hil.spc.innovations.watcher import Watcher
 from hil.studies import Cell, Findings, Table, Trial

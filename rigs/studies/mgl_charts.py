@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.estimation.process import free_response
+from hil.linear.arrays import Array
 from hil.spc.innovations.statistics import Statistic, Tally
 from hil.spc.innovations.watcher import pooled_limits
 from hil.studies import Cell, Findings, Trial

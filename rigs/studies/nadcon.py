@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hil.arrays import Array
+from hil.linear.arrays import Array
 from hil.studies import Cell, Findings, Table, Trial
 from hil_rigs.studies import _voyage
 from hil_rigs.studies._common import read_rows

@@ -10,10 +10,10 @@ from pynmeagps import calc_checksum
 
 from hil.bridge.channels import Read, Write
 from hil.bridge.driver import driver_for
+from hil.bridge.errors import NoReply
 from hil.bridge.link import Link
 from hil.bridge.protocols.modbus_codec import Framing
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import NoReply
 from hil.emulation.responder import Service
 from hil.emulation.responders.hil import HilResponder
 from hil.emulation.responders.modbus import ModbusResponder

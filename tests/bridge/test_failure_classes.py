@@ -170,8 +170,8 @@ def test_a_dead_peer_cannot_hang_the_run(peer, board, how):
 
 
 def test_a_full_output_buffer_does_not_block(peer):
+    from hil.bridge.errors import NoReply
     from hil.bridge.link import Link
-    from hil.bridge.troubles import NoReply
 
     peer.reading = False
     link = Link(ports.open_port(peer.port, 115200))
@@ -279,12 +279,12 @@ def test_safe_values_go_out_on_a_signal_even_if_it_is_repeated(peer, board, tmp_
     with subprocess.Popen(command, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as run:
         eventually(lambda: board.pumps)
 
-        def insist(data):
+        def signal_again(data):
             if b"$S" in data:
                 run.send_signal(number)
             return board(data)
 
-        peer.answer = insist
+        peer.answer = signal_again
         run.send_signal(number)
     assert run.returncode == 128 + number
     assert (board.inputs, board.armed) == ([2, 7], False)

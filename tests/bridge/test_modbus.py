@@ -20,10 +20,10 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 import hil
 from hil.bridge.channels import Read, Write
 from hil.bridge.driver import driver_for
+from hil.bridge.errors import NoReply, WrongDevice
 from hil.bridge.link import Link
 from hil.bridge.ports import open_port
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import NoReply, WrongDevice
 from hil.errors import RunAborted
 from support.waiting import eventually
 from support.wires import Peer, Relay, corrupt, needs_ptys, once, served, split

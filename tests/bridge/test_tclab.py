@@ -8,8 +8,8 @@ import pytest
 
 import hil
 from hil.bridge.driver import driver_for
+from hil.bridge.errors import NoReply
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import NoReply
 from support.boards import messages, step_until, tclab_board
 from support.wires import Peer, Relay, needs_ptys, once, split, unchanged
 

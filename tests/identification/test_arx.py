@@ -4,8 +4,8 @@ from scipy.signal import lfilter
 
 import hil
 from hil.identification import read_trial
-from hil.identification.arx import fit_arx
-from hil.identification.steering import fit_ship, nomoto_figures
+from hil.identification.fitting.arx import fit_arx
+from hil.identification.ships.steering import fit_ship, nomoto_figures
 
 A = np.array([[[0.6, 0.2], [-0.1, 0.5]], [[-0.3, 0.0], [0.2, 0.1]]])
 B = np.array([[[1.0, 0.0], [0.5, -1.0]], [[0.0, 0.4], [0.0, 0.0]]])

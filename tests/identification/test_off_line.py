@@ -8,8 +8,8 @@ from scipy.signal import freqz, lfilter
 
 from hil.errors import InputError
 from hil.identification import balanced_reduction, estimate
-from hil.identification.polynomials import is_stable, mirrored
-from hil.identification.regression import Orders, regress
+from hil.identification.fitting.regression import Orders, regress
+from hil.identification.models.polynomials import is_stable, mirrored
 from hil_rigs.studies._hwang_examples import Setup, disturbance, percent_errors, plant
 
 TRUE = Setup("I").theta

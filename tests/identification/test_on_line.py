@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 
 import hil
 from hil.identification import Model, Noise, RecursiveEstimator, closed_loop_output_error
-from hil.identification.recursive import RecursiveLeastSquares
-from hil.identification.residual_chart import ResidualEwma
+from hil.identification.online.recursive import RecursiveLeastSquares
+from hil.identification.online.residual_chart import ResidualEwma
 from hil_rigs.studies._hwang_examples import Setup
 from support.rigs import rig
 

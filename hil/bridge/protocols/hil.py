@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from hil.bridge.channels import Channel, Read
 from hil.bridge.driver import Driver, Readings
+from hil.bridge.errors import Disarmed, NoReply, WrongDevice
 from hil.bridge.lines import LineFramer
 from hil.bridge.link import Link
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import Disarmed, NoReply, WrongDevice
 from hil.errors import suggest
 
 VERSION = "1"

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 from hil.bridge.driver import Driver, Readings
+from hil.bridge.errors import NoReply, WrongDevice
 from hil.bridge.link import Link
 from hil.bridge.protocols.modbus_client import Client, Echoed
 from hil.bridge.protocols.modbus_codec import (
@@ -27,7 +28,6 @@ from hil.bridge.protocols.modbus_map import (
     refuse_overlaps,
 )
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import NoReply, WrongDevice
 
 _Group = Sequence[Point]
 
@@ -67,10 +67,10 @@ class ModbusDriver(Driver):
         try:
             for group in self._known_groups:
                 self._read(group)
-        except (_Rejected, Echoed) as trouble:
-            if self._was_identified or (isinstance(trouble, Echoed) and self.setup.echo):
+        except (_Rejected, Echoed) as error:
+            if self._was_identified or (isinstance(error, Echoed) and self.setup.echo):
                 raise
-            raise WrongDevice(f"{trouble}.") from None
+            raise WrongDevice(f"{error}.") from None
         self._was_identified = True
         return f"Modbus {self._name.upper()} device {self.setup.device_id}"
 
@@ -85,15 +85,15 @@ class ModbusDriver(Driver):
     def make_safe(self, values: Sequence[float]) -> bool:
         """Every request goes out, with time of its own, whatever became of those before it."""
         groups, raw = self._to_write(values)
-        patience, troubles = self.link.time_left, list[NoReply]()
+        patience, failures = self.link.time_left, list[NoReply]()
         for group in groups:
             self.link.allow(patience)
             try:
                 self._write(group, raw, is_urgent=True)
-            except NoReply as trouble:
-                troubles.append(trouble)
-        if troubles:
-            raise troubles[0]
+            except NoReply as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
         return True
 
     def _read(self, group: _Group) -> dict[str, float]:

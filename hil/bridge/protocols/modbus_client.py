@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from hil.bridge.errors import NoReply
 from hil.bridge.link import Link
 from hil.bridge.protocols.modbus_codec import (
     BIT_TABLES,
@@ -14,7 +15,6 @@ from hil.bridge.protocols.modbus_codec import (
     Request,
     exception_to,
 )
-from hil.bridge.troubles import NoReply
 
 _SETTLING_SECONDS = 0.05  # of silence after a timeout, so as not to talk over a slow device
 _MOST_NUMBERED = 16  # unanswered TCP requests that are remembered, only to count late replies

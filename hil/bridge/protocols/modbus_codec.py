@@ -15,7 +15,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
-from hil.bridge.troubles import NoReply
+from hil.bridge.errors import NoReply
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, NO_SUCH_DEVICE = 1, 2, 3, 4, 11
 EXCEPTION_BIT = 0x80

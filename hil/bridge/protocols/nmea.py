@@ -12,11 +12,11 @@ from typing import NamedTuple, Self, TypeVar
 
 from hil.bridge.channels import Channel
 from hil.bridge.driver import Driver, Readings
+from hil.bridge.errors import NoReply
 from hil.bridge.lines import LineFramer
 from hil.bridge.link import Link
 from hil.bridge.protocols.nmea_sentences import QUANTITIES, SENDABLE, Sentence, decode, encode
 from hil.bridge.setup import Setup
-from hil.bridge.troubles import NoReply
 from hil.errors import suggest
 
 _IDENTITY = "NMEA 0183"

@@ -11,11 +11,11 @@ from typing import Literal, TypeVar
 
 from hil.bridge.channels import Channel, Read, Write
 from hil.bridge.driver import Driver, Readings
+from hil.bridge.errors import Disarmed, NoReply
 from hil.bridge.lines import LineFramer
 from hil.bridge.link import Link
 from hil.bridge.setup import Setup
 from hil.bridge.traffic import escaped
-from hil.bridge.troubles import Disarmed, NoReply
 from hil.errors import RunAborted, suggest
 
 _GREETING = "TCLab Firmware"

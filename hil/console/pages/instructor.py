@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from hil.console.panels.alarm_list import AlarmList
-from hil.console.panels.clockwork import backtracking, run_buttons
 from hil.console.panels.dialogs import briefing, end_button
 from hil.console.panels.entries import controls
 from hil.console.panels.event_list import event_list
@@ -11,6 +10,7 @@ from hil.console.panels.faceplates import faceplates
 from hil.console.panels.faults import Faults
 from hil.console.panels.heading import heading, stop_button
 from hil.console.panels.process import process_picture
+from hil.console.panels.time_controls import backtracking, run_buttons
 from hil.console.panels.trends import Trends
 from hil.console.panels.truth import true_and_indicated
 from hil.console.screen import Screen

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.errors import InputError
-from hil.identification._householder import MOST_COLUMNS, Layout
+from hil.identification.fitting.householder import MOST_COLUMNS, Layout
+from hil.linear.arrays import Array
 from hil.spc.lags import lagged
 
 _INSIDE = 1 - 1e-12  # A stuck reading has a pole on the unit circle, where A has no inverse.

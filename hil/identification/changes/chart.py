@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from hil.blocks import Emit, ignore, numbered, require_finite, require_not_negative
-from hil.identification._channels import LARGEST
 from hil.identification.changes.autoregression import ar_layout, ar_rows
 from hil.identification.changes.regimes import Regimes
+from hil.identification.records.channels import LARGEST
 from hil.spc.lags import complete
 
 _MOST_BLOCKS, _LONGEST_BLOCK = 100, 1_000_000

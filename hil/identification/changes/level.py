@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.errors import InputError
-from hil.identification._channels import as_channels
 from hil.identification.changes.onset import Onset, posterior_of, refuse_constant
+from hil.identification.records.channels import as_channels
+from hil.linear.arrays import Array
 from hil.spc.lags import complete
 
 _LEAST_SAMPLES = 4

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hil.arrays import Array
 from hil.errors import InputError
-from hil.identification._channels import as_channels
-from hil.identification._householder import Layout, absorb
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows, best_fit
+from hil.identification.fitting.householder import Layout, absorb
+from hil.identification.records.channels import as_channels
+from hil.linear.arrays import Array
 
 _CLEAR = 20  # The search over the candidates is not penalised, so the AIC needs a margin.
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.arrays import Array
-from hil.identification._householder import Layout, absorb
 from hil.identification.changes.autoregression import Autoregression, best_fit
+from hil.identification.fitting.householder import Layout, absorb
+from hil.linear.arrays import Array
 
 
 class Verdict(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.errors import InputError
-from hil.identification._channels import as_channels
-from hil.identification._householder import Layout, absorb
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows, best_fit
 from hil.identification.changes.regimes import Regimes
+from hil.identification.fitting.householder import Layout, absorb
+from hil.identification.records.channels import as_channels
+from hil.linear.arrays import Array
 from hil.spc.lags import complete
 
 Decision = Literal["initial", "pooled", "switched", "skipped"]

@@ -10,11 +10,11 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array, one_each
 from hil.blocks import Emit, ignore, require_positive
 from hil.estimation import Filter, MglfM
 from hil.estimation.filters import make_filter
 from hil.estimation.series import as_series
+from hil.linear.arrays import Array, one_each
 from hil.spc.chart import beyond
 from hil.spc.detector import Detector
 from hil.spc.innovations.detector import as_detector

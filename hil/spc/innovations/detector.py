@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hil.arrays import square_root
 from hil.estimation._kernels import advance
 from hil.estimation._layout import Own, Row, Setting, Shared
+from hil.linear.arrays import square_root
 from hil.spc.detector import Detector, Vector
 from hil.spc.innovations.statistics import Statistic, tally
 from hil.spc.innovations.watcher import Watcher

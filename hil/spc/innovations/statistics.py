@@ -7,8 +7,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from hil.arrays import Array
 from hil.estimation._kernels import compiled
+from hil.linear.arrays import Array
 from hil.spc.detector import LARGEST_SCORE
 
 Statistic = IntEnum("Statistic", "CHI_SQUARE EWMA_Q FORECAST SMGLC EWMAD MEWMC", start=0)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.arrays import Array
 from hil.estimation import Filter
 from hil.estimation.bank import Bank
 from hil.estimation.process import draw_noise, free_response
+from hil.linear.arrays import Array
 from hil.spc.innovations.statistics import Statistic, Tally
 
 _RAREST = 1e-4

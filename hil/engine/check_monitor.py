@@ -1,0 +1,62 @@
+"""Shows a check its window of the run, and turns what it found into a verdict."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from hil.blocks import first_tick
+from hil.engine.checks import CHECKS, Check, Unmeasurable, amount
+from hil.engine.event_log import EventLog
+from hil.engine.signals import TIME, Signals
+from hil.errors import Place
+from hil.recording.result import CheckResult
+
+
+class CheckMonitor:
+    """Whatever was not seen in full is not a pass: a missing sample, or a window cut short."""
+
+    def __init__(self, check: Check, place: Place, signals: Signals, log: EventLog) -> None:
+        self._check, self._values, self._log = check, signals.values, log
+        self._slot = signals.find(check.signal, (*place, "signal"))
+        key, reference = check.reference()
+        if isinstance(reference, str):
+            self._reference = signals.find(reference, (*place, key))
+        else:
+            self._reference = signals.reserve(reference)
+        self._unit = signals.units.get(self._slot, "")
+        self._first = first_tick(check.from_, log.period)
+        self._end = first_tick(check.until, log.period)
+        self._missing: tuple[float, str | float] | None = None
+
+    def run(self) -> None:
+        if self._first <= self._log.tick < self._end:
+            values = self._values
+            value, reference = values[self._slot], values[self._reference]
+            if math.isfinite(value - reference) or self._check.tolerates_missing:
+                self._check.observe(values[TIME], value, reference)
+            elif self._missing is None:
+                culprit = self._check.reference()[1] if math.isfinite(value) else self._check.signal
+                self._missing = values[TIME], culprit
+
+    def verdict(self) -> CheckResult:
+        check = self._check
+        kind = next(name for name, cls in CHECKS.items() if cls is type(check))
+        result = partial(CheckResult, check.name, kind, check.signal)
+        if self._missing:
+            time, culprit = self._missing
+            return result(False, f"{culprit} was missing or infinite at {time:g} s", time=time)
+        try:
+            if min(self._end, self._log.tick) <= self._first:
+                raise Unmeasurable(f"the run has no tick in its window, from {check.from_:g} s")
+            found = check.judge(self._unit)
+            passed = found.met and found.margin >= 0
+            if passed and self._log.tick < self._end and check.until < math.inf:
+                raise Unmeasurable(f"the run ended before its window did, at {check.until:g} s")
+        except Unmeasurable as reason:
+            return result(False, str(reason), time=self._log.time)
+        message = found.message
+        if not passed:
+            message += f" (failed at {found.time:g} s, margin {amount(found.margin, found.unit)})"
+        time = round(found.time, 9)
+        return result(passed, message, found.value, found.limit, found.margin, time, found.unit)

@@ -1,0 +1,1 @@
+"""Fits a model to a whole record, and judges the fit."""

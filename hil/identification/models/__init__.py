@@ -1,0 +1,1 @@
+"""An identified model, its file, and what can be read off it."""

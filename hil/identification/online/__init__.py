@@ -1,0 +1,1 @@
+"""The blocks that estimate or watch a model while a rig runs."""

@@ -1,0 +1,1 @@
+"""Logged tests, checked and put on an even clock."""

@@ -1,0 +1,1 @@
+"""A ship's steering model, from a sea trial."""

@@ -1,0 +1,1 @@
+"""Rigs as pytest tests."""

@@ -1,0 +1,104 @@
+"""One pass over a run's rows, which gathers all that its plots need in bounded memory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.recording.result import Result
+from hil.recording.run_format import Columns
+from hil.report.angles import DEGREES, Unwrapper
+from hil.report.envelope import Envelope, Floats, Trace
+
+_CROSSING = 300  # a jump of this many degrees in a tick is taken for a pass through north
+_FIXES = 3000
+
+
+@dataclass
+class PlotData:
+    """``unwrapped`` has the angles without their jumps of 360°, and ``crossing`` names those
+    that had any. ``charts`` has each chart's outputs at its own samples, and ``deviations`` the
+    same for each ``deviation`` of a block that says when it ``adjusted``. ``tracks`` has rows of
+    time, east and north.
+    """
+
+    traces: dict[str, Trace]
+    unwrapped: dict[str, Trace]
+    crossing: set[str]
+    charts: dict[str, dict[str, Trace]]
+    deviations: dict[str, dict[str, Trace]]
+    tracks: dict[str, Floats]
+
+
+def plot_data(result: Result) -> PlotData:
+    blocks, ticks = result.manifest["blocks"], result.ticks
+    angles = {name: Unwrapper() for name in result.signals if result.unit(name) in DEGREES}
+    everything, unwrapped = Envelope(result.signals, ticks), Envelope(list(angles), ticks)
+    charts = {
+        name: _Samples(result, name)
+        for name, block in blocks.items()
+        if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]
+    }
+    deviations = {
+        f"{name}.{port}": _Samples(result, name, port)
+        for name, block in blocks.items()
+        for port in block["outputs"]
+        if "adjusted" in block["outputs"] and port.startswith("deviation")
+    }
+    fixes: dict[str, list[Floats]] = {
+        name: [] for name, block in blocks.items() if {"north", "east"} <= set(block["outputs"])
+    }
+    done, step = 0, math.ceil(ticks / _FIXES)
+    for whole in result.batches():
+        # A run that is still being written may have grown since its ticks were counted.
+        batch = {name: column[: ticks - done] for name, column in whole.items()}
+        if not (count := len(batch["time"])):
+            continue
+        everything.add(batch)
+        unwrapped.add(batch | {name: angle.follow(batch[name]) for name, angle in angles.items()})
+        for chart in (*charts.values(), *deviations.values()):
+            chart.add(batch)
+        rows = np.arange(done, done + count)
+        chosen = (rows % step == 0) | (rows == ticks - 1)
+        for name, track in fixes.items() if chosen.any() else ():
+            columns = ("time", f"{name}.east", f"{name}.north")
+            track.append(np.array([batch[column][chosen] for column in columns]))
+        done += count
+    traces = everything.traces()
+    return PlotData(
+        traces,
+        {n: trace for n, trace in unwrapped.traces().items() if _on_compass(traces[n])},
+        {name for name, angle in angles.items() if angle.largest_jump > _CROSSING},
+        {name: chart.envelope.traces() for name, chart in charts.items()},
+        {name: deviation.envelope.traces() for name, deviation in deviations.items()},
+        {name: np.hstack(track) for name, track in fixes.items()},
+    )
+
+
+def _on_compass(trace: Trace) -> bool:
+    low, high = trace.extent
+    return not (low < -360 or high > 720)
+
+
+class _Samples:
+    """A chart's outputs on the ticks at which it stepped. ``alarmed`` is the statistic in alarm."""
+
+    def __init__(self, result: Result, name: str, statistic: str = "statistic") -> None:
+        block = result.manifest["blocks"][name]
+        ports = {role: role for role in ("statistic", "center", "lower", "upper", "alarm")}
+        ports["statistic"] = statistic
+        if "adjusted" in block["outputs"]:
+            ports["alarm"] = "adjusted"
+        self._columns = {
+            r: f"{name}.{port}" for r, port in ports.items() if port in block["outputs"]
+        }
+        self._period, self._stride = result.manifest["period"], block["stride"]
+        self.envelope = Envelope([*self._columns, "alarmed"], result.ticks // self._stride + 1)
+
+    def add(self, batch: Columns) -> None:
+        stepped = np.round(batch["time"] / self._period).astype(int) % self._stride == 0
+        samples = {port: batch[column][stepped] for port, column in self._columns.items()}
+        alarmed = np.where(samples.get("alarm", 0) > 0, samples["statistic"], np.nan)
+        self.envelope.add(samples | {"time": batch["time"][stepped], "alarmed": alarmed})

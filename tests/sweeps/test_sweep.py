@@ -1,0 +1,220 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import hil
+from hil import sweep
+from hil.rigfile.document import read_document
+from hil.rigfile.overrides import parse_overrides
+from hil.sweeps.command_line import parse_values, spelt
+from hil.sweeps.statistics import paired_mean, rate_interval
+from hil.sweeps.tolerances import read_tolerance
+from support.program import call, hil_json
+from support.sweeps import rows
+
+FAULTS = """
+[[faults]]
+name = "=1+1 <script>it's $HOME"
+type = "bias"
+signal = "tank.y"
+offset = 0.3
+"""
+
+
+def test_a_whole_campaign_and_a_line_that_repeats_its_run(project):
+    Path("faults.toml").write_text(FAULTS, encoding="utf-8")
+    found = hil_json(
+        *["sweep", "tank.toml", "--out", "out", "--seeds", 4, "--faults", "faults.toml"],
+        *["--vary", "tank.poles.2=0.1,0.2", "--tolerance", "tank.leak=1%"],
+        *["--controller", "same={gain=4}", "--controller", "mine.py:Proportional"],
+        status=1,
+    )
+    table = rows("out")
+    assert found["runs"] == len(table) == 3 * 2 * 2 * 4
+    assert 0 < found["failed"] == sum(row["passed"] == "false" for row in table) < 48
+    assert len({(row["seed"], row["tank.leak"]) for row in table}) == 4
+    assert table[-1]["fault"] == "'=1+1 <script>it's $HOME"
+
+    iae = np.array([float(row["tracks: value"]) for row in table]).reshape(3, 4, 4)
+    same, weak = (row for row in found["differences"] if row["figure"] == "tracks")
+    assert (same["mean"], same["interval"]) == (0, [0, 0])
+    student = stats.ttest_rel(iae[2].mean(axis=0), iae[0].mean(axis=0)).confidence_interval()
+    assert weak["interval"] == pytest.approx(list(student))
+    assert (weak["worse"], weak["pairs"]) == (16, 16)
+
+    worst = found["worst"][0]
+    assert worst["run"] == iae.argmax() + 1
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    again = subprocess.run(
+        worst["command"] + " --json --no-report",
+        shell=True,
+        capture_output=True,
+        env=os.environ | {"PATH": path},
+        check=False,
+    )
+    assert json.loads(again.stdout)["checks"][0]["value"] == iae.max()
+
+    suite = ElementTree.parse("out/junit.xml").getroot()
+    assert len(suite.findall(".//failure")) == int(suite.get("failures")) == found["failed"]
+    page = Path("out/report.html").read_text("utf-8")
+    assert "<script>" not in page
+    assert page.count('class="cells"') == 3
+    assert "same minus p" in page
+
+
+def test_results_do_not_depend_on_the_number_of_workers(project):
+    for workers in (1, 3):
+        sweep(
+            "tank.toml",
+            vary={"p.gain": [2, 5]},
+            seeds=5,
+            workers=workers,
+            out=f"w{workers}",
+            report=False,
+        )
+    for name in ("results.csv", "junit.xml"):
+        assert Path("w1", name).read_bytes() == Path("w3", name).read_bytes()
+    assert len({row["tracks: value"] for row in rows("w1")}) == 10
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"vary": {"p.gian": [1, 2]}}, "Did you mean 'gain'"),
+        ({"vary": {"p.gain": [1, 1]}}, "1 twice"),
+        ({"vary": {"p.gain": []}}, "no values"),
+        ({"vary": {"run.seed": [1, 2]}}, "--seeds"),
+        ({"vary": {"p.type": [object]}}, "cannot be written"),
+        ({"tolerances": {"p.gain": "lots"}}, "Write 10%"),
+        ({"tolerances": {"p.gian": "1%"}}, "Did you mean 'gain'"),
+        ({"tolerances": {"p.type": "1%"}}, "no number"),
+        ({"controllers": {"a": "pid"}, "in_place_of": "q"}, "Choose from: p"),
+        ({"controllers": {"a": "sub/absent:A"}}, "The controller 'a' is refused.*no module"),
+        ({"vary": {"p.gain": [1]}, "tolerances": {"controllers.p.gain": 1}}, "undo"),
+        ({"vary": {"tank.poles.1": [1]}, "tolerances": {"tank.poles": "1%"}}, "undo"),
+        ({"controllers": {"a": {"gain": 1}}, "vary": {"p.gain": [2, 3]}}, "undo"),
+        ({"controllers": {"a": {"gain": 1}}, "tolerances": {"p.gain": "1%"}}, "undo"),
+        ({"faults": "tank.toml"}, "nothing else"),
+        ({"map": ["p.gain", "x"]}, "not swept"),
+        ({"seeds": 0}, "--seeds"),
+        ({"timeout": 0}, "--timeout"),
+        ({"ship": ["absent"]}, "no file or folder"),
+        ({"out": "data"}, "holds no sweep"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_is_written(project, options, words):
+    with pytest.raises(hil.InputError, match=words):
+        sweep("tank.toml", **{"out": "out", "workers": 1} | options)
+    assert not Path("out").exists()
+
+
+def test_a_cluster_without_dask_says_what_to_install(project, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(hil.InputError, match=r"hil\[cluster\]"):
+        sweep("tank.toml", out="out", scheduler="unused")
+
+
+def test_resuming_is_refused_after_any_change(project):
+    options = {"out": "out", "seeds": 2, "report": False, "workers": 1}
+    sweep("tank.toml", **options)
+    for name in ("tank.toml", "mine.py", "helper.py", "data/scale.txt", "data/demand.csv"):
+        before = Path(name).read_bytes()
+        Path(name).write_bytes(before + b"\n")
+        with pytest.raises(
+            hil.InputError, match="changed: " + name.replace("tank.toml", "the rig")
+        ):
+            sweep("tank.toml", **options)
+        Path(name).write_bytes(before)
+    with pytest.raises(hil.InputError, match="changed: --vary"):
+        sweep("tank.toml", vary={"p.gain": [1]}, **options)
+    assert sweep("tank.toml", **options).resumed == 2
+
+
+def test_a_newer_file_of_faults_is_refused_by_name(project):
+    Path("faults.toml").write_text(f"format = 2{FAULTS}", encoding="utf-8")
+    with pytest.raises(hil.InputError, match=r"faults\.toml has format 2.*Upgrade hil"):
+        sweep("tank.toml", faults="faults.toml", out="out")
+
+
+def test_a_rival_in_this_folder_meets_a_shipped_rigs_controller(project):
+    line = ["reactor", "--controller", "p=mine.py:Proportional", "--set", "run.duration=400"]
+    said = call("sweep", *line, "--out", "out", "--no-report", "--workers", 1, status=1)
+    assert [row["controller"] for row in rows("out") if row["message"]][-1] == "p"
+    assert {row["status"] for row in rows("out")} <= {"passed", "failed"}
+    assert "Mean differences from pid" in said.stdout
+
+
+def test_an_edit_during_the_sweep_stops_it(project):
+    def edit(done, total):
+        if done == 2:
+            Path("data/scale.txt").write_text("2.0", encoding="utf-8")
+
+    with pytest.raises(hil.RunAborted, match=r"scale\.txt changed"):
+        sweep("tank.toml", out="out", seeds=9, workers=1, progress=edit)
+
+
+def test_a_log_that_the_runs_write_is_no_change(project):
+    with Path("helper.py").open("a", encoding="utf-8") as helper:
+        helper.write("LOG = 'mine.log'\nprint(1, file=open(LOG, 'a'), flush=True)\n")
+    Path("mine.log").touch()
+    options = {"out": "out", "seeds": 3, "workers": 1, "report": False}
+    assert sweep("tank.toml", **options).passed
+    assert sweep("tank.toml", **options).resumed == 3
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "law"),
+    [
+        ("p.gain", "10%", stats.uniform(3.6, 0.8)),
+        ("tank.leak", "0.5", stats.uniform(0.5, 1)),
+        ("tank.poles.1", "uniform(1, 3)", stats.uniform(1, 2)),
+        ("p.gain", "normal(2,0.5)", stats.norm(2, 0.5)),
+    ],
+)
+def test_tolerances_follow_their_laws(project, key, text, law):
+    tolerance = read_tolerance(key, text, read_document("tank.toml"))
+    assert stats.kstest([tolerance.draw(seed) for seed in range(1000)], law.cdf).pvalue > 0.001
+
+
+def test_overrides_leave_the_callers_lists_alone(project):
+    document = read_document("tank.toml")
+    changes = {"tank.poles.2": 0.3, "faults.2": {"type": "stuck", "signal": "tank.u"}}
+    rig = hil.Loop(document, set=changes).manifest["rig"]
+    assert (rig["plants"]["tank"]["poles"], len(rig["faults"])) == ([0.9, 0.3], 2)
+    assert document.tables == read_document("tank.toml").tables
+
+
+@given(
+    st.recursive(
+        st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
+        lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+        max_leaves=6,
+    )
+)
+def test_any_value_is_read_back_from_its_spelling(value):
+    assert repr(parse_overrides([f"key={spelt(value)}"])["key"]) == repr(value)
+
+
+def test_lists_of_values():
+    assert parse_values("0.1:0.5:5") == [0.1, 0.2, 0.3, 0.4, 0.5]
+    assert parse_values("[1,2],[3,4]") == [[1, 2], [3, 4]]
+    assert parse_values("a.py:A, 2") == ["a.py:A", 2]
+
+
+@pytest.mark.parametrize(("passes", "runs"), [(0, 5), (3, 10), (299, 300), (300, 300)])
+def test_the_pass_rates_interval_is_the_exact_binomial_one(passes, runs):
+    expected = stats.binomtest(passes, runs).proportion_ci()
+    assert rate_interval(passes, runs) == pytest.approx(tuple(expected))
+
+
+def test_one_seed_gives_no_interval_of_a_difference():
+    assert paired_mean(np.array([[1, np.nan], [3, np.nan]])) == (2, None)
