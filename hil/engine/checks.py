@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hil.blocks import require_not_negative, require_positive, wrapped
-from hil.engine.events import Condition
+from hil.engine.conditions import Edge, When
 
 
 class Finding(NamedTuple):
@@ -275,12 +275,12 @@ class Response(Check):
     must then be kept for ``hold`` seconds. Every firing of the trigger needs its answer.
     """
 
-    after: float | str | Condition
+    after: float | str | When
     above: float | None = None
     below: float | None = None
     within: float
     hold: float = 0.0
-    _armed: bool = _state(True)
+    _trigger: Edge = field(default_factory=Edge, init=False)
     _asked_at: float | None = _state(None)
     _met_since: float | None = _state(None)
     _slowest: tuple[float, float] | None = _state(None)
@@ -290,10 +290,10 @@ class Response(Check):
 
     def validate(self) -> None:
         require_not_negative(within=self.within, hold=self.hold)
-        self._answer = Condition(signal=self.signal, above=self.above, below=self.below)
+        self._answer = When(signal=self.signal, above=self.above, below=self.below)
 
     def reference(self) -> tuple[str, str | float]:
-        return "after", self.after.signal if isinstance(self.after, Condition) else "time"
+        return "after", self.after.signal if isinstance(self.after, When) else "time"
 
     def observe(self, time: float, value: float, reference: float) -> None:
         self._last = time
@@ -310,14 +310,10 @@ class Response(Check):
             self._asked_at = self._met_since = None
 
     def _fires(self, reference: float) -> bool:
-        if isinstance(self.after, Condition):
-            triggered = self.after.holds(reference)
-        else:
-            triggered = self.from_ <= float(self.after) <= reference + 1e-6 * self.period
-        fires = triggered and self._armed
-        if not math.isnan(reference):
-            self._armed = not triggered
-        return fires
+        if isinstance(self.after, When):
+            return self._trigger.rises(self.after.holds(reference))
+        is_due = self.from_ <= float(self.after) <= reference + 1e-6 * self.period
+        return self._trigger.rises(is_due)
 
     def judge(self, unit: str) -> Finding:
         answered = self._asked_at is None
@@ -327,7 +323,7 @@ class Response(Check):
             asked_at, taken = self._asked_at, round(self._last + self.period - self._asked_at, 9)
             outcome = f"still no {self._answer}"
         else:
-            trigger = self.after if isinstance(self.after, Condition) else f"t = {self.after:g} s"
+            trigger = self.after if isinstance(self.after, When) else f"t = {self.after:g} s"
             raise Unmeasurable(f"its trigger ({trigger}) never fired in its window")
         margin = self.within - taken if answered else min(self.within - taken, 0.0)
         message = f"{outcome} after {taken:g} s, limit {self.within:g} s"

@@ -8,34 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from hil.blocks import require_not_negative, require_positive
+from hil.engine.conditions import Edge, When
 from hil.engine.event_log import EventLog
 from hil.engine.failures import block_failure
 from hil.engine.signals import Values
 from hil.host.interrupts import Terminated
-
-
-@dataclass(kw_only=True)
-class Condition:
-    """True while ``signal`` is above one level, below another, or both. NaN is neither."""
-
-    signal: str
-    above: float | None = None
-    below: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.above is None and self.below is None:
-            raise ValueError("give a level: above, below or both")
-        if self.above is not None and self.below is not None and self.above >= self.below:
-            raise ValueError(f"nothing is both above {self.above:g} and below {self.below:g}")
-
-    def holds(self, value: float) -> bool:
-        above = self.above is None or value > self.above
-        return above and (self.below is None or value < self.below)
-
-    def __str__(self) -> str:
-        levels = {"above": self.above, "below": self.below}
-        sides = " and ".join(f"{side} {x:g}" for side, x in levels.items() if x is not None)
-        return f"{self.signal} {sides}"
 
 
 @dataclass(kw_only=True)
@@ -47,7 +24,7 @@ class Event:
 
     name: str = ""
     at: float | None = None
-    when: Condition | None = None
+    when: When | None = None
     repeat: bool = False
     set: Mapping[str, float] = field(default_factory=dict)
     ramp: Mapping[str, float] = field(default_factory=dict)
@@ -73,7 +50,7 @@ class Event:
 
 
 class Settable(Protocol):
-    """Something that an event or an operator can turn."""
+    """Something that an event or an operator can set."""
 
     def get(self) -> float: ...
     def set(self, value: float) -> None: ...
@@ -116,7 +93,7 @@ class _Ramp:
 
 
 class Setter:
-    """Every settable of a rig, and the ramps that are turning some of them.
+    """All that can be set in a rig, and the ramps that are under way.
 
     ``governs`` maps each controller's mode to its outputs.
     """
@@ -128,7 +105,7 @@ class Setter:
         self._ramps: dict[str, _Ramp] = {}
 
     def set(self, name: str, value: float) -> None:
-        """Set a settable, and stop any ramp that would undo that."""
+        """Set a value, and stop any ramp that would undo that."""
         self.settables[name].set(value)
         for stopped in (name, *(() if value else self.governs.get(name, ()))):
             self._ramps.pop(stopped, None)
@@ -164,17 +141,11 @@ class Trigger:
     """Acts on the tick after the one in which its condition came true."""
 
     def __init__(
-        self, when: Condition, action: Callable[[], None], repeat: bool, values: Values, slot: int
+        self, when: When, action: Callable[[], None], repeat: bool, values: Values, slot: int
     ) -> None:
-        self._when, self._action, self._repeat = when, action, repeat
+        self._when, self._action, self._edge = when, action, Edge(repeat)
         self._values, self._slot = values, slot
-        self._armed = True
 
     def run(self) -> None:
-        value = self._values[self._slot]
-        if self._when.holds(value):
-            if self._armed:
-                self._armed = False
-                self._action()
-        elif self._repeat and not math.isnan(value):
-            self._armed = True
+        if self._edge.rises(self._when.holds(self._values[self._slot])):
+            self._action()

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.blocks import first_tick, require_not_negative, require_positive
-from hil.engine.events import Condition
+from hil.engine.conditions import When
 
 
 @dataclass(kw_only=True)
@@ -20,7 +20,7 @@ class Fault(ABC):
     signal: str
     name: str = ""
     at: float = 0.0
-    when: Condition | None = None
+    when: When | None = None
     until: float = math.inf
     active: bool = field(default=False, init=False)
 

@@ -9,8 +9,9 @@ from functools import partial
 
 from hil.blocks import first_tick
 from hil.engine.check_monitor import CheckMonitor
+from hil.engine.conditions import Condition, When
 from hil.engine.event_log import Emitter
-from hil.engine.events import Condition, Constant, Parameter, Settable, Setter, Trigger
+from hil.engine.events import Constant, Parameter, Settable, Setter, Trigger
 from hil.engine.fault_injection import Agenda, FaultInjector
 from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
@@ -90,7 +91,7 @@ class System:
             raise RigError(place, "a mode is set to true or false.")
 
     def set(self, values: Mapping[str, float]) -> None:
-        """Turn settables for an operator. If one value is refused, none is set."""
+        """Set values for an operator. If one value is refused, none is set."""
         for name, value in values.items():
             self.validate(name, value, (name,))
             if len(values) > 1:
@@ -185,14 +186,16 @@ class System:
             yield self.setter.move_ramps
 
     def _trigger(
-        self, when: Condition, action: Callable[[], None], repeat: bool, place: Place
+        self, when: When, action: Callable[[], None], repeat: bool, place: Place
     ) -> Callable[[], None]:
-        slot = self.signals.find(when.signal, place)
-        return Trigger(when, action, repeat, self.signals.values, slot).run
+        return Trigger(when, action, repeat, self.signals.values, *self._slots(when, place)).run
+
+    def _slots(self, condition: Condition, place: Place) -> list[int]:
+        return [self.signals.find(signal, place) for signal in condition.signals]
 
     def _trip_calls(self) -> Iterator[Callable[[], None]]:
         for index, trip in enumerate(self.rig.trips):
-            slot = self.signals.find(trip.signal, ("trips", index, "signal"))
+            (slot,) = self._slots(trip.condition, ("trips", index, "signal"))
             yield TripRelay(trip, self.signals.values, slot, self.log, self.rig.is_driving).run
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.blocks import first_tick
+from hil.engine.conditions import Condition
 from hil.engine.event_log import EventLog
 from hil.engine.signals import Values
 from hil.errors import RunAborted
@@ -37,6 +38,7 @@ class Trip:
             raise ValueError("below must be less than above, or every value would trip")
         if not self.trip_missing >= 0:
             raise ValueError("trip_missing must be 0 or more seconds, or inf for never")
+        self.condition = Condition(signal=self.signal, above=self.above, below=self.below)
 
 
 class TripRelay:
@@ -55,9 +57,10 @@ class TripRelay:
 
     def run(self) -> None:
         trip, value = self._trip, self._values[self._slot]
-        if trip.below <= value <= trip.above:
+        is_beyond = trip.condition.holds(value)
+        if is_beyond is False:
             self._blind_ticks = 0
-        elif not math.isnan(value):
+        elif is_beyond:
             limit = f"above {trip.above:g}" if value > trip.above else f"below {trip.below:g}"
             self._act(f"{trip.signal} is {value:.5g}, {limit}")
         elif self._is_driving():

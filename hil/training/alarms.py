@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from hil.blocks import Emit, ignore, require_finite, require_not_negative
+from hil.engine.conditions import Condition
 from hil.errors import InputError, suggest
 from hil.recording.result import Entry
 
@@ -48,13 +48,13 @@ class Alarm:
             raise ValueError(
                 'name cannot be empty, nor "all" or "any", which stand for every alarm'
             )
+        self._comes_in = Condition(signal=self.signal, above=self.above, below=self.below)
+        self._stays_in = self._comes_in.relaxed(self.deadband)
 
     def is_abnormal(self, value: float, was: bool) -> bool:
-        if math.isnan(value):
-            return self.missing or was  # Losing the reading is no sign that all is well.
-        slack = self.deadband if was else 0.0
-        high = self.above is not None and value > self.above - slack
-        return high or (self.below is not None and value < self.below + slack)
+        holds = (self._stays_in if was else self._comes_in).holds(value)
+        # Losing the reading is no sign that all is well.
+        return (self.missing or was) if holds is None else holds
 
 
 @dataclass
