@@ -56,9 +56,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
+
+from hil.host.clock import WALL_CLOCK, Clock
 
 __all__ = ["Emit", "Placement", "Plant", "Stepper"]
 
@@ -107,7 +109,7 @@ class Placement:
 
     ``wired`` holds the keys of its ``inputs`` table, ``speed`` is the run's if it gives one, and
     ``folder`` is the rig file's. ``mentioned`` holds the ports as the rest of the rig spells them,
-    for a block that takes its ports' names from a file.
+    for a block that takes its ports' names from a file. ``clock`` is the one that paces the run.
     """
 
     section: str = ""
@@ -115,6 +117,7 @@ class Placement:
     speed: float | None = None
     folder: Path = Path()
     mentioned: tuple[str, ...] = ()
+    clock: Clock = field(default=WALL_CLOCK, repr=False, compare=False)
 
 
 def ignore(kind: str, message: str, **details: Any) -> None:

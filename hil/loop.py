@@ -8,7 +8,6 @@ import dataclasses
 import functools
 import math
 import os
-import time
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -23,6 +22,7 @@ from hil.engine.snapshots import copy_of
 from hil.engine.system import System
 from hil.errors import InputError, RunAborted
 from hil.host import interrupts, terminal
+from hil.host.clock import WALL_CLOCK, Clock
 from hil.recording.folder import FolderRecorder
 from hil.recording.manifest import new_manifest
 from hil.recording.recorder import MemoryRecorder, NoRecorder, Recorder
@@ -68,10 +68,11 @@ class Loop:
         out: str | os.PathLike[str] | None = None,
         record: bool = True,
         on_event: Callable[[Entry], None] = log_warning,
+        _clock: Clock = WALL_CLOCK,
     ) -> None:
         document = read_document(rig)
         apply_overrides(document, {**(set or {}), **({} if seed is None else {"run.seed": seed})})
-        self._system = system = build(document, self._interactive)
+        self._system = system = build(document, self._interactive, _clock)
         settings = system.rig.settings
         self.name, self.period, self.ticks = document.name, settings.period, settings.ticks
         self._interval = self.period / system.rig.speed
@@ -85,7 +86,7 @@ class Loop:
         self._schedule = Schedule(system, self._writer.rows)
         self._devices = Devices(system.rig)
         self._guards = contextlib.ExitStack()
-        self._pacer = Pacer(self._interval, system.rig.late)
+        self._clock, self._pacer = _clock, Pacer(self._interval, system.rig.late, _clock)
         self._flushed_at = -math.inf
         self._opened = self._closed = False
 
@@ -253,10 +254,10 @@ class Loop:
 
     def _flush_if_due(self) -> None:
         """Unpaced, batches go by count alone, so that a rerun writes the same bytes."""
-        waited = time.monotonic() + self._interval - self._flushed_at if self._interval else 0.0
+        waited = self._clock.now() + self._interval - self._flushed_at if self._interval else 0.0
         if self.tick - self._writer.tick >= _BATCH_TICKS or waited >= _PACED_BATCH_SECONDS:
             self._writer.flush()
-            self._flushed_at = time.monotonic()
+            self._flushed_at = self._clock.now()
 
     def _finish(self, cause: BaseException | None) -> BaseException | None:
         """Write the last batch and the manifest. Return the first thing that went wrong."""

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from typing import Any
 
 from hil.engine.rig import LatePolicy
 from hil.errors import RunAborted
+from hil.host.clock import Clock
 from hil.host.histogram import Histogram
 
 
@@ -18,15 +17,9 @@ class Pacer:
     hurries to ``catch-up``, lets its deadlines ``slip``, or is made to ``stop``.
     """
 
-    def __init__(
-        self,
-        interval: float,
-        late: LatePolicy,
-        clock: Callable[[], float] = time.perf_counter,
-        sleep: Callable[[float], None] = time.sleep,
-    ) -> None:
+    def __init__(self, interval: float, late: LatePolicy, clock: Clock) -> None:
         self.interval, self.late_ticks = interval, 0
-        self._late, self._clock, self._sleep = late, clock, sleep
+        self._late, self._clock = late, clock
         self._start: float | None = None
         self._ticks = 0
         self._lateness = Histogram()
@@ -40,7 +33,7 @@ class Pacer:
         """The seconds until the next tick is due, which are negative if it is late."""
         if self._start is None:
             return 0.0
-        return self._start + self._ticks * self.interval - self._clock()
+        return self._start + self._ticks * self.interval - self._clock.now()
 
     def wait(self) -> None:
         """Sleep until the next tick is due."""
@@ -60,9 +53,9 @@ class Pacer:
     def sleep_out(self) -> float:
         """Sleep out the current period, and return by how many seconds its end was missed."""
         if self._start is None:
-            self._start = self._clock() - self._ticks * self.interval
+            self._start = self._clock.now() - self._ticks * self.interval
         while (left := self.due_in) > 0:
-            self._sleep(left)
+            self._clock.sleep(left)
         return -left
 
     def summary(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from hil.engine.streams import stream
 from hil.engine.system import System
 from hil.engine.trips import Trip
 from hil.errors import Place, RigError, suggest
+from hil.host.clock import WALL_CLOCK, Clock
 from hil.rigfile import limits
 from hil.rigfile.arguments import as_table, checked, construct, refuse_unknown
 from hil.rigfile.document import Document
@@ -28,7 +29,7 @@ _TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, *LISTS, "exercis
 _Kind = TypeVar("_Kind")
 
 
-def build(document: Document, interactive: bool = False) -> System:
+def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLOCK) -> System:
     """Return the rig, wired and ready, or raise an `InputError` that points at its mistake."""
     tables = document.tables
     with document.locating(), _within_means():
@@ -36,7 +37,7 @@ def build(document: Document, interactive: bool = False) -> System:
         _check_size(tables)
         settings = construct(Settings, tables.get("run", {}), ("run",))
         log = EventLog(settings.period)
-        builder = PartBuilder(document, settings, log)
+        builder = PartBuilder(document, settings, log, clock)
         for section in SECTIONS:
             for name, entry in as_table(tables.get(section, {}), (section,)).items():
                 if name == "type":

@@ -13,6 +13,7 @@ from hil.engine.event_log import Emitter, EventLog
 from hil.engine.rig import Part, Settings, Wire
 from hil.engine.streams import stream
 from hil.errors import Place, RigError, suggest
+from hil.host.clock import Clock
 from hil.rigfile import limits
 from hil.rigfile.arguments import as_table, checked, construct, keys_of, refuse_unknown
 from hil.rigfile.contract import check_members, check_methods
@@ -28,8 +29,8 @@ _CONTROLLER_KEYS = ("limits", "rate_limit", "manual")
 class PartBuilder:
     """Builds the parts of one rig, in order, so that a later one may ask for a plant's model."""
 
-    def __init__(self, document: Document, settings: Settings, log: EventLog) -> None:
-        self._document, self._settings, self._log = document, settings, log
+    def __init__(self, document: Document, settings: Settings, log: EventLog, clock: Clock) -> None:
+        self._document, self._settings, self._log, self._clock = document, settings, log, clock
         self.parts: dict[str, Part] = {}
         self._references = References(self.parts, document.folder)
         self._mentions = mentioned_ports(document.tables)
@@ -48,7 +49,9 @@ class PartBuilder:
             "period": stride * self._settings.period,
             "rng": stream(self._settings.seed, self._noise_owner(ours, name, place)),
             "emit": Emitter(self._log, name),
-            "placement": Placement(section, tuple(wiring), self._settings.speed, folder, mentioned),
+            "placement": Placement(
+                section, tuple(wiring), self._settings.speed, folder, mentioned, self._clock
+            ),
         }
         block, constants = self._block(ours, table, given, place, reserved)
         if constants:

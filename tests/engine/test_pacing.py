@@ -9,20 +9,23 @@ class Clock:
     """Each sleep lasts ``stretch`` times what was asked, plus ``extra``."""
 
     def __init__(self, stretch=1.0, extra=0.0):
-        self.now, self.stretch, self.extra = 100.0, stretch, extra
+        self.time, self.stretch, self.extra = 100.0, stretch, extra
+
+    def now(self):
+        return self.time
 
     def sleep(self, seconds):
-        self.now += self.stretch * seconds + self.extra
+        self.time += self.stretch * seconds + self.extra
 
 
 def paced(work, late="catch-up", **sleep):
     """Return when each tick started, given the seconds that each takes, and the summary."""
     clock, starts = Clock(**sleep), []
-    pacer = Pacer(1.0, late, lambda: clock.now, clock.sleep)
+    pacer = Pacer(1.0, late, clock)
     for seconds in work:
         pacer.wait()
-        starts.append(clock.now - 100)
-        clock.now += seconds
+        starts.append(clock.time - 100)
+        clock.time += seconds
     return starts, pacer.summary()
 
 
@@ -49,12 +52,12 @@ def test_a_late_tick_is_counted_and_the_run_goes_on(late, expected, late_ticks):
 
 def test_the_time_to_the_next_tick_follows_a_slip_and_a_restart():
     clock = Clock()
-    pacer = Pacer(1.0, "slip", lambda: clock.now, clock.sleep)
+    pacer = Pacer(1.0, "slip", clock)
     pacer.wait()
-    clock.now += 3.5
+    clock.time += 3.5
     assert pacer.due_in == -2.5
     pacer.wait()
-    clock.now += 0.25
+    clock.time += 0.25
     assert pacer.due_in == 0.75
     pacer.restart(2.0)
     assert pacer.due_in == 0
