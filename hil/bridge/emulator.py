@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
-
 from hil.blocks import Placement
 from hil.bridge.errors import PortFailure
+from hil.host.processes import Child
 
 PREFIX = "serve:"
 
@@ -20,24 +18,13 @@ class Emulator:
         if beside.is_file() or (beside / "rig.toml").is_file():
             rig = str(beside)
         options = ["--speed", str(placement.speed or 1), "--until-input-ends"]
-        # In a session of its own it outlives a Ctrl-C, and is there to confirm the safe values.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "hil", "serve", rig, *options],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            encoding="utf-8",
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-        assert self._process.stdout
-        self.port = self._process.stdout.readline().removeprefix("port:").strip()
+        self._child = Child("hil", "serve", rig, *options)
+        self.port = self._child.stdout.readline().decode().removeprefix("port:").strip()
         if not self.port:
             self.close()
             raise PortFailure(f"`hil serve {rig}` did not start.")
 
     def close(self) -> None:
-        try:
-            self._process.communicate(timeout=5)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+        self._child.hang_up()
+        with self._child.stdout:
+            self._child.end(patience=5)

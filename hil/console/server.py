@@ -19,6 +19,7 @@ from hil.console.board import Board
 from hil.console.guard import Guard
 from hil.console.link import Link, Message
 from hil.console.throttle import Throttle
+from hil.host.processes import take_pipes
 
 _ORPHAN_SECONDS = 15.0  # for which the pages can still be reloaded after the loop has died
 _FAREWELL_SECONDS = 5.0  # the longest wait for a slow page to take its last word
@@ -145,17 +146,8 @@ def _cannot_listen(host: str, port: int, error: Exception) -> str:
     return f"The console cannot listen on {place}: {why}. Name another port or address."
 
 
-def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
-    """Move the link off the standard streams, where a stray print or a browser would spoil it."""
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(nowhere, 1)
-    return incoming, outgoing
-
-
 async def _main() -> None:
-    incoming, outgoing = _take_pipes()
+    incoming, outgoing = take_pipes(keep_prints=False)  # A browser that it opens may chatter.
     if setup := incoming.readline():
         await Server(json.loads(setup), incoming, outgoing).serve()
 

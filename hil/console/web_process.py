@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import queue
 import secrets
-import subprocess
-import sys
 import time
 from collections.abc import Mapping
 from typing import Any, Self
 
 from hil.console.link import Link, Message
 from hil.errors import InputError, RunAborted
+from hil.host.processes import Child
 
 _START_SECONDS = 120.0
 _EXIT_SECONDS = 10.0
 _HUNG_SECONDS = 15.0
-
-# In a group of its own, the child is spared the terminal's Ctrl-C and can tell the pages of it.
-_OWN_GROUP: dict[str, Any] = {
-    "start_new_session": True,
-    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-}
 
 
 class WebProcess:
@@ -48,11 +40,7 @@ class WebProcess:
         self._inbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
 
     def __enter__(self) -> Self:
-        # -P, or a file in the user's folder could stand in for a library.
-        command = [sys.executable, "-P", "-m", "hil.console.server"]
-        pipe = subprocess.PIPE
-        self._child = child = subprocess.Popen(command, stdin=pipe, stdout=pipe, **_OWN_GROUP)
-        assert child.stdin and child.stdout
+        self._child = child = Child("hil.console.server")
         self._link = Link(child.stdout, child.stdin, self._inbox.put)
         try:
             self.send("setup", **self._setup)  # Not as arguments, which other users can read.
@@ -103,9 +91,4 @@ class WebProcess:
 
     def _end(self, patience: float) -> None:
         self._link.close()
-        try:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._child.wait(patience)
-        finally:
-            self._child.kill()
-            self._child.wait()
+        self._child.end(patience)

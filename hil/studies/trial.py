@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import (
     BrokenExecutor,
-    Executor,
-    ProcessPoolExecutor,
     ThreadPoolExecutor,
     as_completed,
 )
@@ -19,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from hil.errors import InputError, RunAborted
-from hil.host.processes import usable_cores
+from hil.host.processes import process_pool, usable_cores
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
@@ -71,7 +65,8 @@ class Trial:
         ]
         self._total += len(work)
         self._advance(0)
-        pool = _pool(min(self._workers, len(work)), processes)
+        workers = max(min(self._workers, len(work)), 1)
+        pool = process_pool(workers) if processes and workers > 1 else ThreadPoolExecutor(workers)
         try:
             futures = [pool.submit(function, job, rng) for job, rng in work]
             for future in as_completed(futures):
@@ -90,21 +85,3 @@ class Trial:
         self._done += count
         if self._progress:
             self._progress(self._done, self._total)
-
-
-def _pool(workers: int, processes: bool) -> Executor:
-    if workers < 2 or not processes:
-        return ThreadPoolExecutor(max(workers, 1))
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_the_parent)
-
-
-def _serve_the_parent() -> None:
-    """Leave Ctrl-C to the parent, which cancels what has not started, and end when it does."""
-
-    def end_with_it() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_it, daemon=True).start()

@@ -8,13 +8,10 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import pickle
 import queue
 import shutil
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -26,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.errors import RunAborted
+from hil.host.processes import Child
 from hil.sweeps.input_files import FileBundle
 from hil.sweeps.jobs import SAFE_SECONDS, STARTED, Job, Outcome
 
@@ -37,29 +35,20 @@ class _Process:
     """One `hil.sweeps.worker`. It is a new program, so a script needs no guard for it."""
 
     def __init__(self, cwd: Path | None) -> None:
-        # In a session of its own it misses a Ctrl-C, and its parent decides how it is to end.
-        self._popen = subprocess.Popen(
-            [sys.executable, "-P", "-m", "hil.sweeps.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            cwd=cwd,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._child = Child("hil.sweeps.worker", cwd=cwd)
         self._replies: queue.SimpleQueue[Outcome | str | None] = queue.SimpleQueue()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
     @property
     def is_alive(self) -> bool:
-        return self._popen.poll() is None
+        return self._child.poll() is None
 
     def ask(self, job: Job, is_wanted: Callable[[], bool]) -> Outcome:
         """Return the job's outcome. After a timeout the process is still to be stopped."""
-        assert self._popen.stdin
         with contextlib.suppress(OSError):
-            pickle.dump(job, self._popen.stdin)
-            self._popen.stdin.flush()
+            pickle.dump(job, self._child.stdin)
+            self._child.stdin.flush()
         limit = job.timeout or math.inf
         deadline = time.monotonic() + max(limit, _BUILD_SECONDS)
         while is_wanted():
@@ -79,31 +68,21 @@ class _Process:
 
     def stop(self, patience: float = 0.0) -> Outcome | None:
         """End it and all that it started. Return the outcome, if it gives one in that time."""
-        assert self._popen.stdin
-        with contextlib.suppress(OSError):
-            self._popen.stdin.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._popen.wait(patience)
-        with contextlib.suppress(OSError):
-            if sys.platform == "win32":
-                self._popen.kill()
-            else:
-                os.killpg(self._popen.pid, signal.SIGKILL)
-        self._popen.wait()
+        self._child.hang_up()
+        self._child.end(patience, descendants=True)
         self._reader.join(1)
         left = [self._replies.get() for _ in range(self._replies.qsize())]
         return next((reply for reply in left if isinstance(reply, Outcome)), None)
 
     def _read(self) -> None:
-        assert self._popen.stdout
-        with self._popen.stdout as pipe, contextlib.suppress(Exception):
+        with self._child.stdout as pipe, contextlib.suppress(Exception):
             while True:
                 self._replies.put(pickle.load(pipe))
         self._replies.put(None)
 
     def _death(self) -> str:
         self.stop(patience=1)
-        code = self._popen.returncode
+        code = self._child.returncode
         names = {-number: number.name for number in signal.Signals}
         how = f"was killed by {names[code]}" if code in names else f"exited with status {code}"
         return f"its worker process {how}"

@@ -21,6 +21,7 @@ from typing import Any
 
 from hil.engine.run_writer import log_warning
 from hil.errors import InputError, RunAborted, own_traceback
+from hil.host.processes import take_pipes
 from hil.loop import Loop
 from hil.recording.result import Entry, Result
 from hil.sweeps.jobs import SAFE_SECONDS, STARTED, Job, Outcome, Status
@@ -32,10 +33,7 @@ _PR_SET_PDEATHSIG = 1
 
 class _Worker:
     def __init__(self) -> None:
-        # The pipes are moved aside, so that a block's print() or input() cannot touch them.
-        self._requests, self._replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        os.dup2(2, 1)
+        self._requests, self._replies = take_pipes(keep_prints=True)
         self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
         self._with_devices: Loop | None = None
         self._is_stopping = False
