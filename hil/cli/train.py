@@ -12,7 +12,7 @@ from hil.errors import InputError, RunAborted
 
 if TYPE_CHECKING:
     from hil.recording.result import Entry
-    from hil.training.debrief import Debrief
+    from hil.training.scoring import Debrief
 
 
 def command(

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from hil.recording.result import Entry
     from hil.rigfile.document import RigSource
     from hil.training.actions import Role
-    from hil.training.debrief import Debrief
+    from hil.training.scoring import Debrief
     from hil.training.session import Session
     from hil.training.view import View
 

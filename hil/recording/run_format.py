@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import InputError
+from hil.files.formats import require_format
 
 Columns = dict[str, NDArray[np.float64]]
 Lineage = Sequence[tuple[int, int]]
@@ -42,16 +43,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder} is not a run: {cause}. Name a folder that `hil run` wrote.")
     try:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
-        newer = manifest["format"] > RUN_FORMAT
+        version = manifest["format"]
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged, or was not written by hil.") from None
-    if newer:
-        raise InputError(
-            f"{path} has run format {manifest['format']}, and this hil reads formats up to "
-            f"{RUN_FORMAT}. Upgrade hil to open it."
-        )
+    require_format(version, RUN_FORMAT, "run", path)
     return manifest
 
 

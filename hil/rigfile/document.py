@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError, Place, RigError, suggest
+from hil.files.formats import require_format
 from hil.rigfile.limits import NESTING, read_text
 from hil.rigfile.plugins import shipped_rigs
 
@@ -116,14 +117,12 @@ def _hint(text: str, error: ValueError) -> str:
 
 
 def _check_format(version: Any) -> None:
-    if type(version) is not int or version < 1:
+    if version is None:
         raise RigError(("format",), f"begin the file with the line: format = {RIG_FORMAT}")
-    if version > RIG_FORMAT:
-        raise RigError(
-            ("format",),
-            f"this rig has format {version}, and this hil reads formats up to {RIG_FORMAT}. "
-            "Upgrade hil to run it.",
-        )
+    try:
+        require_format(version, RIG_FORMAT, "rig", "this file")
+    except InputError as error:
+        raise RigError(("format",), str(error)) from None
 
 
 def copied(value: Any, depth: int = 0) -> Any:

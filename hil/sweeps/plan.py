@@ -15,6 +15,7 @@ import numpy as np
 
 from hil.engine.rig import SECTIONS
 from hil.errors import InputError, suggest
+from hil.files.formats import require_format
 from hil.rigfile.document import RIG_FORMAT, Document, read_document, read_file
 from hil.rigfile.overrides import apply_overrides, parse_value, value_at
 from hil.sweeps.command_line import format_value, parse_values, run_line
@@ -255,11 +256,7 @@ def _read_faults(path: Path) -> Any:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Name a TOML file of [[faults]] tables.")
     content = read_file(str(path)).tables
-    if isinstance(version := content.pop("format", None), int) and version > RIG_FORMAT:
-        raise InputError(
-            f"{path} has format {version}, and this hil reads formats up to {RIG_FORMAT}. "
-            "Upgrade hil to use it."
-        )
+    require_format(content.pop("format", RIG_FORMAT), RIG_FORMAT, "rig", path)
     return content["faults"] if content.keys() == {"faults"} else None
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError, RunAborted
+from hil.files.formats import require_format
 from hil.files.saving import saving
 from hil.recording.result import CheckResult
 from hil.sweeps.jobs import Outcome
@@ -49,11 +50,7 @@ def require_usable(folder: Path, identity: Identity) -> dict[str, str]:
                 raise InputError(f"{folder} is not empty, and holds no sweep. Name a new folder.")
             return _versions()
         saved = json.loads(path.read_bytes())
-        if saved["format"] > SWEEP_FORMAT:
-            raise InputError(
-                f"{path} has sweep format {saved['format']}, and this hil reads formats up to "
-                f"{SWEEP_FORMAT}. Upgrade hil to resume it."
-            )
+        require_format(saved["format"], SWEEP_FORMAT, "sweep", path)
         versions = dict(saved["versions"])
         changed = [
             name

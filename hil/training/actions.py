@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from hil.blocks import require_not_negative
 from hil.errors import InputError
+from hil.files.formats import require_format
 from hil.files.saving import saving
 from hil.recording.folder import open_run
 from hil.recording.result import Result
@@ -25,7 +26,7 @@ ROLES: tuple[Role, ...] = ("operator", "instructor")
 
 @dataclass(kw_only=True)
 class Action:
-    """One deed. ``seconds`` goes with ``shelve``; ``inject`` is a fault's table."""
+    """One thing done. ``seconds`` goes with ``shelve``; ``inject`` is a fault's table."""
 
     set: Mapping[str, float] | None = None
     acknowledge: str | None = None
@@ -35,8 +36,8 @@ class Action:
     clear: str | None = None
 
     def __post_init__(self) -> None:
-        deeds = (self.set, self.acknowledge, self.shelve, self.inject, self.clear)
-        if sum(map(bool, deeds)) != 1:
+        kinds = (self.set, self.acknowledge, self.shelve, self.inject, self.clear)
+        if sum(map(bool, kinds)) != 1:
             raise ValueError("give one of set, acknowledge, shelve, inject and clear")
         if (self.shelve is None) != (self.seconds is None):
             raise ValueError("shelve and seconds go together")
@@ -104,7 +105,8 @@ def read_script(path: Path) -> Script:
         document = read_file(str(path))
     else:
         document = Document(_read_json(path), label=str(path))
-    _check_format(document.tables, path)
+    version = document.tables.get("format") if isinstance(document.tables, dict) else None
+    require_format(version, ACTIONS_FORMAT, "actions", path)
     with document.locating():
         script: Script = construct(Script, document.tables, ())
     return script
@@ -116,14 +118,3 @@ def _read_json(path: Path) -> Any:
         return json.loads(text)
     except ValueError as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
-
-
-def _check_format(tables: Any, path: Path) -> None:
-    version = tables.get("format") if isinstance(tables, dict) else None
-    if type(version) is not int or version < 1:
-        raise InputError(f"{path} is no file of actions: it needs format 1 and a list of actions.")
-    if version > ACTIONS_FORMAT:
-        raise InputError(
-            f"{path} has actions format {version}, and this hil reads formats up to "
-            f"{ACTIONS_FORMAT}. Upgrade hil to play it."
-        )

@@ -19,8 +19,8 @@ from hil.recording.result import Entry
 from hil.rigfile.document import Document, RigSource
 from hil.training.actions import Cue, Script, read_script
 from hil.training.alarms import is_process_alarm
-from hil.training.debrief import Debrief
 from hil.training.exercise import read_exercise
+from hil.training.scoring import Debrief
 from hil.training.session import Session
 from hil.training.validation import validate_cues
 

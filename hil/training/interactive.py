@@ -36,7 +36,7 @@ class InteractiveLoop(Loop):
         return next(part.block for part in self._system.rig.parts if part.name == name)
 
     def set_unlogged(self, values: Mapping[str, float]) -> None:
-        """`set`, for a caller who will `log` the deed."""
+        """`set`, for a caller who will `log` the action."""
         self._system.set(values)
 
     def log(self, kind: str, source: str, message: str, **details: Any) -> None:

@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from hil.blocks import first_tick
 from hil.engine.description import describe
@@ -18,11 +18,11 @@ from hil.rigfile.arguments import construct
 from hil.rigfile.build import build
 from hil.rigfile.document import RigSource, read_document
 from hil.training.access import controls_of, operator_signals, require_allowed
-from hil.training.actions import ROLES, Action, Role
+from hil.training.actions import ROLES, Action, Role, write_script
 from hil.training.alarms import ANNUNCIATOR, Annunciator
-from hil.training.debrief import Debrief, debrief
 from hil.training.exercise import read_exercise
 from hil.training.interactive import InteractiveLoop
+from hil.training.scoring import Debrief, assess
 from hil.training.validation import validate
 from hil.training.view import View
 
@@ -38,10 +38,10 @@ class _TimedAction:
 
 @dataclass(frozen=True)
 class _Checkpoint:
-    """A snapshot, and how many deeds it already holds."""
+    """A snapshot, and how many actions it already holds."""
 
     tick: int
-    deeds: int
+    actions: int
     snapshot: Snapshot
 
 
@@ -79,7 +79,7 @@ class Session:
             document, seed=seed, set=overrides, out=out, on_event=self._tell
         )
         self._controls = {role: controls_of(role, manifest, self.exercise) for role in ROLES}
-        self._deeds: list[_TimedAction] = []
+        self._history: list[_TimedAction] = []
         self._checkpoints: list[_Checkpoint] = []
         if live:
             with contextlib.suppress(InputError):  # What cannot be copied runs, but cannot go back.
@@ -101,32 +101,33 @@ class Session:
 
     def act(self, role: Role, action: Action | Mapping[str, Any]) -> None:
         """Do and record an action, or raise `InputError` and change nothing."""
-        deed = action if isinstance(action, Action) else construct(Action, action, ())
+        if not isinstance(action, Action):
+            action = cast(Action, construct(Action, action, ()))
         if self.loop.done:
             raise InputError("The exercise is over.")
-        require_allowed(role, deed, self._controls[role])
+        require_allowed(role, action, self._controls[role])
         details: dict[str, Any] = {}
-        if deed.set:
-            self.loop.set_unlogged(deed.set)
-            message = ", ".join(f"{name} = {value:g}" for name, value in deed.set.items())
-        elif deed.acknowledge:
-            details["alarms"] = self._annunciator.acknowledge(deed.acknowledge)
+        if action.set:
+            self.loop.set_unlogged(action.set)
+            message = ", ".join(f"{name} = {value:g}" for name, value in action.set.items())
+        elif action.acknowledge:
+            details["alarms"] = self._annunciator.acknowledge(action.acknowledge)
             if not details["alarms"]:
                 return
             message = f"acknowledged {', '.join(details['alarms'])}"
-        elif deed.shelve:
-            self._annunciator.shelve(deed.shelve, deed.seconds or 0.0)
-            details["alarms"] = [deed.shelve] if deed.seconds else []
-            shelved = f"shelved {deed.shelve} for {deed.seconds:g} s"
-            message = shelved if deed.seconds else f"unshelved {deed.shelve}"
-        elif deed.inject:
-            details["fault"] = self.loop.inject(deed.inject)
+        elif action.shelve:
+            self._annunciator.shelve(action.shelve, action.seconds or 0.0)
+            details["alarms"] = [action.shelve] if action.seconds else []
+            shelved = f"shelved {action.shelve} for {action.seconds:g} s"
+            message = shelved if action.seconds else f"unshelved {action.shelve}"
+        elif action.inject:
+            details["fault"] = self.loop.inject(action.inject)
             message = f"injected {details['fault']}"
         else:
-            self.loop.clear(deed.clear or "")
-            message = f"cleared {deed.clear}"
-        self._deeds.append(_TimedAction(self.loop.tick, role, deed))
-        self.loop.log("action", role, message, action=deed.table(), **details)
+            self.loop.clear(action.clear or "")
+            message = f"cleared {action.clear}"
+        self._history.append(_TimedAction(self.loop.tick, role, action))
+        self.loop.log("action", role, message, action=action.table(), **details)
 
     @property
     def snapshots(self) -> list[float]:
@@ -134,7 +135,7 @@ class Session:
         return [checkpoint.snapshot.time for checkpoint in self._checkpoints]
 
     def snapshot(self) -> None:
-        checkpoint = _Checkpoint(self.loop.tick, len(self._deeds), self.loop.snapshot())
+        checkpoint = _Checkpoint(self.loop.tick, len(self._history), self.loop.snapshot())
         kept = [earlier for earlier in self._checkpoints if earlier.tick != checkpoint.tick]
         if len(kept) >= _MOST_SNAPSHOTS:
             del kept[1]
@@ -150,11 +151,11 @@ class Session:
             raise InputError(f"Give a time from the first snapshot to now, {self.loop.time:g} s.")
         start = earlier[-1]
         self.loop.restore(start.snapshot)
-        again = [deed for deed in self._deeds[start.deeds :] if deed.tick < tick]
-        self._checkpoints, self._deeds = earlier, self._deeds[: start.deeds]
-        for deed in again:
-            self.loop.step(deed.tick - self.loop.tick)
-            self.act(deed.role, deed.action)
+        again = [done for done in self._history[start.actions :] if done.tick < tick]
+        self._checkpoints, self._history = earlier, self._history[: start.actions]
+        for done in again:
+            self.loop.step(done.tick - self.loop.tick)
+            self.act(done.role, done.action)
         self.loop.step(tick - self.loop.tick)
 
     def finish(self, cause: BaseException | None = None) -> Debrief:
@@ -163,7 +164,14 @@ class Session:
         A loop that never started has nothing to score, and raises `InputError`.
         """
         self.loop.close(cause)
-        return debrief(self.exercise, self.loop.result())
+        debrief = assess(self.exercise, self.loop.result())
+        if debrief.page:
+            from hil.training.debrief_page import write_debrief
+
+            # The actions go first, because the page can be made again from them.
+            write_script(debrief.result, debrief.page.parent)
+            write_debrief(self.exercise, debrief, debrief.page)
+        return debrief
 
     @property
     def _annunciator(self) -> Annunciator:

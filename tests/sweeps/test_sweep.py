@@ -141,7 +141,7 @@ def test_resuming_is_refused_after_any_change(project):
 
 def test_a_newer_file_of_faults_is_refused_by_name(project):
     Path("faults.toml").write_text(f"format = 2{FAULTS}", encoding="utf-8")
-    with pytest.raises(hil.InputError, match=r"faults\.toml has format 2.*Upgrade hil"):
+    with pytest.raises(hil.InputError, match=r"faults\.toml has rig format 2.*Upgrade hil"):
         sweep("tank.toml", faults="faults.toml", out="out")
 
 

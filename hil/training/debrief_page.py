@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hil.recording.result import Result
 from hil.report.drawings import draw_run
 from hil.report.log import read_log
 from hil.report.page import write_page
 from hil.training.exercise import Exercise
-
-if TYPE_CHECKING:
-    from hil.training.debrief import Debrief
+from hil.training.scoring import Debrief
 
 _LANES = {
     "fault": "Faults",

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.recording.result import Result
-from hil.training.actions import write_script
 from hil.training.exercise import Criterion, Exercise
 from hil.training.measures import Measures, measure, time_out_of_band
 
@@ -35,7 +34,7 @@ class Debrief:
     page: Path | None
 
 
-def debrief(exercise: Exercise, result: Result) -> Debrief:
+def assess(exercise: Exercise, result: Result) -> Debrief:
     """A pass needs the whole run, every objective and the pass mark."""
     found = measure(exercise, result)
     marks = [*_objectives(exercise, result), *_criteria(exercise, result, found)]
@@ -48,13 +47,7 @@ def debrief(exercise: Exercise, result: Result) -> Debrief:
         else f"Passed with {score:g} of 100"
     )
     page = result.out / "debrief.html" if result.out else None
-    outcome = Debrief(score, not shortfall, verdict, marks, result, page)
-    if page:
-        from hil.training.page import write_debrief
-
-        write_script(result, page.parent)  # First, because the page can be made again from it.
-        write_debrief(exercise, outcome, page)
-    return outcome
+    return Debrief(score, not shortfall, verdict, marks, result, page)
 
 
 def _shortfall(exercise: Exercise, result: Result, found: Measures, score: float) -> str:
