@@ -5,51 +5,12 @@ A block needs no base class. It lists its ``inputs`` and ``outputs`` and has the
 be a bare float. NaN means missing. All state lives in plain attributes, so a run can be copied.
 
 The keys of a block's table in the rig file become constructor arguments, checked against the
-annotations; one annotated `Path` is taken relative to the rig file. A constructor refuses a bad
-value by raising `ValueError`. If it names ``period`` (seconds), ``rng`` (the block's own random
-stream), ``emit`` (an `Emit`) or ``placement`` (a `Placement`), it is given them.
+annotations. A constructor refuses a bad value by raising `ValueError`. If it names ``period``
+(seconds), ``rng`` (the block's own random stream), ``emit`` (an `Emit`) or ``placement`` (a
+`Placement`), it is given them.
 
-Optional members:
-
-``units``
-    A mapping from port or parameter to its unit, for plots and displays.
-``units_like``
-    A mapping from port to another port with the same unit, whatever that turns out to be.
-``defaults``
-    A mapping from input to the value it has when left unwired. A default in the signature of
-    ``step`` or ``advance`` does the same.
-``parameters``
-    The names of the attributes that events may set while the run goes on.
-``u0``
-    A plant's resting input: one number, or one for each input. Controllers start from it.
-``linearise()``
-    A plant's `hil.linear.LinearModel` about its starting point.
-``commands``
-    A controller's leading outputs, if the others only inform. Limits, manual operation, ``u0``,
-    ``track`` and ``take_over`` then concern these alone.
-``track(*applied)``
-    Called before each ``step`` of a controller with its last command, as that stood after
-    manual operation and limits.
-``take_over(*applied)``
-    Called when a controller goes from manual to auto, so that it can start without a bump.
-``open()``, ``safe()``, ``close()``
-    A device connects in ``open``, before the clock starts. ``safe`` and then ``close`` are
-    called on every way out of a run.
-``is_connected``
-    False while a device cannot be driven.
-``rig_is_driving``
-    If a device has this attribute, it is set to a function that says whether commands are
-    reaching any of the rig's equipment.
-``summary()``
-    A mapping of figures about the whole run, for ``run.json`` and the report.
-``probe()``
-    Looks at a device without actuating it, for ``hil probe``.
-``ports``
-    Words for ``hil list``, where the keys decide what the ports are.
-``real_time``
-    True for a block that lives on the wall clock. Its rig is then paced by default.
-``catches_up``
-    True for a ``real_time`` block that stands in for equipment, and so must make up lost time.
+A block that drives something real is also `Equipment`. The manual's page on architecture lists
+the optional members, each of which a block needs only for the feature that it names.
 """
 
 from __future__ import annotations
@@ -62,7 +23,7 @@ from typing import Any, Protocol
 
 from hil.host.clock import WALL_CLOCK, Clock
 
-__all__ = ["Emit", "Placement", "Plant", "Stepper"]
+__all__ = ["Emit", "Equipment", "Placement", "Plant", "Stepper"]
 
 Outputs = float | Sequence[float]
 
@@ -91,6 +52,43 @@ class Stepper(Protocol):
     def outputs(self) -> Sequence[str]: ...
     @property
     def step(self) -> Callable[..., Outputs]: ...
+
+
+class Equipment(Protocol):
+    """A device: a block that holds something real, which must be left safe however a run ends.
+
+    Subclass this to have the members checked and the rest filled in, or just give a block any of
+    `open`, `safe`, `close` and ``real_time = True``. A rig with a device cannot be rewound, and
+    is swept one run at a time.
+    """
+
+    real_time: bool = False
+    """It lives on the wall clock, so its rig is paced. As a plant it gets missing inputs as NaN."""
+
+    catches_up: bool = False
+    """It stands in for equipment, so its rig makes up lost time and does not let its clock slip."""
+
+    rig_is_driving: Callable[[], bool] = staticmethod(lambda: False)
+    """Set by the engine, to a function that says if commands are reaching any of the devices."""
+
+    is_connected: bool = True
+    """False while it cannot be driven. That time does not count toward ``trip_missing``."""
+
+    def open(self) -> None:
+        """Connect, before the clock starts."""
+        return
+
+    def safe(self) -> None:
+        """Send the safe values, and raise an exception unless they are known to have arrived."""
+        return
+
+    def close(self) -> None:
+        """Disconnect, after every device of the rig has had its call of `safe`."""
+        return
+
+    def probe(self) -> dict[str, Any]:
+        """Return what ``hil probe`` is to show, without actuating anything."""
+        return {}
 
 
 class Emit(Protocol):

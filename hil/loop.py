@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from hil.engine.description import describe
-from hil.engine.equipment import Devices
+from hil.engine.devices import Devices
 from hil.engine.pacing import Pacer
+from hil.engine.resources import release_resources
 from hil.engine.run_writer import RunWriter, log_warning
 from hil.engine.schedule import Schedule
-from hil.engine.snapshots import copy_of
-from hil.engine.system import System
+from hil.engine.snapshots import SavedSystem
 from hil.errors import InputError, RunAborted
 from hil.host import interrupts, terminal
 from hil.host.clock import WALL_CLOCK, Clock
@@ -41,7 +41,7 @@ class Snapshot:
     """The whole state of a loop between two ticks. It can be restored any number of times."""
 
     time: float
-    _system: System = dataclasses.field(repr=False)
+    _saved: SavedSystem = dataclasses.field(repr=False)
     _lineage: Lineage = dataclasses.field(repr=False)
     _writer: RunWriter = dataclasses.field(repr=False)
 
@@ -73,6 +73,8 @@ class Loop:
         document = read_document(rig)
         apply_overrides(document, {**(set or {}), **({} if seed is None else {"run.seed": seed})})
         self._system = system = build(document, self._interactive, _clock)
+        self._holders = dict(system.rig.holders)
+        self._release = weakref.finalize(self, release_resources, self._holders)
         settings = system.rig.settings
         self.name, self.period, self.ticks = document.name, settings.period, settings.ticks
         self._interval = self.period / system.rig.speed
@@ -93,12 +95,12 @@ class Loop:
     @property
     def tick(self) -> int:
         """The number of the next tick, which is also how many have run."""
-        return self._system.log.tick
+        return self._system.now.tick
 
     @property
     def time(self) -> float:
         """The time of the next tick, in seconds."""
-        return self._system.log.time
+        return self._system.now.time
 
     @property
     def done(self) -> bool:
@@ -137,9 +139,9 @@ class Loop:
         """Connect the devices and start the recording. The first `step` does so if need be."""
         if self._opened or self._closed:
             return
-        if any(part.is_device for part in self._system.rig.parts):
+        if self._system.rig.devices:
             self._guards.enter_context(interrupts.raising())
-            self._guards.callback(self._devices.release)
+            self._guards.callback(self._devices.shut_down)
             weakref.finalize(self, self._guards.close)
         try:
             self._writer.announce()  # Warnings come before anything moves.
@@ -162,7 +164,7 @@ class Loop:
             while self.tick < end:
                 self._schedule.run(min(end, self._writer.tick + _BATCH_TICKS) - self.tick)
                 if self.tick == self.ticks:
-                    self._devices.release()
+                    self._devices.shut_down()
                 self._writer.announce()
                 self._flush_if_due()
         except BaseException as cause:
@@ -194,17 +196,21 @@ class Loop:
 
     def snapshot(self) -> Snapshot:
         """Copy the state. A device, or a block that cannot be copied, is refused by name."""
-        return Snapshot(self.time, copy_of(self._system), self._writer.lineage, self._writer)
+        return Snapshot(self.time, SavedSystem(self._system), self._writer.lineage, self._writer)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go on from ``snapshot``. The result then holds the surviving timeline alone."""
         if self._closed:
             raise InputError("The loop is closed. Restore the snapshot into a new one.")
-        theirs, ours = describe(snapshot._system), describe(self._system)
+        theirs, ours = describe(snapshot._saved.system), describe(self._system)
         if any(theirs[key] != ours[key] for key in ("period", "planned_ticks", "signals")):
             raise InputError("The snapshot is of another rig: its clock or its signals differ.")
         self.open()
-        self._system = copy_of(snapshot._system)
+        self._writer.flush()
+        self._system = snapshot._saved.restored_over(self._system)
+        self._holders |= {
+            p.name: p.block for p in self._system.rig.parts if p.name in self._holders
+        }
         past = snapshot._lineage if snapshot._writer is self._writer else ()
         self._writer.branch(self._system, past)
         self._schedule = Schedule(self._system, self._writer.rows)
@@ -222,8 +228,10 @@ class Loop:
         """Make the devices safe and finish the recording, noting the ``cause`` of an early end."""
         if self._closed:
             return
-        with self._guards, interrupts.deferred():
-            self._devices.release()
+        with self._guards, interrupts.deferred(), contextlib.ExitStack() as last:
+            last.callback(self._release)
+            self._devices.shut_down()
+            self._writer.manifest["unsafe"] = list(self._devices.unsafe)
             self._closed = True
             if not self._opened:
                 self._writer.announce()
@@ -261,7 +269,8 @@ class Loop:
 
     def _finish(self, cause: BaseException | None) -> BaseException | None:
         """Write the last batch and the manifest. Return the first thing that went wrong."""
-        writer, unsafe = self._writer, self._devices.unsafe
+        writer = self._writer
+        unsafe = [f"{name} {why}" for name, why in self._devices.unsafe.copy().items()]
         if unsafe:
             cause = cause or RunAborted("; ".join(unsafe))
         # Waiting lets the manifest tell of a failed write.

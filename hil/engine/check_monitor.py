@@ -7,8 +7,8 @@ from functools import partial
 
 from hil.blocks import first_tick
 from hil.engine.checks import CHECKS, Check, Unmeasurable, amount
-from hil.engine.event_log import EventLog
 from hil.engine.signals import TIME, Signals
+from hil.engine.timebase import Timebase
 from hil.errors import Place
 from hil.recording.result import CheckResult
 
@@ -16,8 +16,8 @@ from hil.recording.result import CheckResult
 class CheckMonitor:
     """Whatever was not seen in full is not a pass: a missing sample, or a window cut short."""
 
-    def __init__(self, check: Check, place: Place, signals: Signals, log: EventLog) -> None:
-        self._check, self._values, self._log = check, signals.values, log
+    def __init__(self, check: Check, place: Place, signals: Signals, now: Timebase) -> None:
+        self._check, self._values, self._now = check, signals.values, now
         self._slot = signals.find(check.signal, (*place, "signal"))
         key, reference = check.reference()
         if isinstance(reference, str):
@@ -25,12 +25,12 @@ class CheckMonitor:
         else:
             self._reference = signals.reserve(reference)
         self._unit = signals.units.get(self._slot, "")
-        self._first = first_tick(check.from_, log.period)
-        self._end = first_tick(check.until, log.period)
+        self._first = first_tick(check.from_, now.period)
+        self._end = first_tick(check.until, now.period)
         self._missing: tuple[float, str | float] | None = None
 
     def run(self) -> None:
-        if self._first <= self._log.tick < self._end:
+        if self._first <= self._now.tick < self._end:
             values = self._values
             value, reference = values[self._slot], values[self._reference]
             if math.isfinite(value - reference) or self._check.tolerates_missing:
@@ -47,14 +47,14 @@ class CheckMonitor:
             time, culprit = self._missing
             return result(False, f"{culprit} was missing or infinite at {time:g} s", time=time)
         try:
-            if min(self._end, self._log.tick) <= self._first:
+            if min(self._end, self._now.tick) <= self._first:
                 raise Unmeasurable(f"the run has no tick in its window, from {check.from_:g} s")
             found = check.judge(self._unit)
             passed = found.met and found.margin >= 0
-            if passed and self._log.tick < self._end and check.until < math.inf:
+            if passed and self._now.tick < self._end and check.until < math.inf:
                 raise Unmeasurable(f"the run ended before its window did, at {check.until:g} s")
         except Unmeasurable as reason:
-            return result(False, str(reason), time=self._log.time)
+            return result(False, str(reason), time=self._now.time)
         message = found.message
         if not passed:
             message += f" (failed at {found.time:g} s, margin {amount(found.margin, found.unit)})"

@@ -16,7 +16,7 @@ def describe(system: System) -> dict[str, Any]:
         "planned_ticks": rig.settings.ticks,
         "signals": system.signals.recorded,
         "aliases": system.signals.aliases(),
-        "has_devices": any(part.is_device for part in rig.parts),
+        "has_devices": bool(rig.devices),
         "blocks": {part.name: _describe_part(part) for part in rig.parts},
         "faults": [
             {"name": f.name, "type": f.type, "signal": f.signal, "at": f.at, "until": f.until}

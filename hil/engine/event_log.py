@@ -1,46 +1,42 @@
-"""The tick count and the event log of a run."""
+"""The event log of a run."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
 
+from hil.engine.timebase import Timebase
 from hil.files.saving import plain
 from hil.recording.result import Entry
 
 
 class EventLog:
-    """Stamps entries with the tick that is running or, between ticks, the one to come."""
+    """Stamps entries with the time, and holds them until they are taken for recording."""
 
-    def __init__(self, period: float) -> None:
-        self.period = period
-        self.tick = 0
+    def __init__(self, now: Timebase) -> None:
+        self.now = now
         self._entries: list[Entry] = []
         self._taken = 0
 
-    @property
-    def time(self) -> float:
-        return self.tick * self.period
-
     def add(self, kind: str, source: str, message: str, /, **details: Any) -> None:
-        stamp = {"time": self.time, "tick": self.tick, "kind": kind, "source": source}
+        stamp = {"time": self.now.time, "tick": self.now.tick, "kind": kind, "source": source}
         self._entries.append(plain({**details, **stamp, "message": str(message)}))
 
     def take(self) -> list[Entry]:
         """Return the entries that are new since the last call."""
         fresh = self._entries[self._taken :]
-        self._entries = [entry for entry in self._entries if entry["tick"] >= self.tick]
+        self._entries = [entry for entry in self._entries if entry["tick"] >= self.now.tick]
         self._taken = len(self._entries)
         return fresh
 
-    def repeat(self) -> None:
-        """Offer this tick's entries again: what was done before a snapshot holds in each future."""
-        self._taken = 0
+    def rewind(self, to: EventLog) -> None:
+        """Go back to a copy, whose last tick's entries are new again: they hold in each future."""
+        self.now.tick, self._entries, self._taken = to.now.tick, list(to._entries), 0
 
 
 @dataclass(frozen=True)
 class Emitter:
-    """The ``emit`` that a block is given. Unlike a closure, it is copied with a snapshot."""
+    """The ``emit`` that a block is given."""
 
     log: EventLog
     source: str

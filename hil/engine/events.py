@@ -117,16 +117,16 @@ class Setter:
                 self.set(name, value)
             for name, value in event.ramp.items():
                 start = self.settables[name].get()
-                self._ramps[name] = _Ramp(start, value, self._log.time, event.over or math.inf)
+                self._ramps[name] = _Ramp(start, value, self._log.now.time, event.over or math.inf)
         except Terminated:
             raise
         except (Exception, SystemExit) as error:
-            raise block_failure(name, self._log, error) from error
+            raise block_failure(name, self._log.now, error) from error
 
     def move_ramps(self) -> None:
         try:
             for name, ramp in tuple(self._ramps.items()):
-                done = round((self._log.time - ramp.since) / ramp.over, 12)
+                done = round((self._log.now.time - ramp.since) / ramp.over, 12)
                 if done >= 1:
                     self.set(name, ramp.end)
                 else:
@@ -134,7 +134,7 @@ class Setter:
         except Terminated:
             raise
         except (Exception, SystemExit) as error:
-            raise block_failure(name, self._log, error) from error
+            raise block_failure(name, self._log.now, error) from error
 
 
 class Trigger:

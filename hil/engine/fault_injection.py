@@ -28,7 +28,7 @@ class FaultInjector:
         self.faults[fault.name] = fault
 
     def agenda(self) -> Agenda:
-        period = self._log.period
+        period = self._log.now.period
         for fault in self.faults.values():
             if fault.when is None:
                 yield first_tick(fault.at, period), partial(self.begin, fault)
@@ -36,14 +36,14 @@ class FaultInjector:
                 yield first_tick(fault.until, period), partial(self.end, fault)
 
     def begin(self, fault: Fault) -> None:
-        if self._log.time < fault.until:
+        if self._log.now.time < fault.until:
             if fault.when:
-                fault.at = self._log.time
+                fault.at = self._log.now.time
             self._switch(fault, True)
 
     def end(self, fault: Fault) -> None:
         """End a fault now. One that has yet to begin never will."""
-        fault.until = min(fault.until, self._log.time)
+        fault.until = min(fault.until, self._log.now.time)
         if fault.active:
             self._switch(fault, False)
 

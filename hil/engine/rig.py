@@ -7,8 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from hil.blocks import require_positive
+from numpy.random import Generator
+
+from hil.blocks import Equipment, require_positive
 from hil.engine.checks import Check
+from hil.engine.equipment import as_equipment
 from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import Fault
@@ -74,13 +77,15 @@ class Part:
     """A block in its place. It runs every ``stride`` ticks.
 
     ``inputs`` has a wire or a constant for each of the block's inputs, in their order. ``u0`` is
-    a plant's resting inputs or a controller's first commands, if the block gives them.
+    a plant's resting inputs or a controller's first commands, if the block gives them. ``rng`` is
+    the block's random stream, and ``equipment`` is None unless it is a device.
     """
 
     name: str
     section: str
     type: str
     block: Any
+    rng: Generator
     inputs: Mapping[str, Wire | float]
     stride: int = 1
     u0: Sequence[float] | None = None
@@ -88,23 +93,26 @@ class Part:
     limits: Mapping[str, Limits] = field(default_factory=dict)
     manual: bool = False
 
+    def __post_init__(self) -> None:
+        self.equipment = as_equipment(self.block)
+
     @property
     def place(self) -> Place:
         return self.section, self.name
 
     @property
     def real_time(self) -> bool:
-        return bool(getattr(self.block, "real_time", False))
-
-    @property
-    def is_device(self) -> bool:
-        return self.real_time or any(hasattr(self.block, m) for m in ("open", "safe", "close"))
+        return bool(self.equipment and self.equipment.real_time)
 
     @property
     def is_driving(self) -> bool:
         """Whether commands are reaching real equipment. A block that has lost its link says no."""
-        takes_commands = self.is_device and self.section == "plants" and bool(self.inputs)
-        return takes_commands and getattr(self.block, "is_connected", True)
+        takes_commands = self.section == "plants" and self.inputs
+        return bool(takes_commands and self.equipment and self.equipment.is_connected)
+
+    @property
+    def parameters(self) -> Sequence[str]:
+        return getattr(self.block, "parameters", ())
 
     @property
     def commands(self) -> Sequence[str]:
@@ -122,7 +130,10 @@ class Part:
 
 @dataclass(kw_only=True)
 class Rig:
-    """Everything that a run needs. ``log`` is the one that the blocks emit into."""
+    """Everything that a run needs. ``log`` is the one that the blocks emit into.
+
+    ``holders`` are the blocks that were built for this rig and have resources to release.
+    """
 
     settings: Settings
     log: EventLog
@@ -131,7 +142,12 @@ class Rig:
     faults: Sequence[Fault] = ()
     trips: Sequence[Trip] = ()
     checks: Sequence[Check] = ()
+    holders: Mapping[str, Any] = field(default_factory=dict)
     interactive: bool = False
+
+    @property
+    def devices(self) -> dict[str, Equipment]:
+        return {part.name: part.equipment for part in self.parts if part.equipment}
 
     @property
     def tapped(self) -> list[str]:
@@ -157,5 +173,5 @@ class Rig:
     @property
     def late(self) -> LatePolicy:
         """Catching up would fire a burst of commands at real equipment, so that clock slips."""
-        slips = any(p.real_time and not getattr(p.block, "catches_up", False) for p in self.parts)
+        slips = any(each.real_time and not each.catches_up for each in self.devices.values())
         return self.settings.late or ("slip" if slips else "catch-up")

@@ -59,11 +59,9 @@ class RunWriter:
             self._hand_over()
 
     def branch(self, system: System, past: Lineage) -> None:
-        """Go on with ``system``, a copy from the timeline ``past``."""
-        self.flush()
-        self._system, self.tick = system, system.log.tick
+        """Go on with ``system``, a copy from the timeline ``past``. Flush before making it."""
+        self._system, self.tick = system, system.now.tick
         self.lineage = (*past, (self.lineage[-1][0] + 1, self.tick))
-        system.log.repeat()
         self.flush()
 
     def conclude(
@@ -74,7 +72,7 @@ class RunWriter:
         if self._pacer:
             timing |= {"speed": self._system.rig.speed, **self._pacer.summary()}
         status, reason = self._standing(cause, closed)
-        if untold := [trouble for trouble in unsafe if trouble not in reason]:
+        if untold := [failure for failure in unsafe if failure not in reason]:
             status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *untold]))
         checks = [monitor.verdict() for monitor in self._system.monitors]
         blocks = {part.name: part.block for part in self._system.rig.parts}
@@ -103,7 +101,7 @@ class RunWriter:
     def _standing(self, cause: BaseException | None, closed: bool) -> tuple[str, str]:
         if isinstance(cause, HilError):
             return "aborted", str(cause)
-        if self._system.log.tick >= self._system.rig.settings.ticks:
+        if self._system.now.tick >= self._system.rig.settings.ticks:
             return "finished", ""
         if isinstance(cause, KeyboardInterrupt):
             return "stopped", "it was stopped by Ctrl-C"

@@ -22,14 +22,14 @@ class Schedule:
     """
 
     def __init__(self, system: System, rows: bytearray) -> None:
-        self._log, self._values = system.log, system.signals.values
+        self._now, self._values = system.now, system.signals.values
         self._stages = [*system.before_recording, *system.after_recording]
         self._calls: list[Callable[[], object]]
         self._calls = [call for stage in system.before_recording for call in stage.calls]
         self._calls.append(partial(rows.__iadd__, self._values))
         self._calls += [call for stage in system.after_recording for call in stage.calls]
 
-        self._env = simpy.Environment(initial_time=self._log.tick)
+        self._env = simpy.Environment(initial_time=self._now.tick)
         for tick, action in system.agenda():
             if tick >= self._env.now:
                 self._env.timeout(tick - self._env.now, action).callbacks.append(_act)
@@ -38,23 +38,23 @@ class Schedule:
         """Run the next ``ticks`` ticks."""
         # What overflows is reported by block and tick, which numpy's warning would not give.
         with np.errstate(over="ignore", invalid="ignore"):
-            failure = self._env.run(self._env.process(self._ticks(self._log.tick + ticks)))
+            failure = self._env.run(self._env.process(self._ticks(self._now.tick + ticks)))
         if failure:
             raise failure
 
     def _ticks(self, end: int) -> Generator[simpy.Event, None, RunAborted | None]:
         """A failure is returned, because SimPy would raise a copy that has lost its cause."""
-        env, log, values, calls = self._env, self._log, self._values, self._calls
-        period = log.period
-        while log.tick < end:
+        env, now, values, calls = self._env, self._now, self._values, self._calls
+        period = now.period
+        while now.tick < end:
             # The agenda was queued first, so whatever is due at this tick happens before it.
-            yield env.timeout(log.tick - env.now)
+            yield env.timeout(now.tick - env.now)
             try:
-                for tick in range(log.tick, int(min(end, env.peek()))):
+                for tick in range(now.tick, int(min(end, env.peek()))):
                     values[TIME] = tick * period
                     for call in calls:
                         call()
-                    log.tick = tick + 1
+                    now.tick = tick + 1
             except Terminated:
                 raise
             except (Exception, SystemExit) as error:
@@ -63,7 +63,7 @@ class Schedule:
 
     def _failure(self, call: Callable[[], object], error: BaseException) -> RunAborted:
         owner = next((stage.owner for stage in self._stages if call in stage.calls), "recording")
-        failure = block_failure(owner, self._log, error)
+        failure = block_failure(owner, self._now, error)
         if failure is not error:
             failure.__cause__ = error
         return failure

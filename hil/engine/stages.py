@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit
-from hil.engine.event_log import EventLog
 from hil.engine.faults import Fault
 from hil.engine.signals import TIME, Values, gather
+from hil.engine.timebase import Timebase
 from hil.errors import RunAborted
 
 _HUGE = 1e15
@@ -37,11 +37,11 @@ class Stage:
 class Every:
     """Makes a slow block's calls on every ``stride``-th tick. Its outputs hold in between."""
 
-    def __init__(self, stride: int, calls: Sequence[Callable[[], None]], log: EventLog) -> None:
-        self._stride, self._calls, self._log = stride, calls, log
+    def __init__(self, stride: int, calls: Sequence[Callable[[], None]], now: Timebase) -> None:
+        self._stride, self._calls, self._now = stride, calls, now
 
     def run(self) -> None:
-        if not self._log.tick % self._stride:
+        if not self._now.tick % self._stride:
             for call in self._calls:
                 call()
 

@@ -28,7 +28,7 @@ class System:
     """
 
     def __init__(self, rig: Rig) -> None:
-        self.rig, self.log = rig, rig.log
+        self.rig, self.log, self.now = rig, rig.log, rig.log.now
         self._wiring = Wiring(rig)
         self.signals = self._wiring.signals
         self.faults = FaultInjector(rig.tapped, rig.faults, self.log)
@@ -48,7 +48,7 @@ class System:
         taps = [tap for part in rig.parts for tap in self._taps(part)]
         lines = self._wiring.delay_lines
         self.monitors = [
-            CheckMonitor(check, ("checks", index), self.signals, self.log)
+            CheckMonitor(check, ("checks", index), self.signals, self.now)
             for index, check in enumerate(rig.checks)
         ]
         self.before_recording = [
@@ -68,7 +68,7 @@ class System:
         """Yield what is due at fixed ticks."""
         for event in self.rig.events:
             if event.at is not None:
-                yield first_tick(event.at, self.log.period), partial(self.setter.fire, event)
+                yield first_tick(event.at, self.now.period), partial(self.setter.fire, event)
         yield from self.faults.agenda()
 
     def settable(self, name: str, place: Place) -> Settable:
@@ -110,12 +110,12 @@ class System:
         writes: Sequence[int] = (),
     ) -> Stage:
         if part.stride > 1:
-            calls = [Every(part.stride, calls, self.log).run]
+            calls = [Every(part.stride, calls, self.now).run]
         return Stage(f"{part.section}.{part.name}", calls, reads, writes)
 
     def _measuring(self, plant: Part) -> Stage:
         outputs = self._wiring.true(plant, plant.block.outputs)
-        emit = None if plant.is_device else Emitter(self.log, plant.name)
+        emit = None if plant.equipment else Emitter(self.log, plant.name)
         return self._stage(plant, [Measure(plant.block, self.signals.values, outputs, emit).run])
 
     def _advancing(self, plant: Part) -> Stage:
@@ -148,14 +148,14 @@ class System:
         station = Station(part.block, self.signals.values, self.signals.slots[mode], applied)
         self._settables[mode] = station
         self.setter.governs[mode] = part.signals(part.commands)
-        period = part.stride * self.log.period
+        period = part.stride * self.now.period
         for port, slot, last in zip(part.commands, slots, applied, strict=True):
             command = Command(station, slot, last, part.limits.get(port, Limits()), period)
             self._settables[f"{part.name}.{port}"] = command
             yield command
 
     def _add_settables(self, part: Part) -> None:
-        for attribute in getattr(part.block, "parameters", ()):
+        for attribute in part.parameters:
             self._settables[f"{part.name}.{attribute}"] = Parameter(part.block, attribute)
         for name, feed in zip(part.signals(list(part.inputs)), part.inputs.values(), strict=True):
             if not isinstance(feed, Wire):

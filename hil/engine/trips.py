@@ -64,7 +64,7 @@ class TripRelay:
             limit = f"above {trip.above:g}" if value > trip.above else f"below {trip.below:g}"
             self._act(f"{trip.signal} is {value:.5g}, {limit}")
         elif self._is_driving():
-            if self._blind_ticks >= first_tick(trip.trip_missing, self._log.period):
+            if self._blind_ticks >= first_tick(trip.trip_missing, self._log.now.period):
                 self._act(
                     f"{trip.signal} has been missing for {trip.trip_missing:g} s. "
                     "The trip's trip_missing sets how long that may last"
@@ -75,4 +75,4 @@ class TripRelay:
         trip = self._trip
         self._log.add("trip", trip.name, message, signal=trip.signal)
         title = f"'{trip.name}' tripped" if trip.name else "tripped"
-        raise Tripped(f"{title} at t = {self._log.time:g} s: {message}")
+        raise Tripped(f"{title} at t = {self._log.now.time:g} s: {message}")

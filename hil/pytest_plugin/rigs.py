@@ -18,7 +18,7 @@ from hil.loop import Loop
 from hil.recording.result import CheckResult, Result
 from hil.report import write_report
 from hil.report.page import amount, moment
-from hil.rigfile.build import build
+from hil.rigfile.build import inspecting
 from hil.rigfile.document import Document, RigSource, read_document, read_file
 from hil.rigfile.overrides import apply_overrides
 
@@ -121,7 +121,8 @@ class RigFile(pytest.File):
         if not self._is_rig():
             return
         try:
-            names = [check.name for check in build(read_document(self.path)).rig.checks]
+            with inspecting(self.path) as system:
+                names = [check.name for check in system.rig.checks]
         except HilError:
             names = []  # Its one test tells of the mistake, and the other rigs still run.
         for name in names or [_FINISHES]:

@@ -13,15 +13,17 @@ from hil.engine.checks import CHECKS, Check, Response
 from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import FAULTS, Fault
+from hil.engine.resources import release_resources
 from hil.engine.rig import LISTS, SECTIONS, Part, Rig, Settings
 from hil.engine.streams import stream
 from hil.engine.system import System
+from hil.engine.timebase import Timebase
 from hil.engine.trips import Trip
 from hil.errors import Place, RigError, suggest
 from hil.host.clock import WALL_CLOCK, Clock
 from hil.rigfile import limits
 from hil.rigfile.arguments import as_table, checked, construct, refuse_unknown
-from hil.rigfile.document import Document
+from hil.rigfile.document import Document, RigSource, read_document
 from hil.rigfile.parts import PartBuilder
 
 _TOP_KEYS = ("format", "name", "description", "run", *SECTIONS, *LISTS, "exercise")
@@ -32,12 +34,13 @@ _Kind = TypeVar("_Kind")
 def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLOCK) -> System:
     """Return the rig, wired and ready, or raise an `InputError` that points at its mistake."""
     tables = document.tables
-    with document.locating(), _within_means():
+    with document.locating(), _within_means(), contextlib.ExitStack() as on_failure:
         refuse_unknown(tables, _TOP_KEYS, ())
         _check_size(tables)
         settings = construct(Settings, tables.get("run", {}), ("run",))
-        log = EventLog(settings.period)
+        log = EventLog(Timebase(settings.period))
         builder = PartBuilder(document, settings, log, clock)
+        on_failure.callback(release_resources, builder.holders)
         for section in SECTIONS:
             for name, entry in as_table(tables.get(section, {}), (section,)).items():
                 if name == "type":
@@ -49,7 +52,7 @@ def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLO
         faults = list(_faults(tables, settings, builder.parts))
         checks = list(_checks(tables, settings, [*events, *faults]))
         parts = list(builder.parts.values())
-        return System(
+        system = System(
             Rig(
                 settings=settings,
                 log=log,
@@ -58,9 +61,22 @@ def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLO
                 faults=faults,
                 trips=[construct(Trip, table, at) for at, table in _entries(tables, "trips")],
                 checks=checks,
+                holders=builder.holders,
                 interactive=interactive,
             )
         )
+        on_failure.pop_all()
+    return system
+
+
+@contextlib.contextmanager
+def inspecting(rig: RigSource | Document, interactive: bool = False) -> Iterator[System]:
+    """Build a rig only to look at it."""
+    system = build(read_document(rig), interactive)
+    try:
+        yield system
+    finally:
+        release_resources(system.rig.holders)
 
 
 @contextlib.contextmanager

@@ -32,6 +32,7 @@ class PartBuilder:
     def __init__(self, document: Document, settings: Settings, log: EventLog, clock: Clock) -> None:
         self._document, self._settings, self._log, self._clock = document, settings, log, clock
         self.parts: dict[str, Part] = {}
+        self.holders: dict[str, Any] = {}
         self._references = References(self.parts, document.folder)
         self._mentions = mentioned_ports(document.tables)
         self._port_count = self._delayed_ticks = 0
@@ -45,9 +46,10 @@ class PartBuilder:
         stride = self._stride(ours.get("period"), (*place, "period"))
         wiring = as_table(ours.get("inputs", {}), (*place, "inputs"))
         folder, mentioned = self._document.folder, tuple(self._mentions.get(name, ()))
+        rng = stream(self._settings.seed, self._noise_owner(ours, name, place))
         given = {
             "period": stride * self._settings.period,
-            "rng": stream(self._settings.seed, self._noise_owner(ours, name, place)),
+            "rng": rng,
             "emit": Emitter(self._log, name),
             "placement": Placement(
                 section, tuple(wiring), self._settings.speed, folder, mentioned, self._clock
@@ -59,7 +61,9 @@ class PartBuilder:
             entry["inputs"] = wiring = wiring | {port: entry.pop(port) for port in constants}
             self._document.overridden |= {(*place, "inputs", port) for port in constants}
         kind = ours["type"] if isinstance(ours["type"], str) else type(block).__name__
-        part = Part(name=name, section=section, type=kind, block=block, inputs={}, stride=stride)
+        part = Part(
+            name=name, section=section, type=kind, block=block, rng=rng, inputs={}, stride=stride
+        )
         check_methods(part)
         inherited = self._references.inherited_feeds(table, place)
         _fit_ports(part, ours, {p: f for p, f in inherited.items() if p in block.inputs} | wiring)
@@ -132,6 +136,8 @@ class PartBuilder:
             _refuse_strays(table, keys, kind, place)
             table = self._references.resolved(table, kind, place)
             block = construct(kind, table, place, given=given, folder=folder, also=reserved)
+            if hasattr(block, "release_resources"):
+                self.holders[str(place[1])] = block
             if _is_control_system(block):
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})
         check_members(block, place)

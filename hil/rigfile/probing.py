@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from hil.engine.equipment import implements
 from hil.errors import InputError
-from hil.rigfile.build import build
+from hil.rigfile.build import inspecting
 from hil.rigfile.document import RigSource, read_document
 from hil.rigfile.overrides import apply_overrides
 
@@ -19,13 +20,14 @@ def probe(rig: RigSource, *, set: Mapping[str, Any] | None = None) -> dict[str, 
     """
     document = read_document(rig)
     apply_overrides(document, set or {})
-    devices = [part for part in build(document).rig.parts if hasattr(part.block, "probe")]
-    if not devices:
-        raise InputError(f'{document.label} has no block of type "serial" to probe.')
     findings = {}
-    for part in devices:
-        try:
-            findings[part.name] = part.block.probe()
-        except InputError as error:
-            findings[part.name] = {"error": str(error)}
+    with inspecting(document) as system:
+        for part in system.rig.parts:
+            if implements(part.block, "probe"):
+                try:
+                    findings[part.name] = part.block.probe()
+                except InputError as error:
+                    findings[part.name] = {"error": str(error)}
+    if not findings:
+        raise InputError(f'{document.label} has no block of type "serial" to probe.')
     return findings

@@ -37,6 +37,7 @@ class Outcome:
     """How a job ended. Nothing in it depends on where or when it ran.
 
     ``has_devices`` is the answer to ``build``. With ``refused``, it says that one did not open.
+    ``unsafe`` names the devices that were not confirmed safe.
     """
 
     status: Status
@@ -45,3 +46,4 @@ class Outcome:
     trace: str = ""
     warnings: list[str] = field(default_factory=list)
     has_devices: bool = False
+    unsafe: list[str] = field(default_factory=list)

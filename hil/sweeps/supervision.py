@@ -124,6 +124,9 @@ class WorkerPool:
             raise
         if outcome.status in ("timeout", "crashed"):
             return replace(outcome, message=outcome.message + self._end(process, job))
+        if outcome.unsafe and job.action == "run":
+            process.stop()  # It may still hold their ports.
+            return replace(outcome, message=outcome.message + self._rescue(job, outcome), unsafe=[])
         self._idle.append(process)
         return outcome
 
@@ -133,13 +136,16 @@ class WorkerPool:
             process.stop(SAFE_SECONDS if job.action == "secure" else 0)
             return ""
         last = process.stop(SAFE_SECONDS)
-        if last and not any("not confirmed safe" in warning for warning in last.warnings):
-            return ""
+        return "" if last and not last.unsafe else self._rescue(job, last)
+
+    def _rescue(self, job: Job, last: Outcome | None) -> str:
+        """Have a fresh process make the devices safe, or else stop the sweep."""
         rescue = replace(job, action="secure", timeout=SAFE_SECONDS)
         outcome = self._attempt(rescue, lambda: True, self._start())
         if outcome.status != "passed":
+            devices = " and ".join(last.unsafe) if last else "its devices"
             raise RunAborted(
-                f"A run ended without making its devices safe, and a second try failed: "
+                f"A run ended without making {devices} safe, and a second try failed: "
                 f"{outcome.message.rstrip('.')}. See to the equipment before you resume."
             )
         return "; another process then made its devices safe"

@@ -14,7 +14,7 @@ import numpy as np
 from hil.engine.streams import stream
 from hil.errors import InputError
 from hil.rigfile.arguments import keys_of
-from hil.rigfile.build import build
+from hil.rigfile.build import inspecting
 from hil.rigfile.document import Document, read_document
 from hil.rigfile.overrides import apply_overrides, value_at
 from hil.sweeps.command_line import NUMBER
@@ -71,7 +71,8 @@ def _nominal(key: str, document: Document) -> Any:
     trial = read_document(document)
     if value is None:  # The loader has the words for a key that is misspelt.
         apply_overrides(trial, {key: 1.0})
-        build(trial)
+        with inspecting(trial):
+            pass
     raise InputError(
         f"The rig has no number for {key}, so a tolerance has no centre. Give it one with --set, "
         "or write uniform(low,high)."
@@ -81,12 +82,13 @@ def _nominal(key: str, document: Document) -> Any:
 def _default(key: str, document: Document) -> Any:
     """Look for what the rig leaves unsaid: a constant input, a default or an attribute."""
     name, member = ["", *key.split(".")][-2:]
-    for part in build(read_document(document)).rig.parts:
-        if part.name == name:
-            inputs: Mapping[str, Any] = part.inputs
-            kind: Any = type(part.block)
-            known = keys_of(kind).get(member)
-            if known and isinstance(known.default, int | float | tuple):
-                return known.default
-            return inputs.get(member, getattr(part.block, member, None))
+    with inspecting(document) as system:
+        for part in system.rig.parts:
+            if part.name == name:
+                inputs: Mapping[str, Any] = part.inputs
+                kind: Any = type(part.block)
+                known = keys_of(kind).get(member)
+                if known and isinstance(known.default, int | float | tuple):
+                    return known.default
+                return inputs.get(member, getattr(part.block, member, None))
     return None

@@ -16,6 +16,7 @@ import signal
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -64,22 +65,24 @@ class _Worker:
                 log_warning(entry)  # Whoever stands beside the equipment must know at once.
             if entry["kind"] == "warning":
                 warnings.append(f"{entry['source']}: {entry['message']}")
-                del warnings[:-_MOST_WARNINGS]  # The last ones tell whether devices are safe.
+                del warnings[:-_MOST_WARNINGS]
 
         try:
             loop = Loop(job.document, seed=job.seed, set=job.overrides, record=False, on_event=hear)
-            return self._act(job, loop, warnings)
+            outcome = self._act(job, loop)
         except InputError as error:
-            return Outcome("refused", str(error), has_devices=self._with_devices is not None)
+            outcome = Outcome("refused", str(error), has_devices=self._with_devices is not None)
         except RunAborted as error:
-            return Outcome("error", str(error), trace=error.trace, warnings=warnings)
+            outcome = Outcome("error", str(error), trace=error.trace)
         except BaseException as error:
-            told = f"{type(error).__name__}: {error}"
-            return Outcome("error", told, trace=own_traceback(error), warnings=warnings)
-        finally:
-            self._with_devices = None
+            outcome = Outcome(
+                "error", f"{type(error).__name__}: {error}", trace=own_traceback(error)
+            )
+        unsafe = self._with_devices.manifest.get("unsafe", []) if self._with_devices else []
+        self._with_devices = None
+        return replace(outcome, warnings=warnings, unsafe=unsafe)
 
-    def _act(self, job: Job, loop: Loop, warnings: list[str]) -> Outcome:
+    def _act(self, job: Job, loop: Loop) -> Outcome:
         has_devices = loop.manifest["has_devices"]
         if job.action == "build":
             return Outcome("passed", has_devices=has_devices)
@@ -88,7 +91,7 @@ class _Worker:
         self._with_devices = loop if has_devices else None
         with loop:
             self._reply(STARTED)
-            return _judged(loop.run(), warnings) if job.action == "run" else Outcome("passed")
+            return _judged(loop.run()) if job.action == "run" else Outcome("passed")
 
     def _listen(self) -> None:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
@@ -123,12 +126,12 @@ def _modules_in(homes: set[Path]) -> list[str]:
     return [name for name in sys.modules if name.partition(".")[0] in tops]
 
 
-def _judged(result: Result, warnings: list[str]) -> Outcome:
+def _judged(result: Result) -> Outcome:
     if result.manifest["status"] != "finished":
-        return Outcome("error", result.manifest["reason"], warnings=warnings)
+        return Outcome("error", result.manifest["reason"])
     failures = [f"{check.name}: {check.message}" for check in result.checks if not check.passed]
     status: Status = "failed" if failures else "passed"
-    return Outcome(status, "; ".join(failures), result.checks, warnings=warnings)
+    return Outcome(status, "; ".join(failures), result.checks)
 
 
 def _interrupt_main_thread() -> None:

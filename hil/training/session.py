@@ -15,8 +15,8 @@ from hil.errors import InputError
 from hil.loop import Snapshot
 from hil.recording.result import Entry
 from hil.rigfile.arguments import construct
-from hil.rigfile.build import build
-from hil.rigfile.document import RigSource, read_document
+from hil.rigfile.build import inspecting
+from hil.rigfile.document import RigSource
 from hil.training.access import controls_of, operator_signals, require_allowed
 from hil.training.actions import ROLES, Action, Role, write_script
 from hil.training.alarms import ANNUNCIATOR, Annunciator
@@ -62,17 +62,16 @@ class Session:
         on_event: Callable[[Entry], None] = log_warning,
     ) -> None:
         self.exercise, document = read_exercise(source)
-        system = build(read_document(document), interactive=True)
-        with document.locating():
+        with inspecting(document, interactive=True) as system, document.locating():
             validate(self.exercise, system)
-        manifest = describe(system)
+            manifest = describe(system)
+            self.speed = system.rig.speed if system.rig.real_time else self.exercise.speed
         shown = operator_signals(manifest, self.exercise)
         alarms = self.exercise.alarms
         document.tables.setdefault("charts", {})[ANNUNCIATOR] = {
             "type": lambda period, emit: Annunciator(alarms, period, emit),
             "inputs": {f"in{i}": shown[alarm.signal] for i, alarm in enumerate(alarms)},
         }
-        self.speed = system.rig.speed if system.rig.real_time else self.exercise.speed
         self.listeners = [on_event]
         overrides = {"run.speed": self.speed} if live else {}
         self.loop = InteractiveLoop(

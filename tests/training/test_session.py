@@ -268,8 +268,8 @@ def test_a_mistake_in_an_exercise_is_pointed_at(keys, message):
         ("a.json", '{"format": 2}', "actions format 2"),
         ("a.toml", "format = 2", "actions format 2"),
         ("a.json", "[1", "not valid JSON"),
-        ("a.json", "[]", "needs format 1"),
-        ("a.json", '{"format": 0}', "needs format 1"),
+        ("a.json", "[]", "format should be a whole number"),
+        ("a.json", '{"format": 0}', "format should be a whole number"),
         ("a.json", '{"format": 1, "seed": -1}', "a.json: seed"),
     ],
 )
