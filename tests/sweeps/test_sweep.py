@@ -15,7 +15,7 @@ import hil
 from hil import sweep
 from hil.rigfile.document import read_document
 from hil.rigfile.overrides import parse_overrides
-from hil.sweeps.command_line import parse_values, spelt
+from hil.sweeps.command_line import format_value, parse_values
 from hil.sweeps.statistics import paired_mean, rate_interval
 from hil.sweeps.tolerances import read_tolerance
 from support.program import call, hil_json
@@ -201,7 +201,7 @@ def test_overrides_leave_the_callers_lists_alone(project):
     )
 )
 def test_any_value_is_read_back_from_its_spelling(value):
-    assert repr(parse_overrides([f"key={spelt(value)}"])["key"]) == repr(value)
+    assert repr(parse_overrides([f"key={format_value(value)}"])["key"]) == repr(value)
 
 
 def test_lists_of_values():
