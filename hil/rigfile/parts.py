@@ -136,7 +136,7 @@ class PartBuilder:
             _refuse_strays(table, keys, kind, place)
             table = self._references.resolved(table, kind, place)
             block = construct(kind, table, place, given=given, folder=folder, also=reserved)
-            if hasattr(block, "release_resources"):
+            if callable(getattr(block, "release_resources", None)):
                 self.holders[str(place[1])] = block
             if _is_control_system(block):
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})

@@ -153,3 +153,111 @@ def test_a_derivative_switched_off_and_on_again_remembers_no_old_slope():
     events = (2, {"pi.kd": 0}), (100, {"pi.kd": 3})
     u = run({"kp": 2, "ki": 0.5, "kd": 3}, *events, duration=110)["pi.u"]
     assert_allclose(u[990:], 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("error", "applied", "integral"),
+    [
+        (2, 12, 6),  # The limit kept 3 of the 9 that had just been integrated.
+        (2, 1, 0),  # It kept more than that, and the rest is the proportional term's.
+        (2, 20, 9),  # The limit pushed the same way as the integral.
+        (2, 15, 9),
+        (0.02, 0.12, 0.06),
+    ],
+)
+def test_only_integration_into_a_limit_is_taken_back(error, applied, integral, sign):
+    pid = Pid(3, 9, period=0.5)
+    assert pid.step(sign * error, 0) == pytest.approx(sign * 7.5 * error)
+    pid.track(sign * applied)
+    pid.track(sign * applied)
+    assert pid.step(0, 0) == pytest.approx(sign * integral)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_integral_that_leads_out_of_a_limit_goes_on_until_the_output_leaves_it(sign):
+    pid, sent = Pid(0, 1, period=1), []
+    for _ in range(6):
+        sent.append(min(sign * pid.step(-sign, 0, feedforward=sign * 5), 1))
+        pid.track(sign * sent[-1])
+    assert sent == [1, 1, 1, 1, 0, -1]
+
+
+def test_a_controller_starts_from_its_u0_or_from_what_was_applied_before_its_first_step():
+    assert Pid(2, period=1).step(3, 1, feedforward=0.5) == 4.5
+    assert Pid(2, u0=7, period=1).step(3, 1) == 11
+    pid = Pid(2, u0=7, period=1)
+    pid.track(5)
+    assert pid.step(3, 1) == 9
+
+
+@pytest.mark.parametrize("missing", range(3))
+def test_any_missing_input_holds_what_was_applied_and_takes_nothing_back_later(missing):
+    pid = Pid(2, 1, period=1)
+    assert pid.step(3, 1) == 6
+    assert pid.step(*np.where(np.arange(3) == missing, np.nan, 1)) == 6
+    pid.track(5.5)
+    assert pid.step(np.nan, 1) == 5.5
+    pid.track(7)
+    assert pid.step(1, 1) == 2
+
+
+@pytest.mark.parametrize("slope", [3, -3])
+def test_the_slope_across_each_gap_is_the_true_one(slope):
+    pid = Pid(0, kd=2, derivative_filter=0, period=0.5)
+    for tick in range(9):
+        u = pid.step(0, np.nan if tick in (2, 3, 6) else slope * 0.5 * tick)
+        assert u == pytest.approx(-2 * slope if tick else 0)
+
+
+def test_with_no_proportional_gain_the_filter_is_one_period():
+    pid = Pid(0, kd=3, period=0.25)
+    assert [pid.step(0, y) for y in (0, 1, 1, 1)] == pytest.approx([0, -6, -3, -1.5])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("kp", "fading"), [(3, 5 / (5 + 3 * 0.25)), (0, 0.5)])
+@pytest.mark.parametrize(("before", "after"), [(5, 2), (2, 5)])
+def test_the_jump_of_a_new_kd_fades_over_the_longer_derivative_time(
+    before, after, kp, fading, sign
+):
+    pid = Pid(sign * kp, kd=sign * before, derivative_filter=0, period=0.25)
+    ramp = (3.0 * 0.25 * np.arange(6)).tolist()
+    for y in ramp[:3]:
+        pid.step(y, y)
+    pid.kd = sign * after
+    expected = -3 * sign * (after + (before - after) * fading ** np.arange(3))
+    assert_allclose([pid.step(y, y) for y in ramp[3:]], expected)
+
+
+@pytest.mark.parametrize("kp", [5, 0.5])
+def test_a_new_kp_acts_on_later_changes_of_the_error_alone(kp):
+    pid = Pid(2, period=1)
+    assert pid.step(3, 0) == 6
+    pid.kp = kp
+    assert [pid.step(r, 0) for r in (3, 3, 2)] == pytest.approx([6, 6, 6 - kp])
+
+
+def test_a_take_over_forgets_what_a_new_kd_left():
+    pid = Pid(1, kd=4, derivative_filter=0, period=1)
+    for y in range(4):
+        pid.kd = 4 if y < 3 else 1
+        pid.step(y, y)
+    for applied in (8, -8):
+        pid.take_over(applied)
+        assert [pid.step(y := y + 1, y) for _ in range(2)] == pytest.approx([applied] * 2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"kp": 0.5, "ki": -0.5}, "same sign"),
+        ({"kp": -0.5, "kd": 0.5}, "same sign"),
+        ({"kp": np.inf}, "kp must be a finite"),
+        ({"kp": 1, "u0": np.nan}, "u0 must be a finite"),
+        *[({"kp": 1, key: -1}, key) for key in ("derivative_filter", "setpoint_weight", "wrap")],
+    ],
+)
+def test_a_bad_tuning_is_refused(keys, words):
+    with pytest.raises(ValueError, match=words):
+        Pid(**keys, period=1)

@@ -6,6 +6,7 @@ import control
 import numpy as np
 import pytest
 
+import hil
 from support.rigs import Tank, aborted, block, played, rig
 
 
@@ -57,3 +58,28 @@ def test_a_plant_that_loses_its_value_is_named_once_and_may_get_it_back():
     result = played([4, -1, 9, -1, 1], plants={"tank": block(Draining, u="s.y")})
     np.testing.assert_array_equal(result["tank.y"], [0, 2, math.nan, 3, math.nan])
     assert [(e["kind"], e["source"], e["tick"]) for e in result.events] == [("warning", "tank", 2)]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_input_that_overflows_has_diverged_but_a_large_one_may_go_missing(sign):
+    def drive(size):
+        return played([sign * size, math.nan], plants={"tank": block(Tank, u="s.y")})
+
+    assert drive(1e15).passed
+    assert "an input went from" in str(aborted(2e15, run=drive))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("readings", "words"),
+    [([1, math.inf], "b is infinite"), ([2e15, math.nan], "b went from -?2e\\+15 to NaN")],
+)
+def test_the_output_that_diverged_is_named(readings, words, sign):
+    class Pair(Tank):
+        outputs = ("a", "b")
+
+        def measure(self):
+            return 0.0, sign * readings[len(self.given)]
+
+    with pytest.raises(hil.RunAborted, match=words):
+        hil.run(rig(2, plants={"tank": block(Pair, u=1)}))
