@@ -88,7 +88,7 @@ class OutcomeStore:
             self._database = sqlite3.connect(self._path, timeout=0, isolation_level=None)
             self._database.executescript(_SETUP)
         except sqlite3.Error as error:
-            if "locked" in str(error):
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise InputError(f"Another sweep is running in {folder}. Let it end.") from None
             raise InputError(f"{self._path} cannot be used: {error}. Name a new folder.") from None
 

@@ -14,7 +14,7 @@ from hil.comparison.alignment import distance
 from hil.comparison.pairing import split_pair
 from support import uno
 from support.program import call, call_json
-from support.rigs import Play, played, rig
+from support.rigs import Play, named, played
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "campaigns.md").read_text("utf-8")
 NAN = math.nan
@@ -81,13 +81,6 @@ def test_tolerances_by_share_and_by_name():
     for mistake in ({"tolerance": "x"}, {"tolerance": {"s.z": 1}}, {"ignore": ["*"]}):
         with pytest.raises(hil.InputError):
             compare(one, other, **mistake)
-
-
-def named(unit="", **signals):
-    """A run of one block, with a port for each list of values."""
-    block = Play(zip(*signals.values(), strict=True))
-    block.outputs, block.units = tuple(signals), dict.fromkeys(signals, unit)
-    return hil.run(rig(len(block.values), sources={"s": block}))
 
 
 def test_angles_are_compared_the_short_way_round(tmp_path):

@@ -243,9 +243,9 @@ def test_a_take_over_forgets_what_a_new_kd_left():
     for y in range(4):
         pid.kd = 4 if y < 3 else 1
         pid.step(y, y)
-    for applied in (8, -8):
+    for applied, ramp in [(8, (4, 5)), (-8, (6, 7))]:
         pid.take_over(applied)
-        assert [pid.step(y := y + 1, y) for _ in range(2)] == pytest.approx([applied] * 2)
+        assert [pid.step(y, y) for y in ramp] == pytest.approx([applied] * 2)
 
 
 @pytest.mark.parametrize(

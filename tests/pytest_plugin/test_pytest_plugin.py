@@ -40,9 +40,8 @@ def project(tmp_path, monkeypatch):
 def run_pytest(*arguments):
     command = [sys.executable, "-m", "pytest", "-p", "hil.pytest_plugin.hooks", "-v", *arguments]
     environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    return subprocess.run(
-        command, env=environment, capture_output=True, text=True, check=False
-    ).stdout
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    return done.stdout + done.stderr
 
 
 def verdicts(output):
@@ -88,6 +87,40 @@ def test_a_device_takes_its_port_from_the_option(project):
         "bench.toml::the run finishes": "PASSED",
         "test_mine.py::test_port": "PASSED",
     }
+
+
+@pytest.mark.parametrize(
+    ("ini", "arguments", "names"),
+    [
+        ("", "--hil-rigs=rigs", "a b test_in test_top"),
+        ("", "--hil-rigs=more test_top.py::test_it", "bad test_top"),
+        ("", "--hil-rigs=rigs rigs/deep", "b"),
+        ("", "--hil-rigs=rigs rigs/test_in.py::test_it", "a b test_in"),
+        ("hil_rigs = more", "test_top.py", "test_top"),
+        ("hil_rigs = more\ntestpaths = rigs", "", "bad test_in"),
+    ],
+)
+def test_a_path_among_the_rigs_chooses_and_any_other_adds(project, ini, arguments, names):
+    files = dict.fromkeys(["rigs/a.toml", "rigs/deep/b.toml", "rigs/c.ini", "rigs/c.yaml"], BENCH)
+    files |= dict.fromkeys(["test_top.py", "rigs/test_in.py"], "def test_it(): pass")
+    for name, text in (files | {"more/bad.toml": "[run", "pytest.ini": f"[pytest]\n{ini}"}).items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text, encoding="utf-8")
+    found = verdicts(run_pytest(*arguments.split()))
+    assert sorted(name.partition(".")[0] for name in found) == names.split()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--hil-rigs=absent", "ERROR: There is no folder of rigs"),
+        ("--hil-port=x -p xdist.plugin -n 2", "ERROR: Tests that share a device cannot run in"),
+        ("--hil-port=a=1 --hil-port=b=2 -k test_port", "test_port SKIPPED"),
+    ],
+)
+def test_options_that_cannot_be_followed_run_nothing(project, arguments, words):
+    Path("test_mine.py").write_text(TESTS, encoding="utf-8")
+    assert words in run_pytest(*arguments.split())
 
 
 def test_a_blocks_name_and_a_port_may_each_hold_an_equals_sign():

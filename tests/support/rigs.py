@@ -21,6 +21,13 @@ def played(values, period=1.0, **tables):
     return hil.run(rig(len(values), period, sources=sources, **tables))
 
 
+def named(unit="", **signals):
+    """A run of one block, with a port for each list of values."""
+    block = Play(zip(*signals.values(), strict=True))
+    block.outputs, block.units = tuple(signals), dict.fromkeys(signals, unit)
+    return hil.run(rig(len(block.values), sources={"s": block}))
+
+
 def aborted(*arguments, run=hil.run, **keys):
     """Return the `RunAborted` that the run must end in."""
     with pytest.raises(hil.RunAborted) as caught:

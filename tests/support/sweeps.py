@@ -4,6 +4,8 @@ import csv
 import os
 from pathlib import Path
 
+from hil.sweeps.plan import Plan
+
 RIG = """
 format = 1
 run = { period = 0.1, duration = 20 }
@@ -82,6 +84,12 @@ def write_project(folder):
     (folder / "data").mkdir(parents=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
+
+
+def planned(rig="tank.toml", **options):
+    """The plan that `hil.sweep` makes of these options."""
+    empty = {key: {} for key in ("set", "vary", "tolerances", "controllers", "faults")}
+    return Plan(rig, **empty | dict.fromkeys(["in_place_of", "seeds", "seed"]) | options)
 
 
 def rows(out):

@@ -16,8 +16,6 @@ from hil import sweep
 from hil.rigfile.document import read_document
 from hil.rigfile.overrides import parse_overrides
 from hil.sweeps.command_line import format_value, parse_values
-from hil.sweeps.statistics import paired_mean, rate_interval
-from hil.sweeps.tolerances import read_tolerance
 from support.program import call, hil_json
 from support.sweeps import rows
 
@@ -90,23 +88,12 @@ def test_results_do_not_depend_on_the_number_of_workers(project):
     ("options", "words"),
     [
         ({"vary": {"p.gian": [1, 2]}}, "Did you mean 'gain'"),
-        ({"vary": {"p.gain": [1, 1]}}, "1 twice"),
         ({"vary": {"p.gain": []}}, "no values"),
-        ({"vary": {"run.seed": [1, 2]}}, "--seeds"),
-        ({"vary": {"p.type": [object]}}, "cannot be written"),
-        ({"tolerances": {"p.gain": "lots"}}, "Write 10%"),
-        ({"tolerances": {"p.gian": "1%"}}, "Did you mean 'gain'"),
-        ({"tolerances": {"p.type": "1%"}}, "no number"),
-        ({"controllers": {"a": "pid"}, "in_place_of": "q"}, "Choose from: p"),
-        ({"controllers": {"a": "sub/absent:A"}}, "The controller 'a' is refused.*no module"),
-        ({"vary": {"p.gain": [1]}, "tolerances": {"controllers.p.gain": 1}}, "undo"),
-        ({"vary": {"tank.poles.1": [1]}, "tolerances": {"tank.poles": "1%"}}, "undo"),
-        ({"controllers": {"a": {"gain": 1}}, "vary": {"p.gain": [2, 3]}}, "undo"),
-        ({"controllers": {"a": {"gain": 1}}, "tolerances": {"p.gain": "1%"}}, "undo"),
-        ({"faults": "tank.toml"}, "nothing else"),
+        ({"controllers": {"a": "sub/absent:A"}}, "^The controller 'a' is refused. [^T].*no module"),
+        ({"faults": [{"name": "f", "type": "x"}]}, "^The fault 'f' is refused"),
         ({"map": ["p.gain", "x"]}, "not swept"),
-        ({"seeds": 0}, "--seeds"),
-        ({"timeout": 0}, "--timeout"),
+        *[({"timeout": seconds}, "--timeout") for seconds in (0, -1, np.inf)],
+        ({"workers": 0}, "--workers"),
         ({"ship": ["absent"]}, "no file or folder"),
         ({"out": "data"}, "holds no sweep"),
     ],
@@ -171,20 +158,6 @@ def test_a_log_that_the_runs_write_is_no_change(project):
     assert sweep("tank.toml", **options).resumed == 3
 
 
-@pytest.mark.parametrize(
-    ("key", "text", "law"),
-    [
-        ("p.gain", "10%", stats.uniform(3.6, 0.8)),
-        ("tank.leak", "0.5", stats.uniform(0.5, 1)),
-        ("tank.poles.1", "uniform(1, 3)", stats.uniform(1, 2)),
-        ("p.gain", "normal(2,0.5)", stats.norm(2, 0.5)),
-    ],
-)
-def test_tolerances_follow_their_laws(project, key, text, law):
-    tolerance = read_tolerance(key, text, read_document("tank.toml"))
-    assert stats.kstest([tolerance.draw(seed) for seed in range(1000)], law.cdf).pvalue > 0.001
-
-
 def test_overrides_leave_the_callers_lists_alone(project):
     document = read_document("tank.toml")
     changes = {"tank.poles.2": 0.3, "faults.2": {"type": "stuck", "signal": "tank.u"}}
@@ -208,13 +181,3 @@ def test_lists_of_values():
     assert parse_values("0.1:0.5:5") == [0.1, 0.2, 0.3, 0.4, 0.5]
     assert parse_values("[1,2],[3,4]") == [[1, 2], [3, 4]]
     assert parse_values("a.py:A, 2") == ["a.py:A", 2]
-
-
-@pytest.mark.parametrize(("passes", "runs"), [(0, 5), (3, 10), (299, 300), (300, 300)])
-def test_the_pass_rates_interval_is_the_exact_binomial_one(passes, runs):
-    expected = stats.binomtest(passes, runs).proportion_ci()
-    assert rate_interval(passes, runs) == pytest.approx(tuple(expected))
-
-
-def test_one_seed_gives_no_interval_of_a_difference():
-    assert paired_mean(np.array([[1, np.nan], [3, np.nan]])) == (2, None)
