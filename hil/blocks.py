@@ -9,8 +9,8 @@ annotations. A constructor refuses a bad value by raising `ValueError`. If it na
 (seconds), ``rng`` (the block's own random stream), ``emit`` (an `Emit`) or ``placement`` (a
 `Placement`), it is given them.
 
-A block that drives something real is also `Equipment`. The manual's page on architecture lists
-the optional members, each of which a block needs only for the feature that it names.
+A block that drives something real is also `Equipment`. ``docs/own-blocks.md`` lists the optional
+members, each of which adds one feature.
 """
 
 from __future__ import annotations
