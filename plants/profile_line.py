@@ -17,6 +17,13 @@ from hil_plants._normals import Normals
 __all__ = ["ProfileLine"]
 
 _SUMMARIES = ("fitted_intercept", "fitted_slope", "level", "true_intercept", "true_slope")
+_GAUGES = {
+    "level": "Mean level",
+    "fitted_slope": "Slope",
+    "fitted_intercept": "Intercept",
+    "intercept_trim": "Intercept trim",
+    "slope_trim": "Slope trim",
+}
 _WEAR_DRAWS = 5
 _MOST_POINTS = 1_000
 _STANDARD_NORMAL = NormalDist()
@@ -109,6 +116,11 @@ class ProfileLine:
         self.outputs = (*numbered("y", len(self.x)), *_SUMMARIES)
         names = (*self.inputs, *self.outputs, *self.parameters)
         self.units = {name: _unit(name, x_unit, y_unit) for name in names}
+        target = [intercept + slope * point for point in self.x]
+        self.picture = [
+            ("profile", numbered("y", len(self.x)), self.x, target, x_unit),
+            ("gauges", 458, 14, 210, _GAUGES),
+        ]
 
     def __setattr__(self, name: str, value: Any) -> None:
         if require := _PARAMETERS.get(name):

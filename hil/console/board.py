@@ -140,7 +140,7 @@ class Board:
         return next((c for c in self.layout["controllers"] if command in c["outputs"]), None)
 
     def is_bearing(self, name: str) -> bool:
-        """Whether a signal is a ship's heading, or the course ordered, so that 360 is 0."""
+        """Whether a signal is a heading, or the course ordered, so that 360 is 0."""
         return name.removesuffix(".seen") in self._bearings
 
     def scale(self, name: str) -> Scale:
@@ -159,10 +159,13 @@ class Board:
 
     def _find_bearings(self) -> set[str]:
         found = set()
-        for ship in (plant["name"] for plant in self.layout["plants"] if plant["type"] == "ship"):
-            found |= {f"{ship}.gyro", f"{ship}.heading"}
-            if autopilot := self.driver_of(f"{ship}.order"):
-                found |= {autopilot["setpoint"], autopilot["measurement"]}
+        for plant in self.layout["plants"]:
+            for port, role in plant["roles"].items():
+                name = f"{plant['name']}.{port}"
+                if role == "heading":
+                    found.add(name)
+                elif role == "steering" and (autopilot := self.driver_of(name)):
+                    found |= {autopilot["setpoint"], autopilot["measurement"]}
         return found
 
     def _fixed_scale(self, name: str) -> Scale | None:

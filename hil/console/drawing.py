@@ -1,11 +1,10 @@
-"""Draws instruments as SVG. Every name and unit goes through `Drawing.words`, which escapes it."""
+"""Draws instruments as SVG. Every name, unit, outline and style is escaped on its way in."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from html import escape
-from typing import Any
 
 from hil.console.board import Board
 from hil.console.scales import MISSING
@@ -35,14 +34,11 @@ class Drawing:
     def has(self, name: str) -> bool:
         return name in self.board.units
 
-    def input_of(self, plant: Mapping[str, Any], port: str) -> str:
-        """Return the signal on a plant's input or, with no instrument there, the command."""
-        name = f"{plant['name']}.{port}"
-        return self.board.true(name) if self.has(name) else plant["inputs"].get(port) or name
-
     def path(self, outline: str, style: str, x: float = 0, y: float = 0, turn: float = 0) -> None:
         place = f"translate({x:.1f} {y:.1f}) rotate({turn:.1f})"
-        self._parts.append(f'<path d="{outline}" class="{style}" transform="{place}"/>')
+        self._parts.append(
+            f'<path d="{escape(outline)}" class="{escape(style)}" transform="{place}"/>'
+        )
 
     def line(self, points: Iterable[tuple[float, float]], style: str) -> None:
         """Join the points, with a gap at each that is missing."""
@@ -57,7 +53,8 @@ class Drawing:
         self.path(f"M0 0h{width:.1f}v{height:.1f}H0Z", style, x, y)
 
     def circle(self, x: float, y: float, radius: float, style: str) -> None:
-        self._parts.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" class="{style}"/>')
+        place = f'cx="{x:.1f}" cy="{y:.1f}" r="{radius:g}"'
+        self._parts.append(f'<circle {place} class="{escape(style)}"/>')
 
     def pipe(self, *points: tuple[float, float]) -> None:
         """Draw a pipe, with an arrow at its end."""
@@ -68,12 +65,8 @@ class Drawing:
     def valve(self, x: float, y: float) -> None:
         self.path("M-11-7V7L11-7V7ZM0 0V-13M-7-13a7 6 0 0 1 14 0Z", "equipment", x, y)
 
-    def transmitter(self, x: float, y: float, letters: str) -> None:
-        self.circle(x, y, 16, "equipment")
-        self.words(x, y + 4, letters, "label middle")
-
     def words(self, x: float, y: float, words: str, style: str = "label") -> None:
-        self._parts.append(f'<text x="{x:.1f}" y="{y:.1f}" class="{style}">{escape(words)}</text>')
+        self._text(x, y, escape(words), style)
 
     def symbol(self, x: float, y: float, priority: str) -> None:
         outline, number = _SYMBOLS[priority]
@@ -87,16 +80,7 @@ class Drawing:
             return
         number, _, unit = escape(words).partition(" ")
         inside = number + (f'<tspan class="unit"> {unit}</tspan>' if unit else "")
-        self._parts.append(f'<text x="{x:.1f}" y="{y:.1f}" class="value {style}">{inside}</text>')
-
-    def readout(self, x: float, y: float, label: str, name: str, style: str = "") -> None:
-        """Draw a label over a number."""
-        if not self.has(name):
-            return
-        self.words(x, y, label, f"label {style}")
-        self.reading(x, y + 19, name, style)
-        if priority := self.board.alarm_on(name):
-            self.symbol(x - (52 if "middle" in style else 15), y + 13, priority)
+        self._text(x, y, inside, f"value {style}")
 
     def gauge(self, x: float, y: float, width: float, label: str, name: str) -> None:
         """Draw a label and a number over an analog indicator. It is 50 high."""
@@ -129,6 +113,9 @@ class Drawing:
             self.path("M0 0V10L-5 18H5L0 10", "setpoint", at(setpoint), y)
         if math.isfinite(value := board.value(pointer)):
             self.path("M0 10V0L-6-9H6L0 0", "pointer", at(value), y)
+
+    def _text(self, x: float, y: float, markup: str, style: str) -> None:
+        self._parts.append(f'<text x="{x:.1f}" y="{y:.1f}" class="{escape(style)}">{markup}</text>')
 
 
 def reading_of(board: Board, name: str) -> str:

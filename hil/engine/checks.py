@@ -61,6 +61,10 @@ class Check(ABC):
         """Return the key, and the signal or number, that `observe` gets beside the signal."""
         return "signal", 0.0
 
+    def levels(self) -> tuple[float | None, ...]:
+        """Return the limits that are values of the signal itself, for a report to draw."""
+        return ()
+
     @abstractmethod
     def observe(self, time: float, value: float, reference: float) -> None: ...
 
@@ -83,6 +87,9 @@ class Bounds(Check):
             raise ValueError("give min, max or both")
         if self.min > self.max:
             raise ValueError("min must not be above max")
+
+    def levels(self) -> tuple[float | None, ...]:
+        return self.min, self.max
 
     def observe(self, time: float, value: float, reference: float) -> None:
         if value - self.min < self._margin or self.max - value < self._margin:
@@ -294,6 +301,9 @@ class Response(Check):
 
     def reference(self) -> tuple[str, str | float]:
         return "after", self.after.signal if isinstance(self.after, When) else "time"
+
+    def levels(self) -> tuple[float | None, ...]:
+        return self.above, self.below
 
     def observe(self, time: float, value: float, reference: float) -> None:
         self._last = time

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
+from hil.engine.checks import Check
 from hil.engine.rig import Part, Wire
 from hil.engine.system import System
+from hil.recording.manifest import port_roles
 
 
 def describe(system: System) -> dict[str, Any]:
@@ -22,7 +25,17 @@ def describe(system: System) -> dict[str, Any]:
             {"name": f.name, "type": f.type, "signal": f.signal, "at": f.at, "until": f.until}
             for f in rig.faults
         ],
+        "check_limits": [_describe_check(check) for check in rig.checks],
+        "trips": [{"signal": t.signal, "levels": _finite(t.above, t.below)} for t in rig.trips],
     }
+
+
+def declared(block: Any, member: str) -> Any:
+    """Return a member or None. A block may have a property of that name that cannot be read yet."""
+    try:
+        return getattr(block, member)
+    except Exception:
+        return None
 
 
 def _describe_part(part: Part) -> dict[str, Any]:
@@ -41,4 +54,14 @@ def _describe_part(part: Part) -> dict[str, Any]:
         "commands": part.commands,
         "parameters": {name: part.units.get(name, "") for name in parameters},
         "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
+        "roles": port_roles(part.inputs, part.block.outputs, declared(part.block, "roles")),
     }
+
+
+def _describe_check(check: Check) -> dict[str, Any]:
+    keys = {key: getattr(check, key, None) for key in ("until", "target", "band", "wrap")}
+    return {"from": check.from_, **keys, "levels": _finite(*check.levels())}
+
+
+def _finite(*levels: float | None) -> list[float]:
+    return [level for level in levels if level is not None and math.isfinite(level)]

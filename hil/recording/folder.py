@@ -19,10 +19,11 @@ import numpy as np
 from hil.errors import InputError, RunAborted
 from hil.files.saving import replacing
 from hil.recording import run_format
-from hil.recording.flaws import is_entry, manifest_flaw
 from hil.recording.recorder import Batch, surviving
 from hil.recording.result import Entry, Result
 from hil.recording.run_format import MANIFEST_FILE, SIGNALS_FILE, Columns
+from hil.recording.upgrade import needs_upgrade, upgrade_entry, upgrade_manifest
+from hil.recording.validation import is_entry, manifest_error
 
 EVENTS_FILE = "events.jsonl"
 _BACKLOG = 4
@@ -34,9 +35,11 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
     """Open a run folder. One that was cut off opens up to its last whole batch, as incomplete."""
     folder = Path(folder)
     manifest = run_format.read_manifest(folder)
-    if flaw := manifest_flaw(manifest):
-        raise InputError(f"{folder / MANIFEST_FILE} is damaged: {flaw}.")
-    timeline = _FolderTimeline(folder.absolute())
+    if error := manifest_error(manifest):
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged: {error}.")
+    if is_old := needs_upgrade(manifest):
+        upgrade_manifest(manifest)
+    timeline = _FolderTimeline(folder.absolute(), is_old)
     written = manifest.get("bytes", {})
     was_cut = any(size < written.get(name, 0) for name, size in timeline.sizes.items())
     if was_cut and manifest["status"] == "finished":
@@ -204,8 +207,8 @@ def _sizes(folder: Path) -> dict[str, int]:
 class _FolderTimeline:
     """The folder as it is now, so that the columns of a run that is still going stay in step."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self.sizes = folder, _sizes(folder)
+    def __init__(self, folder: Path, is_old: bool = False) -> None:
+        self._folder, self.sizes, self._is_old = folder, _sizes(folder), is_old
 
     def batches(self, names: Sequence[str]) -> Iterator[Columns]:
         return run_format.read_batches(self._folder, names, self.sizes[SIGNALS_FILE])
@@ -222,7 +225,7 @@ class _FolderTimeline:
             for number, line in enumerate(lines, 1):
                 if entry := _entry(line):
                     stamp = {key: entry[key] for key in stamp}
-                    yield entry
+                    yield upgrade_entry(entry) if self._is_old else entry
                 elif line.endswith(b"\n"):
                     message = f"line {number} is damaged"
                     yield stamp | {"kind": "warning", "source": EVENTS_FILE, "message": message}

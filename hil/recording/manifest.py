@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
@@ -11,6 +11,10 @@ from typing import Any
 
 from hil.files.saving import plain
 from hil.recording.run_format import RUN_FORMAT
+
+_ROLES_BY_NAME = ("north", "east", "deviation", "adjusted", "t2")
+# These have to be declared: a port that is merely called "heading" may be in radians.
+_OUTPUT_ROLES, _INPUT_ROLES = (*_ROLES_BY_NAME, "heading"), ("steering",)
 
 
 def new_manifest(name: str, rig: Mapping[str, Any], layout: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,6 +37,19 @@ def new_manifest(name: str, rig: Mapping[str, Any], layout: Mapping[str, Any]) -
         "rig": rig,
     }
     return dict(plain(manifest))
+
+
+def port_roles(inputs: Collection[str], outputs: Collection[str], declared: Any) -> dict[str, str]:
+    """Return the roles that a block has ``declared``, and those that its outputs are named for.
+
+    All else is passed over, because a block may use the name ``roles`` for a purpose of its own.
+    """
+    allowed = dict.fromkeys(inputs, _INPUT_ROLES) | dict.fromkeys(outputs, _OUTPUT_ROLES)
+    pairs = declared.items() if isinstance(declared, Mapping) else ()
+    roles = {p: role for p, role in pairs if isinstance(role, str) and role in allowed.get(p, ())}
+    named = {port: "deviation" if port.startswith("deviation") else port for port in outputs}
+    free = set(_ROLES_BY_NAME) - set(roles.values())
+    return {port: role for port, role in named.items() if role in free} | roles
 
 
 @cache

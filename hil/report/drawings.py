@@ -10,7 +10,7 @@ from hil.report.log import Log
 from hil.report.page import amount
 from hil.report.panels import Layout
 from hil.report.plot import Picture
-from hil.report.plot_data import plot_data
+from hil.report.plot_data import plot_data, with_role
 from hil.report.track import draw_track
 from hil.report.trends import Trends
 
@@ -33,7 +33,10 @@ def draw_run(result: Result, log: Log) -> Drawings:
     layout = Layout(result, found, log)
     trends = Trends(result, found, layout, log)
     values = {name: found.traces[name].extent[0] for name in layout.constants}
-    tracks = [draw_track(n, result.unit(f"{n}.north"), fixes) for n, fixes in found.tracks.items()]
+    tracks = [
+        draw_track(name, result.unit(with_role(result, name, "north")[0]), fixes)
+        for name, fixes in found.tracks.items()
+    ]
     return Drawings(
         trends=[trends.trend(panel) for panel in layout.main],
         others=[trends.trend(panel, "small") for panel in layout.others],

@@ -15,7 +15,6 @@ _LAST_ROWS, _ENDING_KINDS = 10, ("link", "trip")  # which say how a run on a bad
 _NUMBERED = 12
 _SLOTS = 80
 _WINDOWS_OF_A_SIGNAL = 40
-_LOST, _BACK = "link lost", "connected again"  # how the bridge begins those entries
 
 
 class Window(NamedTuple):
@@ -67,9 +66,9 @@ def read_log(result: Result) -> Log:
             windows = log.faults.setdefault(str(entry["signal"]), [])
             _follow(windows, entry["source"], entry["time"], entry["active"])
             continue
-        if kind in ("link", "warning") and str(entry["message"]).startswith((_LOST, _BACK)):
+        if kind in ("link", "warning") and isinstance(entry.get("connected"), bool):
             windows = log.outages.setdefault(str(entry["source"]), [])
-            _follow(windows, entry["source"], entry["time"], entry["message"].startswith(_LOST))
+            _follow(windows, entry["source"], entry["time"], not entry["connected"])
         slot, time = int(entry["tick"] / slot_width), entry["time"]
         if kind == "alarm":
             log.alarms.setdefault(slot, time)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from hil.recording.result import CheckResult, Result
 from hil.report.log import Log
-from hil.report.plot_data import PlotData
+from hil.report.plot_data import PlotData, with_role
 
 _SETPOINT = re.compile(r"(set_?point|sp|ref(erence)?|target|desired|demand|r)(\d*$|_)|.*_(sp|ref)$")
 _COMMAND = re.compile(r"u\d+")
@@ -18,7 +17,7 @@ _MEASURED = ("plants", "devices", "filters")
 
 @dataclass
 class Panel:
-    """``checks`` pairs each verdict on ``signal`` with the check's table in the rig."""
+    """``checks`` pairs each verdict on ``signal`` with the check's limits in the manifest."""
 
     signal: str
     title: str
@@ -64,7 +63,8 @@ class Layout:
             for signal in data.deviations
         }
         for signal, panel in self.deviations.items():
-            self._charted |= {signal: panel, f"{signal.partition('.')[0]}.adjusted": panel}
+            adjusted = with_role(result, signal.partition(".")[0], "adjusted")
+            self._charted |= dict.fromkeys([signal, *adjusted], panel)
         self.main: list[Panel] = []
         for name, block in self._blocks.items():
             if block["section"] == "controllers":
@@ -116,7 +116,7 @@ class Layout:
         return self.main[-1]
 
     def _add_controller(self, name: str, block: dict[str, Any]) -> None:
-        setpoints, measurements = self._roles(block)
+        setpoints, measurements = self._loop_signals(block)
         for signal in measurements:
             panel = self._panel(signal, f"{name}: measurement")
             panel.wraps |= self._rig.get("controllers", {}).get(name, {}).get("wrap") == 360
@@ -133,7 +133,7 @@ class Layout:
                 panel.limits = [x for x in block["limits"].get(port, []) if x is not None]
                 panel.manual = f"{name}.manual" if f"{name}.manual" in self._traces else ""
 
-    def _roles(self, block: dict[str, Any]) -> tuple[list[str], list[str]]:
+    def _loop_signals(self, block: dict[str, Any]) -> tuple[list[str], list[str]]:
         """Tell set points from measurements by the port's name, or else by what feeds it."""
         inputs = {port: self.origin(feed) for port, feed in block["inputs"].items()}
         inputs = {p: s for p, s in inputs.items() if s in self._traces and p != "feedforward"}
@@ -151,24 +151,24 @@ class Layout:
         return block is not None and block["section"] in _MEASURED and port in block["outputs"]
 
     def _add_checks(self) -> None:
-        tables = list(map(_with_numbers, self._rig.get("checks", [])))
-        for index, check in enumerate(self._result.checks):
-            table = tables[index] if index < len(tables) else {}
+        # A run that was killed has the limits, but no verdicts.
+        for check, limits in zip(
+            self._result.checks, self._result.manifest["check_limits"], strict=False
+        ):
             if (signal := self.origin(check.signal)) not in self._traces:
                 continue
             panel = self._charted.get(signal) or self._panel(signal)
-            panel.checks.append((check, table))
-            panel.wraps |= table.get("wrap") == 360
-            target = self.origin(str(table.get("target")))
+            panel.checks.append((check, limits))
+            panel.wraps |= limits["wrap"] == 360
+            target = self.origin(str(limits["target"]))
             if target in self._traces and target not in panel.targets:
                 panel.targets.append(target)
 
     def _add_trips(self) -> None:
-        for table in map(_with_numbers, self._rig.get("trips", [])):
-            signal = self.origin(table["signal"])
+        for trip in self._result.manifest.get("trips", []):
+            signal = self.origin(trip["signal"])
             if signal in self._traces and signal not in self._charted:
-                levels = [table[key] for key in ("above", "below") if key in table]
-                self._panel(signal).trips += levels
+                self._panel(signal).trips += trip["levels"]
 
     def _remaining(self) -> list[str]:
         shown = {s for panel in self.main for s in (panel.signal, panel.manual, *panel.targets)}
@@ -183,19 +183,6 @@ class Layout:
             and not (trace.missing and low == high)
             and (len(self.versions(signal)) == 1)
         )
-
-
-def _with_numbers(table: dict[str, Any]) -> dict[str, Any]:
-    """The loader takes a number in quotes for a number. One that is infinite sets no limit."""
-    read = {}
-    for key, value in table.items():
-        try:
-            if math.isfinite(number := float(value)):
-                read[key] = number
-        except (TypeError, ValueError):
-            if value is not None:
-                read[key] = value
-    return read
 
 
 def _is_seen(signal: str) -> bool:

@@ -32,24 +32,30 @@ class PlotData:
     tracks: dict[str, Floats]
 
 
+def with_role(result: Result, name: str, role: str) -> list[str]:
+    """Return those of a block's outputs that have a role, as signals."""
+    block = result.manifest["blocks"][name]
+    return [f"{name}.{p}" for p in block["outputs"] if block.get("roles", {}).get(p) == role]
+
+
 def plot_data(result: Result) -> PlotData:
     blocks, ticks = result.manifest["blocks"], result.ticks
     angles = {name: Unwrapper() for name in result.signals if result.unit(name) in DEGREES}
     everything, unwrapped = Envelope(result.signals, ticks), Envelope(list(angles), ticks)
-    charts = {
-        name: _Samples(result, name)
-        for name, block in blocks.items()
-        if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]
-    }
-    deviations = {
-        f"{name}.{port}": _Samples(result, name, port)
-        for name, block in blocks.items()
-        for port in block["outputs"]
-        if "adjusted" in block["outputs"] and port.startswith("deviation")
-    }
-    fixes: dict[str, list[Floats]] = {
-        name: [] for name, block in blocks.items() if {"north", "east"} <= set(block["outputs"])
-    }
+    charts, positions = {}, {}
+    deviations: dict[str, _Samples] = {}
+    for name, block in blocks.items():
+        if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]:
+            charts[name] = _Samples(result, name, f"{name}.statistic")
+        if with_role(result, name, "adjusted"):
+            deviations |= {
+                s: _Samples(result, name, s) for s in with_role(result, name, "deviation")
+            }
+        if (east := with_role(result, name, "east")) and (
+            north := with_role(result, name, "north")
+        ):
+            positions[name] = ("time", east[0], north[0])
+    fixes: dict[str, list[Floats]] = {name: [] for name in positions}
     done, step = 0, math.ceil(ticks / _FIXES)
     for whole in result.batches():
         # A run that is still being written may have grown since its ticks were counted.
@@ -63,8 +69,7 @@ def plot_data(result: Result) -> PlotData:
         rows = np.arange(done, done + count)
         chosen = (rows % step == 0) | (rows == ticks - 1)
         for name, track in fixes.items() if chosen.any() else ():
-            columns = ("time", f"{name}.east", f"{name}.north")
-            track.append(np.array([batch[column][chosen] for column in columns]))
+            track.append(np.array([batch[column][chosen] for column in positions[name]]))
         done += count
     traces = everything.traces()
     return PlotData(
@@ -85,15 +90,12 @@ def _on_compass(trace: Trace) -> bool:
 class _Samples:
     """A chart's outputs on the ticks at which it stepped. ``alarmed`` is the statistic in alarm."""
 
-    def __init__(self, result: Result, name: str, statistic: str = "statistic") -> None:
+    def __init__(self, result: Result, name: str, statistic: str) -> None:
         block = result.manifest["blocks"][name]
-        ports = {role: role for role in ("statistic", "center", "lower", "upper", "alarm")}
-        ports["statistic"] = statistic
-        if "adjusted" in block["outputs"]:
-            ports["alarm"] = "adjusted"
-        self._columns = {
-            r: f"{name}.{port}" for r, port in ports.items() if port in block["outputs"]
-        }
+        ports = [port for port in ("center", "lower", "upper", "alarm") if port in block["outputs"]]
+        self._columns = {"statistic": statistic} | {port: f"{name}.{port}" for port in ports}
+        if adjusted := with_role(result, name, "adjusted"):
+            self._columns["alarm"] = adjusted[0]
         self._period, self._stride = result.manifest["period"], block["stride"]
         self.envelope = Envelope([*self._columns, "alarmed"], result.ticks // self._stride + 1)
 

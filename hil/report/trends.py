@@ -16,7 +16,7 @@ from hil.report.log import Log
 from hil.report.page import amount, moment
 from hil.report.panels import Layout, Panel
 from hil.report.plot import Picture, Plot, Range, Shape, padded, time_unit
-from hil.report.plot_data import PlotData
+from hil.report.plot_data import PlotData, with_role
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
 _CROWD = 15  # more marks of one sort than this go on the first panel alone
@@ -81,10 +81,8 @@ class Trends:
         return plot.finish(self._unit)
 
     def _other_rules(self, name: str) -> str:
-        if "t2" in self._result.manifest["blocks"][name]["outputs"]:
-            return (
-                f"An alarm below the limit is from the T² rule on a single profile: see {name}.t2"
-            )
+        if t2 := with_role(self._result, name, "t2"):
+            return f"An alarm below the limit is from the T² rule on a single profile: see {t2[0]}"
         return "An alarm within the limits is from another rule, which the event log names"
 
     def _plot(self, panel: Panel, shape: Shape, alarms: dict[int, float]) -> Plot:
@@ -124,13 +122,13 @@ class Trends:
         lines: list[tuple[str, dict[str, Any], Trace, dict[str, Any]]]
         lines = [("limits", style.LIMIT, _level(lead, limit), {}) for limit in panel.limits]
         lines += [("trip levels", style.TRIP, _level(lead, level), {}) for level in panel.trips]
-        for check, table in panel.checks:
-            for look, level in self._levels(check.type, table, traces, lead):
+        for _, limits in panel.checks:
+            for look, level in self._levels(limits, traces, lead):
                 label = "check target" if look is style.TARGET else "check bounds"
-                lines.append((label, look, _beside(level, lead) if compass else level, table))
+                lines.append((label, look, _beside(level, lead) if compass else level, limits))
         far = []
-        for label, look, level, table in lines:
-            time, values = self._within(level, table)
+        for label, look, level, window in lines:
+            time, values = self._within(level, window)
             if ((values >= low - reach) & (values <= high + reach)).any():
                 plot.axes.plot(time / self._scale, values, label=label, **look)
             elif len(values) and np.isfinite(values[0]):
@@ -141,22 +139,21 @@ class Trends:
         return padded(*plot.extent())
 
     def _levels(
-        self, kind: str, table: dict[str, Any], traces: dict[str, Trace], lead: Trace
+        self, limits: dict[str, Any], traces: dict[str, Trace], lead: Trace
     ) -> list[tuple[dict[str, Any], Trace]]:
         """Return the lines that show what a check asks of its signal."""
-        keys = {"bounds": ("min", "max"), "response": ("above", "below")}.get(kind, ())
-        levels = [(style.BOUND, _level(lead, table[k])) for k in keys if k in table]
-        target = traces.get(self._layout.origin(str(table.get("target"))))
-        if isinstance(table.get("target"), int | float):
-            target = _level(lead, table["target"])
+        levels = [(style.BOUND, _level(lead, level)) for level in limits["levels"]]
+        target = traces.get(self._layout.origin(str(limits["target"])))
+        if isinstance(limits["target"], int | float):
+            target = _level(lead, limits["target"])
             levels.append((style.TARGET, target))
-        if target and table.get("band"):
-            levels += [(style.BOUND, _shifted(target, side * table["band"])) for side in (-1, 1)]
+        if target and limits["band"]:
+            levels += [(style.BOUND, _shifted(target, side * limits["band"])) for side in (-1, 1)]
         return levels
 
-    def _within(self, level: Trace, table: dict[str, Any]) -> tuple[Floats, Floats]:
+    def _within(self, level: Trace, window: dict[str, Any]) -> tuple[Floats, Floats]:
         """Return the part of a line that lies in a check's window."""
-        start, end = table.get("from") or 0, table.get("until") or math.inf
+        start, end = window.get("from") or 0, window.get("until") or math.inf
         inside = (level.first >= start) & (level.last < end)
         time, values = level.line()
         inside = np.repeat(inside, len(time) // len(inside))

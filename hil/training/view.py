@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from hil.engine.description import declared
 from hil.engine.faults import FAULTS
 from hil.files.saving import plain
 from hil.loop import Loop
@@ -14,9 +15,6 @@ from hil.training.access import Manifest, controls_of, operator_signals, paramet
 from hil.training.alarms import ANNUNCIATOR
 from hil.training.exercise import Exercise
 from hil.training.interactive import InteractiveLoop
-
-# These shape a process picture. A plant's other keys could give a malfunction away.
-_OPEN_KEYS = ("x", "intercept", "slope", "x_unit")
 
 
 class View:
@@ -70,14 +68,14 @@ class View:
 
     def _blocks(self, manifest: Manifest) -> dict[str, list[dict[str, Any]]]:
         found: dict[str, list[dict[str, Any]]] = {"plants": [], "controllers": [], "charts": []}
+        built = {part.name: part.block for part in self._loop._system.rig.parts}
         for name, block in manifest["blocks"].items():
             feeds = {port: self._shown(signal) for port, signal in block["inputs"].items()}
             ports = [port for port in block["outputs"] if f"{name}.{port}" in self._sources]
             entry = {"name": name, "type": block["type"]}
             if block["section"] == "plants":
-                table = manifest["rig"]["plants"][name]
-                keys = {k: table[k] for k in _OPEN_KEYS if isinstance(table, dict) and k in table}
-                found["plants"].append(entry | {"outputs": ports, "inputs": feeds, "keys": keys})
+                entry |= {"outputs": ports, "inputs": feeds, "roles": block["roles"]}
+                found["plants"].append(entry | {"picture": _picture(built[name])})
             elif block["section"] == "controllers" and ports:
                 entry |= {
                     "setpoint": feeds.get("setpoint"),
@@ -93,3 +91,11 @@ class View:
     def _shown(self, signal: str) -> str | None:
         name = signal.removesuffix(".seen")
         return name if name in self._sources else None
+
+
+def _picture(block: Any) -> Any:
+    """Return a list of shapes or None: a block may have a ``picture`` for a purpose of its own."""
+    match picture := declared(block, "picture"):
+        case [[str(), *_], *_]:
+            return picture
+    return None

@@ -15,6 +15,7 @@ from hil_plants.ship import _nomoto
 from hil_plants.ship._container import Container
 from hil_plants.ship._full_mariner import FullMariner
 from hil_plants.ship._hull import Hull
+from hil_plants.ship._picture import PICTURE
 from hil_plants.ship._rudder import LAG, Rudder
 from hil_plants.ship._sea import Sea
 
@@ -50,6 +51,14 @@ class Ship:
 
     inputs = ("order",)
     parameters = ("wave_height", "wave_period", "wave_angle")
+    roles = {
+        "order": "steering",
+        "gyro": "heading",
+        "heading": "heading",
+        "north": "north",
+        "east": "east",
+    }
+    picture = PICTURE
 
     def __init__(
         self,

@@ -27,6 +27,12 @@ _BLOCK = {
     "commands": [str],
     "parameters": {_ANY_NAME: str},
     "limits": {_ANY_NAME: [_NUMBER_OR_NULL]},
+    "roles?": {_ANY_NAME: str},
+}
+_CHECK_LIMITS = {
+    **dict.fromkeys(("from", "until", "band", "wrap"), _NUMBER_OR_NULL),
+    "levels": [_NUMBER],
+    "target": (str, *_NUMBER_OR_NULL),
 }
 _MANIFEST = {
     **dict.fromkeys(("name", "status", "reason", "started"), str),
@@ -36,6 +42,8 @@ _MANIFEST = {
     "aliases": {_ANY_NAME: str},
     "blocks": {_ANY_NAME: _BLOCK},
     "checks": [_CHECK],
+    "check_limits?": [_CHECK_LIMITS],
+    "trips?": [{"signal": str, "levels": [_NUMBER]}],
     "faults": [{"name": str, "signal": str, "at": _NUMBER_OR_NULL, "until": _NUMBER_OR_NULL}],
     "timing": {
         "loop_seconds": _NUMBER,
@@ -44,36 +52,36 @@ _MANIFEST = {
     },
     "summaries": {_ANY_NAME: {}},
     "versions": {_ANY_NAME: str},
-    "rig": {"checks?": [{}], "controllers?": {_ANY_NAME: {}}},
+    "rig": {"checks?": [{}], "trips?": [{"signal": str}], "controllers?": {_ANY_NAME: {}}},
     "bytes?": {_ANY_NAME: int},
 }
 
 
-def manifest_flaw(manifest: Mapping[str, Any]) -> str:
+def manifest_error(manifest: Mapping[str, Any]) -> str:
     """Say what is wrong with the content of ``run.json``, or return an empty string."""
-    place = next(_misfits(manifest, _MANIFEST, ""), "") or next(_contradictions(manifest), "")
+    place = next(_mismatches(manifest, _MANIFEST, ""), "") or next(_contradictions(manifest), "")
     return place and f"'{place.removeprefix('.')}' is missing or wrong"
 
 
 def is_entry(entry: Any) -> bool:
     """Whether a line of ``events.jsonl`` has all that every entry has."""
-    if list(_misfits(entry, _ENTRY, "")):
+    if list(_mismatches(entry, _ENTRY, "")):
         return False
     return all(0 <= entry[key] < _LARGEST for key in ("tick", "time"))
 
 
-def _misfits(value: Any, shape: Any, place: str) -> Iterator[str]:
+def _mismatches(value: Any, shape: Any, place: str) -> Iterator[str]:
     if not isinstance(value, type(shape) if isinstance(shape, dict | list) else shape):
         yield place
     elif isinstance(shape, list):
         for item in value:
-            yield from _misfits(item, shape[0], place)
+            yield from _mismatches(item, shape[0], place)
     elif isinstance(shape, dict):
         shapes = dict.fromkeys(value, shape[_ANY_NAME]) if _ANY_NAME in shape else shape
         for key, inner in shapes.items():
             name = key if key in value else key.removesuffix("?")
             if name in value:
-                yield from _misfits(value[name], inner, f"{place}.{name}")
+                yield from _mismatches(value[name], inner, f"{place}.{name}")
             elif name == key:
                 yield f"{place}.{name}"
 

@@ -1,0 +1,17 @@
+"""Process symbols that the plants' pictures share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+Shapes = list[tuple[Any, ...]]
+
+
+def transmitter(x: float, y: float, letters: str, lead: str) -> Shapes:
+    """An instrument's bubble, and the outline of the ``lead`` that joins it to the process."""
+    bubble = ("circle", x, y, 16, "equipment")
+    return [("path", lead, "lead"), bubble, ("text", x, y + 4, letters, "label middle")]
+
+
+def exchanger(x: float, y: float) -> Shapes:
+    return [("circle", x, y, 18, "equipment"), ("path", "M-18 0h7l5-9l12 18l5-9h7", "fine", x, y)]
