@@ -152,7 +152,7 @@ def _as_json(found: "Review") -> dict[str, Any]:
 
 
 def _figures(found: "Review") -> dict[str, str]:
-    from hil.report.page import amount
+    from hil.errors import amount
 
     lines = {line: value for line in _LINES if math.isfinite(value := found.last(line))}
     figures = {name: value for name, value in found.summary.items() if name != "in alarm"}

@@ -14,12 +14,12 @@ import numpy as np
 from hil.blocks import first_tick
 from hil.comparison.alignment import Alignment, distance
 from hil.comparison.pairing import by_signal, paired
-from hil.errors import InputError
+from hil.errors import InputError, amount
 from hil.recording.folder import open_run
 from hil.recording.result import Result
 from hil.report.angles import DEGREES
 from hil.report.envelope import Floats
-from hil.report.page import amount, write_page
+from hil.report.page import write_page
 
 Recorded = Result | str | os.PathLike[str]
 Amount = float | str

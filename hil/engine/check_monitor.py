@@ -6,10 +6,10 @@ import math
 from functools import partial
 
 from hil.blocks import first_tick
-from hil.engine.checks import CHECKS, Check, Unmeasurable, amount
+from hil.engine.checks import CHECKS, Check, Unmeasurable
 from hil.engine.signals import TIME, Signals
 from hil.engine.timebase import Timebase
-from hil.errors import Place
+from hil.errors import Place, amount
 from hil.recording.result import CheckResult
 
 
@@ -57,6 +57,7 @@ class CheckMonitor:
             return result(False, str(reason), time=self._now.time)
         message = found.message
         if not passed:
-            message += f" (failed at {found.time:g} s, margin {amount(found.margin, found.unit)})"
+            margin = amount(found.margin, found.unit, plain=True)
+            message += f" (failed at {found.time:g} s, margin {margin})"
         time = round(found.time, 9)
         return result(passed, message, found.value, found.limit, found.margin, time, found.unit)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from hil.blocks import require_not_negative, require_positive, wrapped
 from hil.engine.conditions import Edge, When
+from hil.errors import amount
 
 
 class Finding(NamedTuple):
@@ -31,8 +32,8 @@ def _state(start: Any) -> Any:
     return field(default=start, init=False, repr=False)
 
 
-def amount(value: float, unit: str) -> str:
-    return f"{value:.5g}{'' if unit == '°' else ' '}{unit}".strip()
+def _against(what: str, value: float, limit: float, unit: str) -> str:
+    return f"{what} {amount(value, unit, plain=True)}, limit {amount(limit, unit, plain=True)}"
 
 
 @dataclass(kw_only=True)
@@ -99,11 +100,10 @@ class Bounds(Check):
 
     def judge(self, unit: str) -> Finding:
         time, value = self._worst
-        limit = self.min if value - self.min < self.max - value else self.max
-        side = "lowest" if value - self.min < self.max - value else "highest"
-        message = f"{side} {amount(value, unit)}, limit {amount(limit, unit)}"
+        is_low = value - self.min < self.max - value
+        side, limit = ("lowest", self.min) if is_low else ("highest", self.max)
         when = time if self._left_at is None else self._left_at
-        return Finding(value, limit, self._margin, when, unit, message)
+        return Finding(value, limit, self._margin, when, unit, _against(side, value, limit, unit))
 
 
 @dataclass(kw_only=True)
@@ -134,7 +134,7 @@ class Settling(_ErrorCheck):
     within: float
     band: float | None = None
     _settled_at: float = _state(0.0)
-    _last: float = _state(0.0)
+    _last: float = _state(math.nan)
 
     def validate(self) -> None:
         require_not_negative(within=self.within)
@@ -156,7 +156,7 @@ class Settling(_ErrorCheck):
         if round(self._last - self.from_, 9) < self.within:
             raise Unmeasurable(f"the run ended before the {self.within:g} s were up")
         taken = max(round(self._settled_at - self.from_, 9), 0.0)
-        band = f"±{amount(self.band, unit)}"
+        band = f"±{amount(self.band, unit, plain=True)}"
         never = "" if self._settled_at <= self._last else "never "
         message = f"{never}settled to {band} in {taken:g} s, limit {self.within:g} s"
         when = self.from_ + min(taken, self.within)
@@ -164,114 +164,95 @@ class Settling(_ErrorCheck):
 
 
 @dataclass(kw_only=True)
-class _ErrorLimit(_ErrorCheck):
+class _Limited(Check):
+    """Holds a figure against ``max``. ``_time`` is the moment that the finding points to."""
+
     max: float
+    _time: float = _state(math.nan)
+    _total: float = _state(0.0)
 
     def validate(self) -> None:
         require_not_negative(max=self.max)
 
+    def _spend(self, cost: float, time: float) -> None:
+        """Add to the total. The time stays at the tick on which it went over ``max``."""
+        if self._total <= self.max:
+            self._time = time
+        self._total += cost
 
-def _at_most(what: str, value: float, limit: float, time: float, unit: str) -> Finding:
-    message = f"{what} {amount(value, unit)}, limit {amount(limit, unit)}"
-    return Finding(value, limit, limit - value, time, unit, message)
+    def _finding(self, what: str, value: float, unit: str) -> Finding:
+        message = _against(what, value, self.max, unit)
+        return Finding(value, self.max, self.max - value, self._time, unit, message)
 
 
 @dataclass(kw_only=True)
-class Overshoot(_ErrorLimit):
+class Overshoot(_Limited, _ErrorCheck):
     """The signal passes its target by at most ``max`` percent of the error at ``from``."""
 
     _step: float | None = _state(None)
     _peak: float = _state(-math.inf)
-    _peak_at: float = _state(0.0)
 
     def observe_error(self, time: float, error: float) -> None:
         if self._step is None:
             self._step = -error
         if self._step and error / self._step > self._peak:
-            self._peak, self._peak_at = error / self._step, time
+            self._peak, self._time = error / self._step, time
 
     def judge(self, unit: str) -> Finding:
         if not self._step:
             raise Unmeasurable("the window starts on target: set from to the time of the step")
-        return _at_most("overshoot", 100 * max(self._peak, 0), self.max, self._peak_at, "%")
+        return self._finding("overshoot", 100 * max(self._peak, 0), "%")
 
 
 @dataclass(kw_only=True)
-class _Average(_ErrorLimit):
-    _sum: float = _state(0.0)
-    _squares: float = _state(0.0)
-    _count: int = _state(0)
-    _last: float = _state(0.0)
-
-    def observe_error(self, time: float, error: float) -> None:
-        self._sum += error
-        self._squares += error * error
-        self._count += 1
-        self._last = time
-
-
-@dataclass(kw_only=True)
-class SteadyError(_Average):
+class SteadyError(_Limited, _ErrorCheck):
     """The mean error over the window is within ±``max``."""
 
-    def judge(self, unit: str) -> Finding:
-        return _at_most("mean error", abs(self._sum / self._count), self.max, self._last, unit)
-
-
-@dataclass(kw_only=True)
-class Rms(_Average):
-    """The root mean square of the error is at most ``max``."""
-
-    def judge(self, unit: str) -> Finding:
-        rms = math.sqrt(self._squares / self._count)
-        return _at_most("RMS error", rms, self.max, self._last, unit)
-
-
-@dataclass
-class _Budget:
-    """A running total, and the time at which it ran out or else was last added to."""
-
-    total: float = 0.0
-    time: float = 0.0
-
-    def spend(self, amount: float, time: float, limit: float) -> None:
-        if self.total <= limit:
-            self.time = time
-        self.total += amount
-
-
-@dataclass(kw_only=True)
-class Iae(_ErrorLimit):
-    """The integral of the absolute error, Σ |error|·period, is at most ``max``."""
-
-    _budget: _Budget = field(default_factory=_Budget, init=False)
+    _count: int = _state(0)
 
     def observe_error(self, time: float, error: float) -> None:
-        self._budget.spend(abs(error) * self.period, time, self.max)
+        self._total, self._count, self._time = self._total + error, self._count + 1, time
 
     def judge(self, unit: str) -> Finding:
-        unit = f"{unit}·s" if unit else ""
-        return _at_most("IAE", self._budget.total, self.max, self._budget.time, unit)
+        return self._finding("mean error", abs(self._total / self._count), unit)
 
 
 @dataclass(kw_only=True)
-class Travel(Check):
+class Rms(_Limited, _ErrorCheck):
+    """The root mean square of the error is at most ``max``."""
+
+    _count: int = _state(0)
+
+    def observe_error(self, time: float, error: float) -> None:
+        self._total, self._count, self._time = self._total + error * error, self._count + 1, time
+
+    def judge(self, unit: str) -> Finding:
+        return self._finding("RMS error", math.sqrt(self._total / self._count), unit)
+
+
+@dataclass(kw_only=True)
+class Iae(_Limited, _ErrorCheck):
+    """The integral of the absolute error, Σ |error|·period, is at most ``max``."""
+
+    def observe_error(self, time: float, error: float) -> None:
+        self._spend(abs(error) * self.period, time)
+
+    def judge(self, unit: str) -> Finding:
+        return self._finding("IAE", self._total, f"{unit}·s" if unit else "")
+
+
+@dataclass(kw_only=True)
+class Travel(_Limited):
     """The signal's moves, Σ |u[k] − u[k−1]|, add up to at most ``max``."""
 
-    max: float
     _previous: float | None = _state(None)
-    _budget: _Budget = field(default_factory=_Budget, init=False)
-
-    def validate(self) -> None:
-        require_not_negative(max=self.max)
 
     def observe(self, time: float, value: float, reference: float) -> None:
-        move = 0.0 if self._previous is None else abs(value - self._previous)
-        self._budget.spend(move, time, self.max)
+        self._spend(0.0 if self._previous is None else abs(value - self._previous), time)
         self._previous = value
 
     def judge(self, unit: str) -> Finding:
-        return _at_most("travel", self._budget.total, self.max, self._budget.time, unit)
+        return self._finding("travel", self._total, unit)
 
 
 @dataclass(kw_only=True)
@@ -291,7 +272,7 @@ class Response(Check):
     _asked_at: float | None = _state(None)
     _met_since: float | None = _state(None)
     _slowest: tuple[float, float] | None = _state(None)
-    _last: float = _state(0.0)
+    _last: float = _state(math.nan)
 
     tolerates_missing = True  # Recovery from a dropout is a fair thing to ask for.
 

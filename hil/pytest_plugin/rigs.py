@@ -13,11 +13,11 @@ import pytest
 
 from hil.bridge import emulator
 from hil.engine.rig import SECTIONS
-from hil.errors import HilError, InputError, RunAborted
+from hil.errors import HilError, InputError, RunAborted, amount
 from hil.loop import Loop
 from hil.recording.result import CheckResult, Result
 from hil.report import write_report
-from hil.report.page import amount, moment
+from hil.report.page import moment
 from hil.rigfile.build import inspecting
 from hil.rigfile.document import Document, RigSource, read_document, read_file
 from hil.rigfile.overrides import apply_overrides

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from hil.errors import amount
 from hil.recording.result import Result
 from hil.report.log import Log
-from hil.report.page import amount
 from hil.report.panels import Layout
 from hil.report.plot import Picture
 from hil.report.plot_data import plot_data, with_role

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hil.errors import amount
 from hil.files.saving import saving
 
 if TYPE_CHECKING:
@@ -27,23 +27,6 @@ def write_page(path: Path, template: str, /, **content: Any) -> Path:
     with saving(path) as draft:
         draft.write_text(legible(page), encoding="utf-8")
     return path
-
-
-def amount(value: Any, unit: str = "") -> str:
-    """Write a figure to five digits with its unit, a dash for none, and anything else as text."""
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {amount(item)}" for key, item in value.items())
-    if isinstance(value, list):
-        return ", ".join(map(amount, value))
-    if not isinstance(value, int | float):
-        return str(value)
-    whole = isinstance(value, int) or 1e4 <= abs(value) < 1e12
-    digits = f"{round(value):,}" if whole else f"{value + 0.0:,.5g}"
-    return f"{digits.replace('-', '−')}{'' if unit == '°' else ' '}{unit}".strip()
 
 
 def moment(seconds: float | None) -> str:

@@ -13,8 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hil.errors import amount
 from hil.report.control_chart import draw_control_chart
-from hil.report.page import amount, write_page
+from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
 from hil.report.plot import Picture, Plot
 from hil.report.style import GREY, INK, RED

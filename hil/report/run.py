@@ -6,10 +6,10 @@ import json
 import os
 from pathlib import Path
 
-from hil.errors import InputError
+from hil.errors import InputError, amount
 from hil.recording.result import Result
 from hil.report.log import read_log
-from hil.report.page import amount, moment, write_page
+from hil.report.page import moment, write_page
 
 
 def write_report(result: Result, to: str | os.PathLike[str] | None = None) -> Path:

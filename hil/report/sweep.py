@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from hil.errors import amount
 from hil.report import style
 from hil.report.envelope import Floats
-from hil.report.page import amount, write_page
+from hil.report.page import write_page
 from hil.report.plot import Picture, Plot, padded
 
 Figures = tuple[str, Floats, Collection[float]]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from hil.errors import amount
 from hil.report.envelope import Floats
-from hil.report.page import amount
 from hil.report.plot import Picture, Plot, time_unit
 from hil.report.style import BLUE, INK, SIGNAL, draw_dots, draw_line
 

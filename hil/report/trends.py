@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from hil.errors import amount
 from hil.recording.result import Result
 from hil.report import style
 from hil.report.control_chart import draw_control_chart
 from hil.report.envelope import Floats, Trace, runs
 from hil.report.log import Log
-from hil.report.page import amount, moment
+from hil.report.page import moment
 from hil.report.panels import Layout, Panel
 from hil.report.plot import Picture, Plot, Range, Shape, padded, time_unit
 from hil.report.plot_data import PlotData, with_role
