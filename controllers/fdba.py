@@ -57,7 +57,6 @@ class Fdba(LqMgl):
             self._upper = self._choose_limit(watcher)
         deviations = numbered("deviation", self._controlled)
         self.outputs = (*self.outputs, *deviations, "statistic", "upper", "adjusted")
-        self.roles = dict.fromkeys(deviations, "deviation") | {"adjusted": "adjusted"}
         self.units_like |= zip(deviations, self.inputs[self._controlled :], strict=False)
         self._samples = self._adjustments = 0
         self._squares, self._counts = np.zeros(self._controlled), np.zeros(self._controlled)

@@ -23,7 +23,7 @@ from typing import Any, Protocol
 
 from hil.host.clock import WALL_CLOCK, Clock
 
-__all__ = ["Emit", "Equipment", "Placement", "Plant", "Stepper"]
+__all__ = ["Emit", "Equipment", "Picture", "Placement", "Plant", "Roles", "Stepper"]
 
 Outputs = float | Sequence[float]
 
@@ -116,6 +116,14 @@ class Placement:
     folder: Path = Path()
     mentioned: tuple[str, ...] = ()
     clock: Clock = field(default=WALL_CLOCK, repr=False, compare=False)
+
+
+class Picture(list[Sequence[Any]]):
+    """A plant's ``picture`` in the console: a list of shapes, each a kind and its arguments."""
+
+
+class Roles(dict[str, str]):
+    """A block's ``roles``: for some of its ports, what the console and the report take them for."""
 
 
 def ignore(kind: str, message: str, **details: Any) -> None:

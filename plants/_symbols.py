@@ -13,5 +13,9 @@ def transmitter(x: float, y: float, letters: str, lead: str) -> Shapes:
     return [("path", lead, "lead"), bubble, ("text", x, y + 4, letters, "label middle")]
 
 
+def valve(x: float, y: float) -> tuple[Any, ...]:
+    return "path", "M-11-7V7L11-7V7ZM0 0V-13M-7-13a7 6 0 0 1 14 0Z", "equipment", x, y
+
+
 def exchanger(x: float, y: float) -> Shapes:
     return [("circle", x, y, 18, "equipment"), ("path", "M-18 0h7l5-9l12 18l5-9h7", "fine", x, y)]

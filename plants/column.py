@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.blocks import Picture
 from hil.linear.models import Tap, sample
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant
-from hil_plants._symbols import exchanger, transmitter
+from hil_plants._symbols import Shapes, exchanger, transmitter, valve
 
 __all__ = ["Column"]
 
@@ -22,36 +23,36 @@ _PATHS = (
     ((6.6, 10.9, 7.0), (-19.4, 14.4, 3.0), (4.9, 13.2, 3.4)),
 )
 
-_PICTURE = [
+_SHAPES: Shapes = [
     ("path", "M150 62a32 22 0 0 1 64 0V288a32 22 0 0 1-64 0Z", "equipment"),
     ("path", "M151 272h62v16a31 21 0 0 1-62 0Z", "liquid"),
     *(("path", "M0 0h48", "fine", 150 + 16 * (tray % 2), 84 + 23 * tray) for tray in range(8)),
-    ("pipe", (14, 176), (148, 176)),
+    ("pipe", [(14, 176), (148, 176)]),
     ("text", 14, 167, "Feed"),
     ("readout", 14, 198, "Flow", "feed"),
     # The condenser and the reflux drum
-    ("pipe", (182, 40), (182, 22), (280, 22)),
-    ("pipe", (318, 22), (350, 22), (350, 46)),
+    ("pipe", [(182, 40), (182, 22), (280, 22)]),
+    ("pipe", [(318, 22), (350, 22), (350, 46)]),
     *exchanger(300, 22),
     ("path", "M326 48h48a8 14 0 0 1 0 28h-48a8 14 0 0 1 0-28Z", "equipment"),
-    ("pipe", (350, 76), (350, 100), (216, 100)),
-    ("valve", 270, 100),
+    ("pipe", [(350, 76), (350, 100), (216, 100)]),
+    valve(270, 100),
     ("gauges", 240, 114, 180, {"reflux": "Reflux"}),
-    ("pipe", (350, 100), (666, 100)),
+    ("pipe", [(350, 100), (666, 100)]),
     ("text", 666, 120, "Distillate", "label end"),
     # The reboiler
-    ("pipe", (182, 310), (182, 340), (666, 340)),
+    ("pipe", [(182, 310), (182, 340), (666, 340)]),
     ("text", 666, 330, "Bottoms", "label end"),
-    ("pipe", (270, 340), (270, 312)),
-    ("pipe", (270, 274), (270, 258), (216, 258)),
-    ("pipe", (400, 292), (290, 292)),
+    ("pipe", [(270, 340), (270, 312)]),
+    ("pipe", [(270, 274), (270, 258), (216, 258)]),
+    ("pipe", [(400, 292), (290, 292)]),
     *exchanger(270, 292),
-    ("valve", 345, 292),
+    valve(345, 292),
     ("gauges", 240, 192, 180, {"steam": "Steam"}),
     # The analysers
-    ("if", "top", transmitter(452, 50, "AT", "M452 100V66")),
+    ("if", ["top"], transmitter(452, 50, "AT", "M452 100V66")),
     ("gauges", 482, 14, 186, {"top": "Top"}),
-    ("if", "bottom", transmitter(452, 290, "AT", "M452 340V306")),
+    ("if", ["bottom"], transmitter(452, 290, "AT", "M452 340V306")),
     ("gauges", 482, 254, 186, {"bottom": "Bottom"}),
 ]
 
@@ -66,7 +67,7 @@ class Column(LinearPlant):
 
     units = dict.fromkeys(_FLOWS, "lb/min") | dict.fromkeys(_COMPOSITIONS, "%")
     defaults = {"feed": _FLOWS["feed"]}
-    picture = _PICTURE
+    picture = Picture(_SHAPES)
 
     def __init__(
         self,

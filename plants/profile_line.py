@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.blocks import numbered, require_finite, require_not_negative, require_positive
+from hil.blocks import Picture, numbered, require_finite, require_not_negative, require_positive
 from hil.errors import over_limit
 from hil.linear import LinearModel
 from hil_plants._normals import Normals
@@ -69,6 +69,7 @@ class ProfileLine:
 
     inputs = ("intercept_trim", "slope_trim")
     parameters = tuple(_PARAMETERS)
+    picture = Picture()
 
     def __init__(
         self,
@@ -116,11 +117,9 @@ class ProfileLine:
         self.outputs = (*numbered("y", len(self.x)), *_SUMMARIES)
         names = (*self.inputs, *self.outputs, *self.parameters)
         self.units = {name: _unit(name, x_unit, y_unit) for name in names}
-        target = [intercept + slope * point for point in self.x]
-        self.picture = [
-            ("profile", numbered("y", len(self.x)), self.x, target, x_unit),
-            ("gauges", 458, 14, 210, _GAUGES),
-        ]
+        targets = {f"y{i}": (at, intercept + slope * at) for i, at in enumerate(self.x, 1)}
+        shapes = [("curve", "Latest profile", targets, x_unit), ("gauges", 458, 14, 210, _GAUGES)]
+        self.picture = Picture([("if", list(targets), shapes)])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if require := _PARAMETERS.get(name):

@@ -12,12 +12,12 @@ from scipy.integrate import odeint  # noqa: F401  (loaded now, so that ignition 
 from scipy.optimize import brentq
 from typing_extensions import TypedDict
 
-from hil.blocks import require_not_negative, require_positive
+from hil.blocks import Picture, require_not_negative, require_positive
 from hil.errors import suggest
 from hil.linear import LinearModel
 from hil.linear.arrays import refusing_overflow
 from hil.linear.python_control import integrate
-from hil_plants._symbols import transmitter
+from hil_plants._symbols import Shapes, transmitter, valve
 
 __all__ = ["Reactor"]
 
@@ -35,29 +35,29 @@ _Pair = tuple[float, float]
 _Rates = Callable[[float, float], _Pair]
 
 _THERMOWELL = ("circle", 345, 170, 3, "solid")
-_PICTURE = [
+_SHAPES: Shapes = [
     ("path", "M212 130V252a78 52 0 0 0 78 52h20a78 52 0 0 0 78-52V130Z", "jacket"),
     ("path", "M230 96a70 30 0 0 1 140 0V250a70 38 0 0 1-140 0Z", "equipment"),
     ("path", "M231 122H369V250a69 37 0 0 1-138 0Z", "liquid"),
     ("path", "M300 52V238M300 238l-34-9v18l68-18v18Z", "equipment"),
     ("path", "M286 26h28v26h-28Z", "equipment"),
     ("text", 300, 44, "M", "label middle"),
-    ("pipe", (20, 50), (256, 50), (256, 70)),
+    ("pipe", [(20, 50), (256, 50), (256, 70)]),
     ("text", 20, 41, "Feed"),
     ("readout", 124, 20, "Concentration", "feed_concentration"),
     ("readout", 20, 70, "Temperature", "feed_temperature"),
     ("readout", 124, 70, "Flow", "flow"),
-    ("pipe", (212, 150), (22, 150)),
+    ("pipe", [(212, 150), (22, 150)]),
     ("text", 20, 141, "Coolant return"),
-    ("pipe", (20, 240), (210, 240)),
-    ("valve", 150, 240),
+    ("pipe", [(20, 240), (210, 240)]),
+    valve(150, 240),
     ("text", 20, 231, "Coolant supply"),
     ("gauges", 16, 266, 180, {"coolant": "Coolant"}),
-    ("pipe", (300, 288), (300, 336), (660, 336)),
+    ("pipe", [(300, 288), (300, 336), (660, 336)]),
     ("text", 660, 326, "Product", "label end"),
-    ("if", "temperature", [*transmitter(428, 112, "TT", "M345 170H404V112H412"), _THERMOWELL]),
+    ("if", ["temperature"], [*transmitter(428, 112, "TT", "M345 170H404V112H412"), _THERMOWELL]),
     ("gauges", 458, 80, 210, {"temperature": "Temperature"}),
-    ("if", "concentration", transmitter(428, 236, "AT", "M428 336V252")),
+    ("if", ["concentration"], transmitter(428, 236, "AT", "M428 336V252")),
     ("gauges", 458, 204, 210, {"concentration": "Concentration"}),
 ]
 
@@ -91,7 +91,7 @@ class Reactor:
         "flow": "L/min",
         "heat_transfer": "J/(min K)",
     }
-    picture = _PICTURE
+    picture = Picture(_SHAPES)
 
     def __init__(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from hil.console.board import Board
@@ -25,18 +25,18 @@ class Drawing:
     def __init__(self, board: Board, width: float, height: float) -> None:
         self.board, self.width, self.height = board, width, height
         self.shown: set[str] = set()
-        self._parts: list[str] = []
+        self.parts: list[str] = []
 
     def svg(self, label: str) -> str:
         frame = f'viewBox="0 0 {self.width} {self.height}" role="group"'
-        return f'<svg {frame} aria-label="{escape(label)}">{"".join(self._parts)}</svg>'
+        return f'<svg {frame} aria-label="{escape(label)}">{"".join(self.parts)}</svg>'
 
     def has(self, name: str) -> bool:
         return name in self.board.units
 
     def path(self, outline: str, style: str, x: float = 0, y: float = 0, turn: float = 0) -> None:
         place = f"translate({x:.1f} {y:.1f}) rotate({turn:.1f})"
-        self._parts.append(
+        self.parts.append(
             f'<path d="{escape(outline)}" class="{escape(style)}" transform="{place}"/>'
         )
 
@@ -54,33 +54,30 @@ class Drawing:
 
     def circle(self, x: float, y: float, radius: float, style: str) -> None:
         place = f'cx="{x:.1f}" cy="{y:.1f}" r="{radius:g}"'
-        self._parts.append(f'<circle {place} class="{escape(style)}"/>')
+        self.parts.append(f'<circle {place} class="{escape(style)}"/>')
 
-    def pipe(self, *points: tuple[float, float]) -> None:
+    def pipe(self, points: Sequence[tuple[float, float]]) -> None:
         """Draw a pipe, with an arrow at its end."""
         self.line(points, "pipe")
         (x0, y0), (x1, y1) = points[-2:]
         self.path("M2 0L-9-5V5Z", "solid", x1, y1, math.degrees(math.atan2(y1 - y0, x1 - x0)))
 
-    def valve(self, x: float, y: float) -> None:
-        self.path("M-11-7V7L11-7V7ZM0 0V-13M-7-13a7 6 0 0 1 14 0Z", "equipment", x, y)
-
-    def words(self, x: float, y: float, words: str, style: str = "label") -> None:
-        self._text(x, y, escape(words), style)
+    def text(self, x: float, y: float, words: str, style: str = "label") -> None:
+        self._markup(x, y, escape(words), style)
 
     def symbol(self, x: float, y: float, priority: str) -> None:
         outline, number = _SYMBOLS[priority]
         self.path(outline, f"symbol {priority}", x, y)
-        self.words(x, y + (6 if priority == "medium" else 4), str(number), f"rank {priority}")
+        self.text(x, y + (6 if priority == "medium" else 4), str(number), f"rank {priority}")
 
     def reading(self, x: float, y: float, name: str, style: str = "") -> None:
         self.shown.add(name.removesuffix(".seen"))
         if (words := reading_of(self.board, name)) == MISSING:
-            self.words(x, y, words, f"missing {style}")
+            self.text(x, y, words, f"missing {style}")
             return
         number, _, unit = escape(words).partition(" ")
         inside = number + (f'<tspan class="unit"> {unit}</tspan>' if unit else "")
-        self._text(x, y, inside, f"value {style}")
+        self._markup(x, y, inside, f"value {style}")
 
     def gauge(self, x: float, y: float, width: float, label: str, name: str) -> None:
         """Draw a label and a number over an analog indicator. It is 50 high."""
@@ -92,7 +89,7 @@ class Drawing:
             self.symbol(x + 8, y + 8, priority)
         number, _, unit = reading_of(self.board, name).partition(" ")
         room = int((width - 11 * len(number) - 7 * len(unit) - 22 * bool(priority)) / 7)
-        self.words(x + 22 * bool(priority), y + 13, clipped(label, room))
+        self.text(x + 22 * bool(priority), y + 13, clipped(label, room))
         self.reading(x + width, y + 13, name, "end")
         self.indicator(x, y + 27, width, name, name)
 
@@ -107,15 +104,15 @@ class Drawing:
         for side, limit in board.alarm_limits(name):
             start, end = (at(limit), x + width) if side == "above" else (x, at(limit))
             self.rectangle(start, y, end - start, 10, "beyond")
-        self.words(x, y + 23, scale.ends[0], "tick")
-        self.words(x + width, y + 23, scale.ends[1], "tick end")
+        self.text(x, y + 23, scale.ends[0], "tick")
+        self.text(x + width, y + 23, scale.ends[1], "tick end")
         if math.isfinite(setpoint := board.value(board.setpoint_of(name))):
             self.path("M0 0V10L-5 18H5L0 10", "setpoint", at(setpoint), y)
         if math.isfinite(value := board.value(pointer)):
             self.path("M0 10V0L-6-9H6L0 0", "pointer", at(value), y)
 
-    def _text(self, x: float, y: float, markup: str, style: str) -> None:
-        self._parts.append(f'<text x="{x:.1f}" y="{y:.1f}" class="{escape(style)}">{markup}</text>')
+    def _markup(self, x: float, y: float, inside: str, style: str) -> None:
+        self.parts.append(f'<text x="{x:.1f}" y="{y:.1f}" class="{escape(style)}">{inside}</text>')
 
 
 def reading_of(board: Board, name: str) -> str:

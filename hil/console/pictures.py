@@ -6,7 +6,7 @@ A picture is data: a list of shapes, each a kind and its arguments. So no plant'
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,62 +14,36 @@ import numpy as np
 from hil.console.board import Board
 from hil.console.drawing import Drawing, clipped
 from hil.console.scales import Scale, round_up, scale_around, short
-from hil.errors import suggest
 
 Shapes = Sequence[Sequence[Any]]
 Series = Sequence[float]
 
 _ROW, _MOST_ROWS = 76, 6  # Any more of a block's ports are listed with the other instruments.
 _COURSE_SECONDS = 10.0  # over which the course over the ground is taken
-_PROFILE_LEFT, _PROFILE_WIDTH = 52.0, 372.0
-_RECENT_PROFILES = 50
+_CURVE_LEFT, _CURVE_WIDTH = 52.0, 372.0
+_RECENT_CURVES = 50
 
 
 def draw_plant(board: Board, plant: dict[str, Any]) -> Drawing:
-    """A mistake in a picture is told on the page. It must not cost the operator the readings."""
-    mistake = ""
-    try:
-        if plant["picture"]:
-            return _Picture(board, plant).draw(plant["picture"])
-    except _NothingToShow:
-        pass
-    except (TypeError, ValueError, LookupError, ArithmeticError, AttributeError) as error:
-        mistake = f"Its picture cannot be drawn: {error}"
-    return _Picture(board, plant).block(mistake)
+    drawing = _PlantDrawing(board, plant)
+    drawing.draw(plant["picture"])
+    if not drawing.parts:
+        drawing.block()
+    return drawing
 
 
-class _NothingToShow(Exception):
-    """The page has no instrument on the subject of a picture."""
-
-
-class _Picture(Drawing):
-    """The kinds of shape and their arguments are public, as docs/console.md lists them."""
+class _PlantDrawing(Drawing):
+    """Each kind of shape is the method of its name. `hil.rigfile.contract` has checked them."""
 
     def __init__(self, board: Board, plant: dict[str, Any]) -> None:
         super().__init__(board, 680, 360)
         self._plant = plant
 
-    def draw(self, shapes: Shapes) -> Drawing:
-        kinds: dict[str, Callable[..., object]] = {
-            "path": self.path,
-            "circle": self.circle,
-            "text": self.words,
-            "pipe": self.pipe,
-            "valve": self.valve,
-            "readout": self._readout,
-            "gauges": self._gauges,
-            "needle": self._needle,
-            "track": self._track,
-            "profile": self._profile,
-            "if": self._either,
-        }
+    def draw(self, shapes: Shapes) -> None:
         for kind, *arguments in shapes:
-            if kind not in kinds:
-                raise ValueError(f"there is no shape '{kind}'. {suggest(kind, kinds)}")
-            kinds[kind](*arguments)
-        return self
+            getattr(self, "either" if kind == "if" else kind)(*arguments)
 
-    def block(self, note: str) -> Drawing:
+    def block(self) -> None:
         """Draw the inputs on the left and the outputs on the right."""
         plant = self._plant
         inputs = [port for port in plant["inputs"] if self.has(self._signal(port))]
@@ -77,16 +51,13 @@ class _Picture(Drawing):
         self.height = _ROW * rows + 40
         middle = self.height / 2
         self.rectangle(270, 14, 140, self.height - 28, "equipment")
-        self.words(340, middle - 2, clipped(plant["name"], 14), "name middle")
-        self.words(340, middle + 17, clipped(plant["type"], 19), "label middle")
+        self.text(340, middle - 2, clipped(plant["name"], 14), "name middle")
+        self.text(340, middle + 17, clipped(plant["type"], 19), "label middle")
         for ports, left, start in ((inputs[:rows], 14, 230), (plant["outputs"][:rows], 462, 410)):
             for row, port in enumerate(ports):
                 y = middle + _ROW * (row - (len(ports) - 1) / 2)
                 self.gauge(left, y - 32, 204, port, self._signal(port))
-                self.pipe((start, y), (start + 38, y))
-        if note:
-            self.words(14, self.height - 3, note, "tick")
-        return self
+                self.pipe([(start, y), (start + 38, y)])
 
     def _signal(self, port: str) -> str:
         """An input with no instrument of its own shows the command that feeds it."""
@@ -97,21 +68,21 @@ class _Picture(Drawing):
             return (controller and controller["setpoint"]) or name
         return self._plant["inputs"].get(port) or name
 
-    def _either(self, port: str, shapes: Shapes, otherwise: Shapes = ()) -> None:
-        self.draw(shapes if self.has(self._signal(port)) else otherwise)
+    def either(self, ports: Sequence[str], shapes: Shapes, otherwise: Shapes = ()) -> None:
+        self.draw(shapes if any(self.has(self._signal(p)) for p in ports) else otherwise)
 
-    def _readout(self, x: float, y: float, label: str, port: str, style: str = "") -> None:
+    def readout(self, x: float, y: float, label: str, port: str, style: str = "") -> None:
         if self.has(name := self._signal(port)):
-            self.words(x, y, label, f"label {style}")
+            self.text(x, y, label, f"label {style}")
             self.reading(x, y + 19, name, style)
             if priority := self.board.alarm_on(name):
                 self.symbol(x - (52 if "middle" in style else 15), y + 13, priority)
 
-    def _gauges(self, x: float, y: float, width: float, labels: Mapping[str, str]) -> None:
+    def gauges(self, x: float, y: float, width: float, labels: Mapping[str, str]) -> None:
         for row, port in enumerate(port for port in labels if self.has(self._signal(port))):
             self.gauge(x, y + 67 * row, width, labels[port], self._signal(port))
 
-    def _needle(
+    def needle(
         self,
         outline: str,
         style: str,
@@ -124,13 +95,13 @@ class _Picture(Drawing):
         if math.isfinite(value := self.board.value(self._signal(port))):
             self.path(outline, style, x, y, min(max(gain * value, -stop), stop))
 
-    def _track(self, left: float, top: float, width: float, height: float, finest: float) -> None:
-        """Draw the whole voyage, north up, at one scale in both directions."""
+    def track(self, left: float, top: float, width: float, height: float, finest: float) -> None:
+        """Draw the whole track, north up, at one scale in both directions."""
         board, roles = self.board, {role: port for port, role in self._plant["roles"].items()}
         names = [self._signal(roles.get(role, "")) for role in ("east", "north")]
         self.rectangle(left, top, width, height, "field")
         if not all(map(self.has, names)):
-            self.words(left + width / 2, top + height / 2 + 2, "No position fix", "label middle")
+            self.text(left + width / 2, top + height / 2 + 2, "No position fix", "label middle")
             return
 
         def positions(since: int) -> Any:
@@ -138,48 +109,47 @@ class _Picture(Drawing):
             return rows[np.isfinite(rows).all(axis=1)]
 
         self.shown.update(names)
-        self.words(left + 8, top + 17, "Track, north up")
+        self.text(left + 8, top + 17, "Track, north up")
         if not len(track := positions(0)):
             return
         low, high, bottom = track.min(axis=0), track.max(axis=0), top + height
-        scale = max(*(high - low) / (width - 40, height - 76), finest, 1e-9)
+        scale = max(*(high - low) / np.maximum((width - 40, height - 76), 1), finest, 1e-9)
         points = (track - (low + high) / 2) / scale * (1, -1) + (left + width / 2, top + height / 2)
         self.line(points.tolist(), "trace")
         self.circle(points[-1, 0], points[-1, 1], 4.5, "pointer")
         ruler, unit = round_up(40 * scale), board.units[names[0]]
         self.path(f"M0-4V0h{ruler / scale:.1f}v-4", "fine", left + 8, bottom - 9)
-        self.words(left + 14 + ruler / scale, bottom - 8, f"{short(ruler)} {unit}", "tick")
+        self.text(left + 14 + ruler / scale, bottom - 8, f"{short(ruler)} {unit}", "tick")
         ticks = max(_COURSE_SECONDS / board.period, 2)
         if len(lately := positions(max(int(board.time / board.period - ticks), 0))) > 1:
             course = round(math.degrees(math.atan2(*lately[-1] - lately[0])), 1) % 360
-            self.words(left + width / 2, bottom + 24, "Course over ground", "label middle")
-            self.words(left + width / 2, bottom + 43, f"{course:.1f}°", "value middle")
+            self.text(left + width / 2, bottom + 24, "Course over ground", "label middle")
+            self.text(left + width / 2, bottom + 43, f"{course:.1f}°", "value middle")
 
-    def _profile(self, ports: Sequence[str], x: Series, target: Series, x_unit: str) -> None:
-        """Draw the latest profile against its target, over the difference between the two."""
-        board, names = self.board, [self._signal(port) for port in ports]
-        if not any(map(self.has, names)):
-            raise _NothingToShow
+    def curve(self, title: str, targets: Mapping[str, Series], x_unit: str) -> None:
+        """Draw the ports' values against their targets, over the difference between the two."""
+        board, names = self.board, [self._signal(port) for port in targets]
+        x, target = np.array(list(targets.values()), float).T.tolist()
         self.shown.update(names)
         measured, unit = [board.value(name) for name in names], board.units.get(names[0], "")
         errors = [y - aim for y, aim in zip(measured, target, strict=True)]
-        low, span = min(x), max(x) - min(x)
-        places = [_PROFILE_LEFT + _PROFILE_WIDTH * (0.06 + 0.88 * (at - low) / span) for at in x]
-        self.words(_PROFILE_LEFT, 15, f"Latest profile, {unit}")
+        low, span = min(x), max(x) - min(x) or 1
+        places = [_CURVE_LEFT + _CURVE_WIDTH * (0.06 + 0.88 * (at - low) / span) for at in x]
+        self.text(_CURVE_LEFT, 15, f"{title}, {unit}")
         self.line([(356, 11), (382, 11)], "target")
-        self.words(388, 15, "target")
+        self.text(388, 15, "target")
         self._plot(22, 170, scale_around([*target, *measured]), places, measured, target)
 
-        # With room for the differences of recent profiles too, the scale holds still.
-        past = board.history.since(max(round(board.time / board.period) - _RECENT_PROFILES, 0))
+        # With room for the differences of recent curves too, the scale holds still.
+        past = board.history.since(max(round(board.time / board.period) - _RECENT_CURVES, 0))
         columns, aims = board.history.columns, zip(names, target, strict=True)
         recent = [e for n, aim in aims if n in columns for e in past.last[:, columns[n]] - aim]
         reach = round_up(max(max(map(abs, filter(math.isfinite, recent)), default=1.0), 1e-9))
-        self.words(_PROFILE_LEFT, 217, f"Difference from target, {unit}")
+        self.text(_CURVE_LEFT, 217, f"Difference from target, {unit}")
         self._plot(224, 104, Scale(-reach, reach), places, errors, [0.0] * len(x))
         every = math.ceil(len(x) / 8)
         for place, at in zip(places[::every], x[::every], strict=True):
-            self.words(place, 344, f"{short(at)} {x_unit}", "tick middle")
+            self.text(place, 344, f"{short(at)} {x_unit}", "tick middle")
 
     def _plot(
         self, top: float, height: float, scale: Scale, places: Series, values: Series, aim: Series
@@ -188,10 +158,10 @@ class _Picture(Drawing):
             heights = (top + height * (1 - scale.fraction(value)) for value in column)
             return sorted(zip(places, heights, strict=True))
 
-        self.rectangle(_PROFILE_LEFT, top, _PROFILE_WIDTH, height, "field")
+        self.rectangle(_CURVE_LEFT, top, _CURVE_WIDTH, height, "field")
         for share in (0, 0.5, 1):
             words = short(scale.high - share * (scale.high - scale.low))
-            self.words(_PROFILE_LEFT - 6, top + share * height + 4, words, "tick end")
+            self.text(_CURVE_LEFT - 6, top + share * height + 4, words, "tick end")
         self.line(points(aim), "target")
         self.line(points(values), "trace")
         for x, y in points(values):

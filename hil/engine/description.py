@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from typing import Any
 
+from hil.blocks import Picture, Roles
 from hil.engine.checks import Check
 from hil.engine.rig import Part, Wire
 from hil.engine.system import System
@@ -30,12 +32,13 @@ def describe(system: System) -> dict[str, Any]:
     }
 
 
-def declared(block: Any, member: str) -> Any:
-    """Return a member or None. A block may have a property of that name that cannot be read yet."""
-    try:
-        return getattr(block, member)
-    except Exception:
-        return None
+def declared(block: Any, kind: type[Picture | Roles]) -> Any:
+    """Return a block's ``picture`` or ``roles``, or an empty one.
+
+    A block may use either name for a purpose of its own, so no property is run.
+    """
+    found = inspect.getattr_static(block, kind.__name__.lower(), None)
+    return found if isinstance(found, kind) else kind()
 
 
 def _describe_part(part: Part) -> dict[str, Any]:
@@ -54,7 +57,7 @@ def _describe_part(part: Part) -> dict[str, Any]:
         "commands": part.commands,
         "parameters": {name: part.units.get(name, "") for name in parameters},
         "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
-        "roles": port_roles(part.inputs, part.block.outputs, declared(part.block, "roles")),
+        "roles": port_roles(part.block.outputs, declared(part.block, Roles)),
     }
 
 

@@ -22,7 +22,7 @@ from hil.recording import run_format
 from hil.recording.recorder import Batch, surviving
 from hil.recording.result import Entry, Result
 from hil.recording.run_format import MANIFEST_FILE, SIGNALS_FILE, Columns
-from hil.recording.upgrade import needs_upgrade, upgrade_entry, upgrade_manifest
+from hil.recording.upgrade import upgrade_entry, upgrade_manifest
 from hil.recording.validation import is_entry, manifest_error
 
 EVENTS_FILE = "events.jsonl"
@@ -35,10 +35,12 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
     """Open a run folder. One that was cut off opens up to its last whole batch, as incomplete."""
     folder = Path(folder)
     manifest = run_format.read_manifest(folder)
-    if error := manifest_error(manifest):
-        raise InputError(f"{folder / MANIFEST_FILE} is damaged: {error}.")
-    if is_old := needs_upgrade(manifest):
+    error = manifest_error(manifest)
+    if is_old := not error and "check_limits" not in manifest:
         upgrade_manifest(manifest)
+        error = manifest_error(manifest)
+    if error:
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged: {error}.")
     timeline = _FolderTimeline(folder.absolute(), is_old)
     written = manifest.get("bytes", {})
     was_cut = any(size < written.get(name, 0) for name, size in timeline.sizes.items())

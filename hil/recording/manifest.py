@@ -12,9 +12,8 @@ from typing import Any
 from hil.files.saving import plain
 from hil.recording.run_format import RUN_FORMAT
 
-_ROLES_BY_NAME = ("north", "east", "deviation", "adjusted", "t2")
-# These have to be declared: a port that is merely called "heading" may be in radians.
-_OUTPUT_ROLES, _INPUT_ROLES = (*_ROLES_BY_NAME, "heading"), ("steering",)
+# An output that is called one of these has that role. One called "heading" may be in radians.
+ROLES_BY_NAME = ("north", "east", "deviation", "adjusted", "t2")
 
 
 def new_manifest(name: str, rig: Mapping[str, Any], layout: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,17 +38,11 @@ def new_manifest(name: str, rig: Mapping[str, Any], layout: Mapping[str, Any]) -
     return dict(plain(manifest))
 
 
-def port_roles(inputs: Collection[str], outputs: Collection[str], declared: Any) -> dict[str, str]:
-    """Return the roles that a block has ``declared``, and those that its outputs are named for.
-
-    All else is passed over, because a block may use the name ``roles`` for a purpose of its own.
-    """
-    allowed = dict.fromkeys(inputs, _INPUT_ROLES) | dict.fromkeys(outputs, _OUTPUT_ROLES)
-    pairs = declared.items() if isinstance(declared, Mapping) else ()
-    roles = {p: role for p, role in pairs if isinstance(role, str) and role in allowed.get(p, ())}
+def port_roles(outputs: Collection[str], declared: Mapping[str, str]) -> dict[str, str]:
+    """Return the roles that a block has ``declared``, and those its outputs are named for."""
     named = {port: "deviation" if port.startswith("deviation") else port for port in outputs}
-    free = set(_ROLES_BY_NAME) - set(roles.values())
-    return {port: role for port, role in named.items() if role in free} | roles
+    free = set(ROLES_BY_NAME) - set(declared.values())
+    return {port: role for port, role in named.items() if role in free} | dict(declared)
 
 
 @cache

@@ -5,6 +5,7 @@ This is the one place that reads a rig's raw limits, or the wording of an entry.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -15,25 +16,16 @@ from hil.recording.result import Entry
 _CONNECTED = {"link lost": False, "connected again": True}
 
 
-def needs_upgrade(manifest: Mapping[str, Any]) -> bool:
-    return "check_limits" not in manifest
-
-
 def upgrade_manifest(manifest: dict[str, Any]) -> None:
     for block in manifest["blocks"].values():
-        block["roles"] = port_roles(block["inputs"], block["outputs"], {})
+        block["roles"] = port_roles(block["outputs"], {})
+    checks, trips = (map(_with_numbers, manifest["rig"].get(k, [])) for k in ("checks", "trips"))
     manifest["check_limits"] = [
-        {
-            **{key: _number(check.get(key)) for key in ("from", "until", "band", "wrap")},
-            "levels": _levels(check, "min max" if check.get("type") == "bounds" else "above below"),
-            "target": _target(check.get("target")),
-        }
-        for check in manifest["rig"].get("checks", [])
+        {key: check.get(key) for key in ("from", "until", "target", "band", "wrap")}
+        | {"levels": _levels(check)}
+        for check in checks
     ]
-    manifest["trips"] = [
-        {"signal": trip["signal"], "levels": _levels(trip, "above below")}
-        for trip in manifest["rig"].get("trips", [])
-    ]
+    manifest["trips"] = [{"signal": trip.get("signal"), "levels": _levels(trip)} for trip in trips]
 
 
 def upgrade_entry(entry: Entry) -> Entry:
@@ -43,17 +35,15 @@ def upgrade_entry(entry: Entry) -> Entry:
     return entry
 
 
-def _levels(table: Mapping[str, Any], keys: str) -> list[float]:
-    return [level for key in keys.split() if (level := _number(table.get(key))) is not None]
+def _levels(table: Mapping[str, Any]) -> list[float]:
+    keys = ("min", "max") if table.get("type") == "bounds" else ("above", "below")
+    return [table[key] for key in keys if table.get(key) is not None]
 
 
-def _target(value: Any) -> float | str | None:
-    return value if isinstance(value, str) else _number(value)
-
-
-def _number(value: Any) -> float | None:
+def _with_numbers(table: Mapping[str, Any]) -> dict[str, Any]:
     """The loader takes a number in quotes for a number. One that is infinite sets no limit."""
-    try:
-        return number if math.isfinite(number := float(value)) else None
-    except (TypeError, ValueError, OverflowError):
-        return None
+    read = dict(table)
+    for key, value in table.items():
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            read[key] = float(value) if math.isfinite(float(value)) else None
+    return read

@@ -52,7 +52,7 @@ _MANIFEST = {
     },
     "summaries": {_ANY_NAME: {}},
     "versions": {_ANY_NAME: str},
-    "rig": {"checks?": [{}], "trips?": [{"signal": str}], "controllers?": {_ANY_NAME: {}}},
+    "rig": {"checks?": [{}], "trips?": [{}], "controllers?": {_ANY_NAME: {}}},
     "bytes?": {_ANY_NAME: int},
 }
 

@@ -4,11 +4,40 @@ from __future__ import annotations
 
 import inspect
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
+from typing import Annotated, Any
 
+from pydantic import Field, StrictFloat, TypeAdapter
+
+from hil.blocks import Picture, Roles
+from hil.engine.description import declared
 from hil.engine.rig import Part
-from hil.errors import Place, RigError
+from hil.errors import Place, RigError, suggest
+from hil.files.saving import plain
+from hil.recording.manifest import ROLES_BY_NAME
+
+# The arguments of each kind of shape, as docs/console.md lists them. Those in brackets may be left
+# out, and those that `_ARGUMENTS` lacks are numbers.
+_SHAPES = {
+    "path": "outline style [x y turn]",
+    "circle": "x y radius style",
+    "text": "x y words [style]",
+    "pipe": "points",
+    "readout": "x y words port [style]",
+    "gauges": "x y width labels",
+    "needle": "outline style x y port [gain stop]",
+    "track": "x y width height finest",
+    "curve": "words targets unit",
+    "if": "ports shapes [shapes]",
+}
+_ARGUMENTS: dict[str, Any] = dict.fromkeys(("outline", "style", "words", "unit", "port"), str) | {
+    "points": Annotated[list[tuple[StrictFloat, StrictFloat]], Field(min_length=2)],
+    "targets": Annotated[dict[str, tuple[StrictFloat, StrictFloat | None]], Field(min_length=1)],
+    "labels": dict[str, str],
+    "ports": list[str],
+    "shapes": list[Any],
+}
 
 
 def check_members(block: Any, place: Place) -> None:
@@ -28,6 +57,15 @@ def check_members(block: Any, place: Place) -> None:
     ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
     if twice := [port for port, count in Counter(ports).items() if count > 1]:
         raise RigError(place, f"{title} would have two signals called '{twice[0]}'. Rename one.")
+    for kind, check in ((Roles, _check_roles), (Picture, _check_picture)):
+        member = kind.__name__.lower()
+        # A subclass may lack a port that its base names. That part is then left out.
+        is_inherited = any(member in vars(base) for base in type(block).__mro__[1:])
+        try:
+            for port, known in check(plain(declared(block, kind)), block):
+                _require_among("port", port, [port] if is_inherited else known)
+        except ValueError as error:
+            raise RigError(place, f"{title}.{member}: {error}") from None
 
 
 def check_methods(part: Part) -> None:
@@ -44,6 +82,42 @@ def check_methods(part: Part) -> None:
             inspect.signature(getattr(block, method)).bind(*arguments)
         except TypeError:
             raise RigError(place, f"{title}.{method} must be callable as {wanted}.") from None
+
+
+def _check_roles(roles: dict[str, Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
+    """Yield each port that is named, with those that it must be among."""
+    for port, role in roles.items():
+        _require_among("role", str(role), ("heading", "steering", *ROLES_BY_NAME))
+        yield port, block.inputs if role == "steering" else block.outputs
+
+
+def _check_picture(shapes: list[Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
+    setpoints = (f"{port}.setpoint" for port in block.inputs)
+    known = [*block.inputs, *block.outputs, *getattr(block, "parameters", ()), *setpoints]
+    for shape in shapes:
+        kind, *values = shape if isinstance(shape, list) and shape else [shape]
+        _require_among("shape", str(kind), _SHAPES)
+        usage = _SHAPES[kind]
+        names, advice = [name.strip("[]") for name in usage.split()], f"'{kind}' takes {usage}."
+        if not len(usage.partition("[")[0].split()) <= len(values) <= len(names):
+            raise ValueError(f"{shape} has the wrong number of arguments. {advice}")
+        for name, value in zip(names, values, strict=False):
+            if not _argument(name).validator.isinstance_python(value):
+                raise ValueError(f"{value!r} cannot be the {name} of a shape. {advice}")
+            if name == "shapes":
+                yield from _check_picture(value, block)
+            elif name in ("port", "ports", "labels", "targets"):
+                yield from ((port, known) for port in ([value] if name == "port" else value))
+
+
+@cache
+def _argument(name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_ARGUMENTS.get(name, StrictFloat))
+
+
+def _require_among(noun: str, name: str, names: Collection[str]) -> None:
+    if name not in names:
+        raise ValueError(f"'{name}' is not a {noun} that can stand here. {suggest(name, names)}")
 
 
 def _calls(part: Part) -> dict[str, Sequence[str]]:

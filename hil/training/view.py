@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from hil.blocks import Picture
 from hil.engine.description import declared
 from hil.engine.faults import FAULTS
 from hil.files.saving import plain
@@ -75,7 +76,7 @@ class View:
             entry = {"name": name, "type": block["type"]}
             if block["section"] == "plants":
                 entry |= {"outputs": ports, "inputs": feeds, "roles": block["roles"]}
-                found["plants"].append(entry | {"picture": _picture(built[name])})
+                found["plants"].append(entry | {"picture": declared(built[name], Picture)})
             elif block["section"] == "controllers" and ports:
                 entry |= {
                     "setpoint": feeds.get("setpoint"),
@@ -91,11 +92,3 @@ class View:
     def _shown(self, signal: str) -> str | None:
         name = signal.removesuffix(".seen")
         return name if name in self._sources else None
-
-
-def _picture(block: Any) -> Any:
-    """Return a list of shapes or None: a block may have a ``picture`` for a purpose of its own."""
-    match picture := declared(block, "picture"):
-        case [[str(), *_], *_]:
-            return picture
-    return None

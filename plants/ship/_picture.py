@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from hil_plants._symbols import Shapes
+
 _COMPASS, _RUDDER = (140, 146), (352, 194)
 _HULL = "M0-46C14-26 14-12 14 4V38H-14V4C-14-12-14-26 0-46Z"
 _BLADE = "M0-6C7-6 6 20 0 70C-6 20-7-6 0-6Z"
@@ -17,7 +19,7 @@ def _compass_point(angle: int) -> tuple[Any, ...]:
     return "text", _COMPASS[0] + 91 * across, _COMPASS[1] - 91 * up + 4, words, "label middle"
 
 
-def _heading(port: str) -> list[tuple[Any, ...]]:
+def _heading(port: str) -> Shapes:
     return [
         ("needle", _HULL, "equipment", *_COMPASS, port),
         ("needle", "M0-46V-78M0-116L-5-103H5Z", "pointer", *_COMPASS, port),
@@ -39,16 +41,16 @@ _HELM = [
     ("readout", 392, 318, "Order", "order", "middle"),
 ]
 
-PICTURE = [
+SHAPES: Shapes = [
     ("circle", *_COMPASS, 116, "field"),
     *(("path", f"M0-116v{5 if a % 10 else 10}", "fine", *_COMPASS, a) for a in range(0, 360, 5)),
     *map(_compass_point, range(0, 360, 30)),
     ("needle", "M0-116L-7-130H7Z", "setpoint", *_COMPASS, "order.setpoint"),
-    ("if", "gyro", _heading("gyro"), _heading("heading")),
+    ("if", ["gyro"], _heading("gyro"), _heading("heading")),
     ("readout", 198, 318, "Course ordered", "order.setpoint", "middle"),
     ("readout", 352, 40, "Speed", "speed", "middle"),
     ("readout", 352, 92, "Rate of turn", "rate", "middle"),
-    ("readout", 352, 144, "Roll", "roll", "middle"),
-    ("if", "rudder", _HELM, [("if", "order", _HELM)]),
+    ("if", ["rudder", "order"], _HELM),
     ("track", 440, 22, 230, 272, 2),
 ]
+ROLL = ("readout", 352, 144, "Roll", "roll", "middle")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hil.blocks import first_tick, require_finite
+from hil.blocks import Picture, Roles, first_tick, require_finite
 from hil.errors import suggest
 from hil.linear import LinearModel
 from hil_plants._normals import Normals
@@ -15,7 +15,7 @@ from hil_plants.ship import _nomoto
 from hil_plants.ship._container import Container
 from hil_plants.ship._full_mariner import FullMariner
 from hil_plants.ship._hull import Hull
-from hil_plants.ship._picture import PICTURE
+from hil_plants.ship._picture import ROLL, SHAPES
 from hil_plants.ship._rudder import LAG, Rudder
 from hil_plants.ship._sea import Sea
 
@@ -51,14 +51,8 @@ class Ship:
 
     inputs = ("order",)
     parameters = ("wave_height", "wave_period", "wave_angle")
-    roles = {
-        "order": "steering",
-        "gyro": "heading",
-        "heading": "heading",
-        "north": "north",
-        "east": "east",
-    }
-    picture = PICTURE
+    roles = Roles(order="steering", gyro="heading", heading="heading", north="north", east="east")
+    picture = Picture(SHAPES)
 
     def __init__(
         self,
@@ -110,7 +104,9 @@ class Ship:
         self._gyro_normals = Normals(gyro_rng, 1)
         self._gyro_error = gyro_noise * self._gyro_normals.row()[0]
 
-        self.outputs = (*_OUTPUTS, "roll") if self._hull.rolls else _OUTPUTS
+        self.outputs: tuple[str, ...] = _OUTPUTS
+        if self._hull.rolls:
+            self.outputs, self.picture = (*_OUTPUTS, "roll"), Picture([*SHAPES, ROLL])
         self.units = dict.fromkeys((*self.inputs, *self.outputs, *self.parameters), "°")
         self.units.update(
             rate="°/s", speed="m/s", north="m", east="m", wave_height="m", wave_period="s"
