@@ -236,9 +236,9 @@ def _ship_model(source: Path | Model, period: float) -> Model:
 
 def _in_model_order(weights: dict[str, float], model: Model) -> dict[str, float]:
     """A motion that the model holds must be read, even if it has no weight."""
-    if strangers := [name for name in weights if name not in model.outputs[1:]]:
+    if unknown := [name for name in weights if name not in model.outputs[1:]]:
         raise ValueError(
-            f"motion_weights names '{strangers[0]}', but the model's outputs are "
+            f"motion_weights names '{unknown[0]}', but the model's outputs are "
             f"{', '.join(model.outputs)}. Fit it again with --motion"
         )
     return {name: weights.get(name, 0.0) for name in model.outputs[1:]}

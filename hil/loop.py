@@ -25,7 +25,7 @@ from hil.host import interrupts, terminal
 from hil.host.clock import WALL_CLOCK, Clock
 from hil.recording.folder import FolderRecorder
 from hil.recording.manifest import new_manifest
-from hil.recording.recorder import MemoryRecorder, NoRecorder, Recorder
+from hil.recording.recorder import MemoryRecorder, Recorder
 from hil.recording.result import Entry, Result
 from hil.recording.run_format import Lineage
 from hil.rigfile.build import build
@@ -81,7 +81,7 @@ class Loop:
 
         document.tables["run"] = dataclasses.asdict(settings)
         manifest = new_manifest(self.name, document.tables, describe(system))
-        recorder: Recorder = MemoryRecorder() if record else NoRecorder()
+        recorder = MemoryRecorder() if record else Recorder()
         if record and out is not None:
             recorder = FolderRecorder(Path(out), paced=self._interval > 0)
         self._writer = RunWriter(system, recorder, manifest, on_event)

@@ -18,6 +18,7 @@ from hil.console.scales import Scale, bearings_around, scale_around
 PRIORITIES = ("high", "medium", "low")
 _EVENTS = 200
 _SILENCE_SECONDS = 5.0
+_BY_TRAINEE = ("action", "operator")
 _ALIVE = ("waiting", "running", "frozen")
 
 Ask = Callable[[str, Message], Awaitable[str | None]]
@@ -38,7 +39,7 @@ class Board:
         self.values = dict.fromkeys(self.units, math.nan)
         self.notes: dict[str, Any] = {"state": "waiting"}
         self.closed = False
-        self.untold: set[object] = set()  # the open pages that have yet to show that it is closed
+        self.open_pages: set[object] = set()  # less those that have shown that it is closed
         self.history = History(list(self.units), round(layout["duration"] / self.period))
         self.events: deque[Message] = deque(maxlen=_EVENTS)
         self.actions: deque[Message] = deque(maxlen=_EVENTS)
@@ -79,7 +80,7 @@ class Board:
         self.history.add(frame["ticks"], ours["rows"])
         self._widen(ours["rows"], ours["now"])
         self.events.extend(ours["events"])
-        self.actions.extend(filter(_is_trainees, ours["events"]))
+        self.actions.extend(e for e in ours["events"] if (e["kind"], e["source"]) == _BY_TRAINEE)
         self.announce()
 
     def rewind(self, tick: int) -> None:
@@ -189,7 +190,3 @@ class Board:
         table[np.isinf(table)] = np.nan
         self._extremes = np.array([np.fmin.reduce(table), np.fmax.reduce(table)])
         self._scales.clear()
-
-
-def _is_trainees(entry: Message) -> bool:
-    return bool(entry["kind"] == "action" and entry["source"] == "operator")

@@ -63,22 +63,22 @@ def train(
             views: dict[str, View] = {role: session.view(role) for role in ROLES}
             layouts = {role: view.layout for role, view in views.items()}
             web = stack.enter_context(WebProcess(layouts, host, port, open_browser))
-            desk = _Desk(session, views, web)
+            hosted = _HostedExercise(session, views, web)
             on_ready(dict(web.urls))
         except BaseException as cause:
             session.loop.close(cause)
             raise
         try:
-            debrief = desk.run()
+            debrief = hosted.run()
         except RunAborted as error:
             if error.result is not None:
-                desk.linger()
+                hosted.keep_open()
             raise
-        desk.linger()
+        hosted.keep_open()
     return debrief
 
 
-class _Desk:
+class _HostedExercise:
     """Holds the state of an exercise, and is the one judge of who may do what."""
 
     def __init__(self, session: Session, views: Mapping[str, View], web: WebProcess) -> None:
@@ -95,7 +95,7 @@ class _Desk:
         try:
             # A simulation makes its first tick at once, so that there are readings to look at.
             while self._has_devices and self._state == "waiting":
-                self._attend(math.inf)
+                self._await_command(math.inf)
             if self._state == "ending":
                 raise RunAborted(f"{self._outcome['reason']} before the start, so it has no score")
             self._loop.run(self._between_ticks)
@@ -107,11 +107,11 @@ class _Desk:
             raise
         return self._finish(None)
 
-    def linger(self) -> None:
+    def keep_open(self) -> None:
         """Keep the pages up until the instructor closes them, or Ctrl-C does, or they die."""
         with contextlib.suppress(KeyboardInterrupt, RunAborted):
             while not self._is_closed:
-                self._attend(math.inf)
+                self._await_command(math.inf)
 
     def _finish(self, cause: BaseException | None) -> Debrief:
         self._state = "ending"
@@ -132,28 +132,28 @@ class _Desk:
         if self._has_acted:  # This tick is the first to show what the action did.
             self._has_acted = False
             self._feed.send()
-        self._attend(0.0)
+        self._await_command(0.0)
         while not loop.done:
             if self._state != "running":
                 self._stay_frozen()
             elif (spare := self._loop.due_in - _MARGIN_SECONDS) > 0:
-                self._attend(spare)  # So a rig with a long period still answers at once.
+                self._await_command(spare)  # So a rig with a long period still answers at once.
             else:
                 return
         loop.close()  # It would sleep out its last period, with the pages unanswered.
 
     def _stay_frozen(self) -> None:
         self._loop.result()  # All that has happened goes to disk before the wait.
-        while not self._attend(math.inf):
+        while not self._await_command(math.inf):
             pass
 
-    def _attend(self, seconds: float) -> bool:
+    def _await_command(self, seconds: float) -> bool:
         """Wait for a command, but not past the next frame. Return whether one came."""
         message = self._web.receive(min(seconds, self._feed.due_in))
         if message:
             refusal = None
             try:
-                self._obey(message["role"], message["command"])
+                self._carry_out(message["role"], message["command"])
             except InputError as error:
                 refusal = str(error)
             self._web.send("reply", number=message["number"], refusal=refusal)
@@ -161,9 +161,9 @@ class _Desk:
             self._feed.send()
         return message is not None
 
-    def _obey(self, role: Role, command: Message) -> None:
+    def _carry_out(self, role: Role, command: Message) -> None:
         ((verb, argument),) = command.items()
-        self._vet(role, verb)
+        self._require_allowed(role, verb)
         match verb:
             case "act":
                 self._session.act(role, argument)
@@ -195,7 +195,7 @@ class _Desk:
             self._feed.sample()
         self._state = "frozen" if self._state == "running" else self._state
 
-    def _vet(self, role: str, verb: str) -> None:
+    def _require_allowed(self, role: str, verb: str) -> None:
         trainees = verb == "act" or (verb == "stop" and self._has_devices)
         if role != "instructor" and not trainees and (verb != "run" or self._state == "frozen"):
             raise InputError("Only the instructor can do that.")

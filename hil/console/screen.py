@@ -10,6 +10,7 @@ from nicegui import background_tasks, ui
 
 from hil.console.board import Board
 from hil.console.link import Message
+from hil.console.widgets import mark
 
 _IDLE_SECONDS = 1.0
 _PATIENCE_SECONDS = 20.0
@@ -20,14 +21,18 @@ class Screen:
         self.board = board
         self._client = ui.context.client
         self._drawers: list[Callable[[], object]] = []
-        self._client.on_connect(lambda: board.untold.add(self))
-        self._client.on_disconnect(lambda: board.untold.discard(self))
+        self._client.on_connect(lambda: board.open_pages.add(self))
+        self._client.on_disconnect(lambda: board.open_pages.discard(self))
         background_tasks.create(self._follow(), name="redraw")
 
     def keep(self, draw: Callable[[], object]) -> None:
         """Call ``draw`` now, and whenever the board has changed."""
         draw()
         self._drawers.append(draw)
+
+    def enable(self, control: ui.element, when: Callable[[], bool] = lambda: True) -> None:
+        """Keep a control disabled, except ``when`` it is of use and the loop takes commands."""
+        self.keep(lambda: mark(control, disabled=not (self.board.is_alive and when())))
 
     async def ask(self, command: Message) -> bool:
         """Send a command to the loop. If it is refused, say why and return false."""
@@ -60,5 +65,5 @@ class Screen:
             with contextlib.suppress(TimeoutError):
                 await client.run_javascript("0", timeout=_PATIENCE_SECONDS)
                 if is_closed:
-                    self.board.untold.discard(self)
+                    self.board.open_pages.discard(self)
                 await asyncio.wait_for(changed.wait(), _IDLE_SECONDS)

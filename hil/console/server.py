@@ -99,7 +99,7 @@ class Server:
 
     def _take(self, message: Message | None) -> None:
         if message is None or message["kind"] == "close":
-            self._part(in_order=message is not None)
+            self._unlink(in_order=message is not None)
         elif message["kind"] == "reply":
             self._answer(message["number"], message["refusal"])
         elif message["kind"] == "rewind":
@@ -113,7 +113,7 @@ class Server:
         if not (reply := self._replies.pop(number)).cancelled():
             reply.set_result(refusal)
 
-    def _part(self, in_order: bool) -> None:
+    def _unlink(self, in_order: bool) -> None:
         if not self._is_linked:
             return
         self._is_linked = False
@@ -126,11 +126,11 @@ class Server:
             board.announce()
         self._tasks.call_later(_FAREWELL_SECONDS if in_order else _ORPHAN_SECONDS, self._over.set)
         if in_order:
-            self._leave_once_told()
+            self._leave_when_shown()
 
-    def _leave_once_told(self) -> None:
-        if any(board.untold for board in self._boards.values()):
-            self._tasks.call_later(0.05, self._leave_once_told)
+    def _leave_when_shown(self) -> None:
+        if any(board.open_pages for board in self._boards.values()):
+            self._tasks.call_later(0.05, self._leave_when_shown)
         else:
             self._over.set()
 

@@ -19,11 +19,11 @@ import numpy as np
 from hil.errors import InputError, RunAborted
 from hil.files.saving import replacing
 from hil.recording import run_format
-from hil.recording.recorder import Batch, surviving
+from hil.recording.recorder import Batch, Recorder, surviving
 from hil.recording.result import Entry, Result
 from hil.recording.run_format import MANIFEST_FILE, SIGNALS_FILE, Columns
 from hil.recording.upgrade import upgrade_entry, upgrade_manifest
-from hil.recording.validation import is_entry, manifest_error
+from hil.recording.validation import manifest_error, read_entry
 
 EVENTS_FILE = "events.jsonl"
 _BACKLOG = 4
@@ -73,7 +73,7 @@ def folder_for(name: str, out: Path | None) -> Iterator[Path]:
                 folder.parent.rmdir()
 
 
-class FolderRecorder:
+class FolderRecorder(Recorder):
     """Streams a run to a folder from a thread of its own, so that the disk never delays a tick.
 
     Off the wall clock nothing can be late, so there the loop waits for a slow disk and memory
@@ -225,17 +225,9 @@ class _FolderTimeline:
         with contextlib.suppress(FileNotFoundError), (self._folder / EVENTS_FILE).open("rb") as log:
             lines = iter(lambda: log.readline(self.sizes[EVENTS_FILE] - log.tell()), b"")
             for number, line in enumerate(lines, 1):
-                if entry := _entry(line):
+                if entry := read_entry(line):
                     stamp = {key: entry[key] for key in stamp}
                     yield upgrade_entry(entry) if self._is_old else entry
                 elif line.endswith(b"\n"):
                     message = f"line {number} is damaged"
                     yield stamp | {"kind": "warning", "source": EVENTS_FILE, "message": message}
-
-
-def _entry(line: bytes) -> Entry | None:
-    try:
-        entry = json.loads(line)
-    except (ValueError, RecursionError):
-        return None
-    return entry if is_entry(entry) else None

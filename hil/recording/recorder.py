@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from hil.recording.result import Entry, Result
 from hil.recording.run_format import UNBRANCHED, Columns, Lineage, branch_ends
@@ -24,49 +24,35 @@ class Batch:
         return self.lineage[-1][0]
 
 
-class Recorder(Protocol):
-    """Keeps a run as it goes."""
-
-    def start(self, manifest: dict[str, Any]) -> None: ...
-    def append(self, batch: Batch) -> None: ...
-    def wait(self) -> None: ...
-    def finish(self, manifest: dict[str, Any]) -> None: ...
-    def result(self, manifest: dict[str, Any]) -> Result: ...
-
-
 def surviving(entries: Iterable[Entry], lineage: Lineage) -> Iterator[Entry]:
     """Leave out the entries of the futures that were abandoned by restoring a snapshot."""
     ends = branch_ends(lineage)
     return (entry for entry in entries if entry["tick"] < ends.get(entry["branch"], 0))
 
 
-class MemoryRecorder:
+class Recorder:
+    """Is given a run as it goes. This one keeps nothing, which suits a loop that has no end."""
+
+    def start(self, manifest: dict[str, Any]) -> None: ...
+    def append(self, batch: Batch) -> None: ...
+    def wait(self) -> None: ...
+    def finish(self, manifest: dict[str, Any]) -> None: ...
+
+    def result(self, manifest: dict[str, Any]) -> Result:
+        return Result(manifest, _MemoryTimeline(()), out=None)
+
+
+class MemoryRecorder(Recorder):
     """Keeps a run in memory and writes nothing."""
 
     def __init__(self) -> None:
         self._batches: list[Batch] = []
 
-    def start(self, manifest: dict[str, Any]) -> None:
-        pass
-
     def append(self, batch: Batch) -> None:
         self._batches.append(batch)
 
-    def wait(self) -> None:
-        pass
-
-    def finish(self, manifest: dict[str, Any]) -> None:
-        pass
-
     def result(self, manifest: dict[str, Any]) -> Result:
         return Result(manifest, _MemoryTimeline(tuple(self._batches)), out=None)
-
-
-class NoRecorder(MemoryRecorder):
-    """Keeps nothing, for a loop that has no end."""
-
-    def append(self, batch: Batch) -> None:
-        pass
 
 
 class _MemoryTimeline:

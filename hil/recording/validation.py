@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -63,11 +64,14 @@ def manifest_error(manifest: Mapping[str, Any]) -> str:
     return place and f"'{place.removeprefix('.')}' is missing or wrong"
 
 
-def is_entry(entry: Any) -> bool:
-    """Whether a line of ``events.jsonl`` has all that every entry has."""
-    if list(_mismatches(entry, _ENTRY, "")):
-        return False
-    return all(0 <= entry[key] < _LARGEST for key in ("tick", "time"))
+def read_entry(line: bytes) -> dict[str, Any] | None:
+    """Return a line of ``events.jsonl`` as an entry, if it has all that every entry has."""
+    try:
+        entry: dict[str, Any] = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    is_whole = not list(_mismatches(entry, _ENTRY, ""))
+    return entry if is_whole and all(0 <= entry[k] < _LARGEST for k in ("tick", "time")) else None
 
 
 def _mismatches(value: Any, shape: Any, place: str) -> Iterator[str]:

@@ -22,7 +22,7 @@ def legible(text: str) -> str:
 
 
 def write_page(path: Path, template: str, /, **content: Any) -> Path:
-    """Fill a template of this package, which extends ``base.html``, and save it whole."""
+    """Fill a template of this package, which extends ``base.html`` and may call ``parts``."""
     page = _environment().get_template(template).render(content)
     with saving(path) as draft:
         draft.write_text(legible(page), encoding="utf-8")
@@ -46,4 +46,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(amount=amount, moment=moment)
+    environment.globals["parts"] = environment.get_template("parts.html").module
     return environment

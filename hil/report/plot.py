@@ -1,7 +1,7 @@
 """A plot for a page: matplotlib draws the lines, and the page writes the words around them.
 
 So the words keep their size on a phone, use the reader's fonts for any script, and are never
-taken for mathematics. The ``plot`` macro in ``parts.html`` shows the `Picture`.
+taken for mathematics. The ``plots`` macro in ``parts.html`` shows the `Picture`.
 """
 
 from __future__ import annotations

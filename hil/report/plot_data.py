@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -42,19 +43,15 @@ def plot_data(result: Result) -> PlotData:
     blocks, ticks = result.manifest["blocks"], result.ticks
     angles = {name: Unwrapper() for name in result.signals if result.unit(name) in DEGREES}
     everything, unwrapped = Envelope(result.signals, ticks), Envelope(list(angles), ticks)
-    charts, positions = {}, {}
-    deviations: dict[str, _Samples] = {}
+    charts, deviations, positions = {}, {}, {}
     for name, block in blocks.items():
+        has = partial(with_role, result, name)
         if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]:
             charts[name] = _Samples(result, name, f"{name}.statistic")
-        if with_role(result, name, "adjusted"):
-            deviations |= {
-                s: _Samples(result, name, s) for s in with_role(result, name, "deviation")
-            }
-        if (east := with_role(result, name, "east")) and (
-            north := with_role(result, name, "north")
-        ):
-            positions[name] = ("time", east[0], north[0])
+        for signal in has("deviation") if has("adjusted") else ():
+            deviations[signal] = _Samples(result, name, signal)
+        if has("east") and has("north"):
+            positions[name] = ("time", has("east")[0], has("north")[0])
     fixes: dict[str, list[Floats]] = {name: [] for name in positions}
     done, step = 0, math.ceil(ticks / _FIXES)
     for whole in result.batches():

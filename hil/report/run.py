@@ -43,8 +43,8 @@ def _timing(result: Result) -> dict[str, str]:
     simulated, taken = result.ticks * result.manifest["period"], timing.get("loop_seconds")
     rows = {"Run time": moment(simulated)}
     if taken:
-        rows["Wall-clock time"] = amount(_rounded(taken), "s")
-        rows["Speed"] = amount(_rounded(simulated / taken), "× real time")
+        rows["Wall-clock time"] = amount(float(f"{taken:.3g}"), "s")
+        rows["Speed"] = amount(float(f"{simulated / taken:.3g}"), "× real time")
     if timing.get("speed"):
         rows["Paced at"] = amount(timing["speed"], "× real time")
         rows["Late ticks"] = f"{amount(timing.get('late_ticks'))} of {result.ticks:,}"
@@ -52,7 +52,3 @@ def _timing(result: Result) -> dict[str, str]:
         which = "worst" if name == "max" else f"{name.removeprefix('p')}th percentile"
         rows[f"Lateness, {which}"] = amount(lateness, "ms")
     return rows
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")

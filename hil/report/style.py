@@ -27,13 +27,8 @@ def draw_dots(
     """Each dot is one touch of a round pen, so it stays round when a page stretches the plot."""
     from matplotlib.markers import MarkerStyle
 
-    touch = MarkerStyle("_", capstyle="round")
-    dot: dict[str, Any] = {
-        "marker": touch,
-        "markersize": 0.1,
-        "snap": False,
-        "markeredgewidth": size,
-    }
+    pen = MarkerStyle("_", capstyle="round")
+    dot: dict[str, Any] = {"marker": pen, "markersize": 0.1, "markeredgewidth": size, "snap": False}
     axes.plot(x, y, linestyle="none", color=colour, zorder=5, label=label, **dot)
 
 

@@ -24,13 +24,8 @@ def draw_track(name: str, unit: str, fixes: Floats) -> Picture | None:
     x, y = (east.min() + east.max()) / 2, (north.min() + north.max()) / 2
     x_range = (x - _ASPECT * reach, x + _ASPECT * reach)
     plot = Plot(f"{name}: north against east", unit, x_range, "map")
-    draw_line(
-        plot.axes,
-        np.where(known, fixes[1], np.nan),
-        np.where(known, fixes[2], np.nan),
-        None,
-        **SIGNAL,
-    )
+    gapped = np.where(known, fixes, np.nan)
+    draw_line(plot.axes, gapped[1], gapped[2], None, **SIGNAL)
     labelled: list[complex] = []
     for index, label in _time_marks(time):
         draw_dots(plot.axes, east[index], north[index], BLUE if index else INK, 6 if index else 10)

@@ -21,12 +21,8 @@ class Hull(ABC):
 
     def __init__(self, length: float, speed: float) -> None:
         self.length = length
-        self.speed = speed
-        self.heading = 0.0
-        self.rate = 0.0
-        self.surge = speed
-        self.sway = 0.0
-        self.roll = 0.0
+        self.speed = self.surge = speed
+        self.heading = self.rate = self.sway = self.roll = 0.0
 
     @abstractmethod
     def advance(self, helm: float, step: float) -> None:

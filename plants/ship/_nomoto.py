@@ -100,19 +100,20 @@ def mariner() -> Hull:
     return SecondOrder(160.93, 7.7175, gain=0.185, lags=(118.0, 7.8, 18.5), cubic=3.0)
 
 
-def own(length: float, speed: float, gain: float, lags: Sequence[float], cubic: float) -> Hull:
-    """Return a hull of the user's own figures; ``lags`` is [T] or [T1, T2, T3]."""
+def own(
+    length: float, speed: float, gain: float, time_constants: Sequence[float], cubic: float
+) -> Hull:
+    """Return a hull of the user's own figures."""
     require_positive(length=length, speed=speed, gain=gain)
     require_not_negative(cubic_damping=cubic)
-    if len(lags) == 1:
-        require_positive(time_constants=lags[0])
-        return FirstOrder(length, speed, gain, lags[0], cubic)
-    if len(lags) != 3:
-        raise ValueError(f"time_constants must be [T] or [T1, T2, T3], not {list(lags)}")
-    for lag in lags[:2]:
+    if len(time_constants) not in (1, 3):
+        raise ValueError(f"time_constants must be [T] or [T1, T2, T3], not {list(time_constants)}")
+    for lag in time_constants[:2]:
         require_positive(time_constants=lag)
-    require_not_negative(time_constants=lags[2])
-    return SecondOrder(length, speed, gain, lags, cubic)
+    if len(time_constants) == 1:
+        return FirstOrder(length, speed, gain, time_constants[0], cubic)
+    require_not_negative(time_constants=time_constants[2])
+    return SecondOrder(length, speed, gain, time_constants, cubic)
 
 
 def _steepest_damping(gain: float, cubic: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,16 @@ _SHORTEST_PERIOD = 1e-6  # s. The sea's noise in a far shorter step is lost to r
 _MOST_STEPS = 100_000  # in a tick
 
 
+def _of_the_sea(name: str) -> Any:
+    """Return a parameter that the ship's `Sea` holds, and checks when it is set."""
+
+    def change(ship: Ship, value: float) -> None:
+        now = {key: getattr(ship._sea, key) for key in ("height", "period", "angle")}
+        ship._sea.change(**now | {name: value})
+
+    return property(lambda ship: getattr(ship._sea, name), change)
+
+
 class Ship:
     """A ship steered by its rudder, in a sea that may change.
 
@@ -45,12 +56,13 @@ class Ship:
     (0 turns either off). Both lie in [0, 360). ``rate`` and the track leave out the wave yaw.
 
     The sea has a significant ``wave_height`` (m; 0 is calm water), a peak ``wave_period`` (s) and
-    a ``wave_angle`` to the hull (0 following, 90 beam, 180 head sea). The random draws depend on
-    none of these, nor on the steering, so every controller meets the same voyage.
+    a ``wave_angle`` to the hull (0 following, 90 beam, 180 head sea), whatever its heading. The
+    random draws depend on none of these, nor on the steering, so all controllers meet one voyage.
     """
 
     inputs = ("order",)
     parameters = ("wave_height", "wave_period", "wave_angle")
+    wave_height, wave_period, wave_angle = map(_of_the_sea, ("height", "period", "angle"))
     roles = Roles(order="steering", gyro="heading", heading="heading", north="north", east="east")
     picture = Picture(SHAPES)
 
@@ -78,7 +90,8 @@ class Ship:
         for key, angle in {"gyro_noise": gyro_noise, "gyro_resolution": gyro_resolution}.items():
             if angle and not 1e-12 <= angle <= 360:
                 raise ValueError(f"{key} must be 0, or from 1e-12 to 360 degrees, not {angle:g}")
-        self._hull = _build_hull(hull, speed, gain, time_constants, cubic_damping, length)
+        figures = {"gain": gain, "time_constants": time_constants, "length": length}
+        self._hull = _build_hull(hull, speed, figures, cubic_damping)
         self._hull.heading = self._first_heading = _on_compass(heading)
         self._rudder = Rudder(
             self._hull.rudder_limit if rudder_limit is None else rudder_limit,
@@ -111,33 +124,6 @@ class Ship:
         self.units.update(
             rate="°/s", speed="m/s", north="m", east="m", wave_height="m", wave_period="s"
         )
-
-    @property
-    def wave_height(self) -> float:
-        """Significant wave height, m."""
-        return self._sea.height
-
-    @wave_height.setter
-    def wave_height(self, height: float) -> None:
-        self._sea.change(height, self.wave_period, self.wave_angle)
-
-    @property
-    def wave_period(self) -> float:
-        """Peak wave period, s."""
-        return self._sea.period
-
-    @wave_period.setter
-    def wave_period(self, period: float) -> None:
-        self._sea.change(self.wave_height, period, self.wave_angle)
-
-    @property
-    def wave_angle(self) -> float:
-        """The angle at which the hull meets the waves, degrees. It does not follow the heading."""
-        return self._sea.angle
-
-    @wave_angle.setter
-    def wave_angle(self, angle: float) -> None:
-        self._sea.change(self.wave_height, self.wave_period, angle)
 
     def measure(self) -> tuple[float, ...]:
         """Return the outputs now. Nothing is drawn, so a second call gives the same."""
@@ -198,19 +184,13 @@ def _on_compass(angle: float) -> float:
 
 
 def _build_hull(
-    name: str,
-    speed: float | None,
-    gain: float | None,
-    time_constants: Sequence[float] | None,
-    cubic_damping: float | None,
-    length: float | None,
+    name: str, speed: float | None, figures: dict[str, Any], cubic_damping: float | None
 ) -> Hull:
-    figures = {"gain": gain, "time_constants": time_constants, "length": length}
     if name == "nomoto":
-        if gain is None or time_constants is None or length is None or speed is None:
-            missing = [key for key, value in (figures | {"speed": speed}).items() if value is None]
+        figures = figures | {"speed": speed}
+        if missing := [key for key, value in figures.items() if value is None]:
             raise ValueError(f"hull 'nomoto' also needs {', '.join(missing)}")
-        return _nomoto.own(length, speed, gain, time_constants, cubic_damping or 0.0)
+        return _nomoto.own(**figures, cubic=cubic_damping or 0.0)
     hull = _named_hull(name, speed)
     for key, value in (figures | {"cubic_damping": cubic_damping}).items():
         if value is not None:

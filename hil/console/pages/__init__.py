@@ -10,10 +10,10 @@ from fastapi.responses import FileResponse, PlainTextResponse, Response
 from nicegui import app, run, ui
 
 from hil.console.board import Board
-from hil.console.pages import instructor, operator, watch
+from hil.console.pages.layouts import instructor, operator, watch
 from hil.console.screen import Screen
 
-_PAGES = {"operator": operator.build, "instructor": instructor.build, "watch": watch.build}
+_PAGES = {"operator": operator, "instructor": instructor, "watch": watch}
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
     '<rect width="16" height="16" rx="3" fill="#33393f"/>'

@@ -30,7 +30,7 @@ class AlarmList:
             with box("label"):
                 text("span", "Shelve for")
                 choice("Shelve for", _SHELF_TIMES, self._choose, self.shelf_time)
-            self._all = button("Acknowledge all", lambda: screen.act({"acknowledge": "all"}))
+            screen.enable(button("Acknowledge all", lambda: screen.act({"acknowledge": "all"})))
         with body:
             self._calm = text("p", "No alarms.", "empty")
             with box("ul") as self._list:
@@ -41,15 +41,13 @@ class AlarmList:
         self.shelf_time = seconds
 
     def _draw(self) -> None:
-        board = self.screen.board
-        alarms = sorted(board.notes.get("alarms", []), key=_urgency)
+        alarms = sorted(self.screen.board.notes.get("alarms", []), key=_urgency)
         for place, alarm in enumerate(alarms):
             row = self._rows[alarm["name"]]
             row.draw(alarm)
             if self._list.default_slot.children[place] is not row.element:
                 row.element.move(target_index=place)
         mark(self._calm, hidden=any(map(_is_listed, alarms)))
-        mark(self._all, disabled=not board.is_alive)
 
 
 class _Row:

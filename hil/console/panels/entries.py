@@ -23,13 +23,8 @@ def entry(
     with form(lambda fields: _set(screen, name, fields.get("value", "")), "entry"):
         hint = _range_of(board, name)
         field = box("input", name="value", aria_label=label, placeholder=hint, title=hint)
-        submit = text("button", "Set", aria_label=f"Set {label}")
-
-    def draw() -> None:
-        for element in (field, submit):
-            mark(element, disabled=not (board.is_alive and is_open()))
-
-    screen.keep(draw)
+        screen.enable(field, is_open)
+        screen.enable(text("button", "Set", aria_label=f"Set {label}"), is_open)
 
 
 def controls(screen: Screen, title: str) -> None:
@@ -68,12 +63,11 @@ def _chooser(screen: Screen, names: Sequence[str]) -> None:
     def draw() -> None:
         shown.text = f"Now {now}" if (now := _setting(board, chosen)) else ""
         mark(field, placeholder=_range_of(board, chosen))
-        mark(submit, disabled=not board.is_alive)
 
     with form(lambda got: _set(screen, got.get("name", ""), got.get("value", "")), "entry"):
         choice("Condition", names, choose, name="name")
         field = box("input", name="value", aria_label="New value")
-        submit = text("button", "Set", aria_label="Set condition")
+        screen.enable(text("button", "Set", aria_label="Set condition"))
     shown = text("p", classes="detail")
     screen.keep(draw)
 

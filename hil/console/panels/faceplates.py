@@ -49,16 +49,13 @@ def _mode(screen: Screen, name: str, manual: str) -> None:
         screen.keep(lambda: shown.set_text("Manual" if board.value(manual) == 1 else "Auto"))
         return
     with box("div", "switch", role="group", aria_label=f"{name} mode"):
-        buttons = [
-            button("Auto", lambda: screen.act({"set": {manual: 0}})),
-            button("Manual", lambda: screen.act({"set": {manual: 1}})),
-        ]
+        _mode_button(screen, "Auto", manual, 0)
+        _mode_button(screen, "Manual", manual, 1)
 
-    def draw() -> None:
-        for mode, each in enumerate(buttons):
-            mark(each, aria_pressed=board.value(manual) == mode, disabled=not board.is_alive)
 
-    screen.keep(draw)
+def _mode_button(screen: Screen, words: str, manual: str, mode: int) -> None:
+    screen.enable(switch := button(words, lambda: screen.act({"set": {manual: mode}})))
+    screen.keep(lambda: mark(switch, aria_pressed=screen.board.value(manual) == mode))
 
 
 def _reading(screen: Screen, label: str, name: str) -> None:

@@ -24,7 +24,7 @@ class Faults:
                 choice("Signal to fault", self._board.layout["faultable"], name="signal")
                 choice("Kind of fault", list(self._types), self._offer_keys, name="type")
                 self._keys = box("div", "keys")
-                self._submit = text("button", "Inject")
+                screen.enable(text("button", "Inject"))
         self._offer_keys(next(iter(self._types)))
         screen.keep(self._draw)
 
@@ -46,7 +46,6 @@ class Faults:
 
     def _draw(self) -> None:
         board = self._board
-        mark(self._submit, disabled=not board.is_alive)
         faults = board.notes.get("faults", [])
         if self._listed != (faults, board.is_alive):
             self._listed = (faults, board.is_alive)

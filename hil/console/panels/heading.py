@@ -36,7 +36,8 @@ def heading(screen: Screen, role: str) -> Element:
         tools = box("div", "tools")
     with box("div", "banner", role="alert") as banner:
         news = text("span")
-        link = text("a", "Open the debrief", href=f"{_root()}/debrief", target="_blank")
+        root = ui.context.client.request.scope["root_path"]
+        link = text("a", "Open the debrief", href=f"{root}/debrief", target="_blank")
 
     def draw() -> None:
         state.text, now.text, tally.content = _state(board), clock(board.time), _tally(board)
@@ -53,12 +54,7 @@ def heading(screen: Screen, role: str) -> Element:
 
 def stop_button(screen: Screen) -> None:
     """Add the stop for real equipment. It asks no question."""
-    stop = button("Stop: safe outputs", lambda: screen.ask({"stop": None}), "stop")
-    screen.keep(lambda: mark(stop, disabled=not screen.board.is_alive))
-
-
-def _root() -> str:
-    return str(ui.context.client.request.scope["root_path"])
+    screen.enable(button("Stop: safe outputs", lambda: screen.ask({"stop": None}), "stop"))
 
 
 def _state(board: Board) -> str:

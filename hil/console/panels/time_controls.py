@@ -43,11 +43,11 @@ def backtracking(screen: Screen) -> None:
         return await screen.ask({"backtrack": time})
 
     with heading:
-        take = button("Take snapshot", lambda: screen.ask({"snapshot": None}))
+        screen.enable(button("Take snapshot", lambda: screen.ask({"snapshot": None})))
     with body:
         with form(go_back, "entry"):
             box("input", name="time", aria_label="Earlier time", placeholder="earlier time, m:ss")
-            submit = text("button", "Go back")
+            screen.enable(text("button", "Go back"))
         shelf = box("div", "snapshots")
     listed: list[float] = []
 
@@ -55,8 +55,6 @@ def backtracking(screen: Screen) -> None:
         button(f"Back to {clock(time)}", lambda: screen.ask({"backtrack": time}))
 
     def draw() -> None:
-        for each in (take, submit):
-            mark(each, disabled=not board.is_alive)
         if listed != (times := board.notes.get("snapshots", []) if board.is_alive else []):
             listed[:] = times
             shelf.clear()

@@ -1,4 +1,4 @@
-"""The instructor's page."""
+"""Which panels each role's page has, and where."""
 
 from __future__ import annotations
 
@@ -17,7 +17,25 @@ from hil.console.screen import Screen
 from hil.console.widgets import box, button, mark
 
 
-def build(screen: Screen) -> None:
+def operator(screen: Screen) -> None:
+    """The trainee's page."""
+    with heading(screen, "Operator"):
+        briefing(screen, at_start=True)
+        if screen.board.layout["has_devices"]:
+            stop_button(screen)
+    with box("div", "desk"):
+        with box("div", "stack"):
+            process_picture(screen)
+            AlarmList(screen)
+        with box("div", "stack"):
+            faceplates(screen)
+            controls(screen, "Controls")
+            event_list(screen, "Events", screen.board.events)
+        with box("div", "stack"):
+            Trends(screen)
+
+
+def instructor(screen: Screen) -> None:
     board = screen.board
     with heading(screen, "Instructor"):
         run_buttons(screen)
@@ -38,5 +56,19 @@ def build(screen: Screen) -> None:
             backtracking(screen)
             faceplates(screen)
             event_list(screen, "Events", board.events)
+        with box("div", "stack"):
+            Trends(screen)
+
+
+def watch(screen: Screen) -> None:
+    """The read-only view of any run."""
+    heading(screen, "Watching")
+    with box("div", "desk"):
+        with box("div", "stack"):
+            process_picture(screen)
+            event_list(screen, "Events", screen.board.events)
+        with box("div", "stack"):
+            faceplates(screen)
+            true_and_indicated(screen)
         with box("div", "stack"):
             Trends(screen)
