@@ -145,20 +145,13 @@ class LqMgl:
 
     def _name_ports(self, disturbances: int) -> None:
         channels = len(self.model.outputs)
-        setpoints, readings = (
-            numbered("setpoint", self._controlled),
-            numbered("measurement", channels),
-        )
-        filtered = numbered("filtered", channels)
+        setpoints = numbered("setpoint", self._controlled)
+        readings, filtered = numbered("measurement", channels), numbered("filtered", channels)
         self.inputs = (*setpoints, *readings)
         self.commands = numbered("u", len(self.model.inputs))
         self.estimator.inputs = (*readings, *self.commands)  # for the events that name a port
-        self.outputs = (
-            *self.commands,
-            *filtered,
-            *numbered("disturbance", disturbances),
-            "distance",
-        )
+        estimates = (*filtered, *numbered("disturbance", disturbances), "distance")
+        self.outputs = (*self.commands, *estimates)
         self.defaults = dict(zip(setpoints, self.model.y0.tolist(), strict=False))
         self.units_like = dict(zip(filtered, readings, strict=True))
         self.units_like |= zip(setpoints, readings, strict=False)
@@ -175,9 +168,8 @@ class LqMgl:
         estimate = np.array(signals[: len(self.estimator.model.a)])
         wanted = self._setpoints - plant.y0[: self._controlled]
         steady = self._steady @ np.concatenate([estimate[order:], wanted])
-        wish = (
-            plant.u0 + steady[order:] - self.gains[self._move] @ (estimate[:order] - steady[:order])
-        )
+        feedback = self.gains[self._move] @ (estimate[:order] - steady[:order])
+        wish = plant.u0 + steady[order:] - feedback
         self._move = (self._move + 1) % len(self.gains)
         self._bump = self._applied - wish if self._is_taking_over else self._fading * self._bump
         self._is_taking_over = False

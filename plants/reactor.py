@@ -82,15 +82,9 @@ class Reactor:
     inputs = ("coolant",)
     outputs = ("temperature", "concentration")
     parameters = ("feed_temperature", "feed_concentration", "flow", "heat_transfer", "activity")
-    units = {
-        "coolant": "K",
-        "temperature": "K",
-        "concentration": "mol/L",
-        "feed_temperature": "K",
-        "feed_concentration": "mol/L",
-        "flow": "L/min",
-        "heat_transfer": "J/(min K)",
-    }
+    units = dict.fromkeys(("coolant", "temperature", "feed_temperature"), "K")
+    units |= dict.fromkeys(("concentration", "feed_concentration"), "mol/L")
+    units |= {"flow": "L/min", "heat_transfer": "J/(min K)"}
     picture = Picture(_SHAPES)
 
     def __init__(

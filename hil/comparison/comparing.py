@@ -268,13 +268,13 @@ def _size(given: Amount) -> float | None:
 
 def _write_page(path: Path, found: Comparison, walk: _Walk, baseline: Result, run: Result) -> Path:
     """Walk the runs again for the signals that are drawn: those that part first, or differ most."""
-    from hil.report.comparison import Sketch
+    from hil.report.comparison import SignalPlots
 
     ranked = sorted(found.signals, key=lambda d: (d.passed, d.first or 0, not d.largest))
     drawn = ranked[:_MOST_DRAWN] if walk.ticks else []
     clock = {"ticks": walk.ticks, "reach": walk.reach}
     sketches = [
-        Sketch(unit=d.unit, wrap=d.wrap, first=d.first, step=walk.step, **clock) for d in drawn
+        SignalPlots(unit=d.unit, wrap=d.wrap, first=d.first, step=walk.step, **clock) for d in drawn
     ]
     for stretch in walk.stretches(drawn) if drawn else ():
         for row, sketch in enumerate(sketches):

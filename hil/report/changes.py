@@ -9,24 +9,17 @@ import textwrap
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
 from hil.blocks import numbered
-from hil.identification.changes import ChangePoint, LevelShift, Segmentation
+from hil.identification.changes import Autoregression, ChangePoint, LevelShift, Segmentation
+from hil.linear.arrays import Array
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
 from hil.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import SubFigure
-
-    from hil.identification.changes import Autoregression
-    from hil.linear.arrays import Array
-
 
 _MOST_CHANNELS, _MOST_SPECTRA, _SPECTRA_A_ROW = 4, 15, 5
 _CHANNEL_LOOKS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (INK, ":"))
@@ -92,10 +85,8 @@ def _draw_segments(traces: list[Axes], found: Segmentation, names: list[str]) ->
         axes.broken_barh(shaded, (0, 1), transform=across, color=GREY, alpha=0.18, linewidth=0)
     for number, each in enumerate(found.segments[:_MOST_SPECTRA], 1):
         if each.end - each.start > 0.012 * len(found.series):
-            place = ((each.start + each.end) / 2, 1.02)
-            traces[0].text(
-                *place, str(number), transform=traces[0].get_xaxis_transform(), ha="center"
-            )
+            middle, across = (each.start + each.end) / 2, traces[0].get_xaxis_transform()
+            traces[0].text(middle, 1.02, str(number), transform=across, ha="center")
 
 
 def _draw_spectra(figure: SubFigure, found: Segmentation, names: list[str]) -> None:

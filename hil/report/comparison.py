@@ -9,7 +9,7 @@ import numpy as np
 from hil.report import style
 from hil.report.angles import Unwrapper, beside
 from hil.report.envelope import Envelope, Floats, runs
-from hil.report.plot import Picture, Plot, time_unit
+from hil.report.plot import Picture, Plot
 
 _TRACES = ("baseline", "run", "gap", "allowed", "parted")
 _CLOSE_UP_TICKS = 25
@@ -23,7 +23,7 @@ _DISTANCE = {
 }
 
 
-class Sketch:
+class SignalPlots:
     """One signal of both runs, gathered a stretch at a time from ``ticks`` ticks ``step`` apart.
 
     They part at the time ``first``, beyond a time tolerance of ``reach`` ticks. ``wrap`` is a whole
@@ -65,15 +65,13 @@ class Sketch:
         for title, traces, pens in views:
             parted, step = traces["parted"], self._step
             start, end = parted.first[0], max(parted.last[-1], parted.first[0] + step)
-            name, seconds = time_unit(end - start)
-            plot = Plot(title, self._unit, (start / seconds, end / seconds))
+            plot = Plot(title, self._unit, (start, end))
             for key, (label, pen) in pens.items():
-                times, values = traces[key].line()
-                style.draw_line(plot.axes, times / seconds, values, label, **pen)
+                style.draw_line(plot.axes, *traces[key].line(), label, **pen)
             for first, last in runs(parted.high > 0):
                 left, right = parted.first[first] - step / 2, parted.last[last] + step / 2
-                plot.shade("parted", "", left / seconds, right / seconds)
-            pictures.append(plot.finish(name, compass=compass if pens is _BOTH else None))
+                plot.shade("parted", "", left, right)
+            pictures.append(plot.finish(compass=compass if pens is _BOTH else None, timed=True))
         return pictures
 
     def _unbroken(self, baseline: Floats, run: Floats) -> dict[str, Floats]:

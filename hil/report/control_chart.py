@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from hil.report.style import BLUE, GREY, RED, SIGNAL, draw_dots, draw_line
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DOTTED = 200  # with more samples than this, their dots would merge
 _RINGED = 40  # and then so would the rings of more alarms than this

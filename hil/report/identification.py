@@ -6,26 +6,21 @@ import math
 import os
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from hil.identification import Identification
 from hil.identification.fitting.wording import cost_words, facts, pi_table, structure_table
+from hil.linear.arrays import Array
 from hil.report.envelope import Envelope
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
 from hil.report.plot import Picture, Plot, time_unit
 from hil.report.style import BLUE, GREY, INK, ORANGE, RED
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from hil.identification import Identification
-    from hil.linear.arrays import Array
-
 
 _DENSE = 1000  # samples, at which a bold simulated line would hide the measured one
 _MOST_LABELLED = 16  # columns of the structure table that have room for their figures
@@ -42,12 +37,6 @@ def write_identification(
     tables = {"settings": pi_table(found.pi_settings), "structure": structure_table(found)}
     content = {"heading": heading, "source": source, "facts": facts(found), **tables}
     return write_page(path, "identification.html", found=found, plots=_plots(found), **content)
-
-
-def _clock(found: Identification) -> tuple[str, Array]:
-    since = found.record.time - found.record.time[0]
-    unit, seconds = time_unit(float(since[-1]))
-    return unit, since / seconds
 
 
 def _thinned(time: Array, values: Array) -> tuple[Array, Array]:
@@ -107,7 +96,8 @@ def _figure(found: Identification, source: str) -> Figure:
     upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[1.8, 1])[:, 0]
     output, drive = upper.subplots(2, sharex=True, height_ratios=[2.6, 1])
     residuals, structure = lower.subplots(1, 2, width_ratios=[1, 1.4])
-    unit, time = _clock(found)
+    unit, seconds = time_unit(float(np.ptp(found.record.time)))
+    time = (found.record.time - found.record.time[0]) / seconds
     _draw_output(output, found, time)
     _draw_input(drive, found, time)
     for axes, name, size in zip(
@@ -140,7 +130,7 @@ def _caption(found: Identification, source: str) -> str:
 
 
 def _plots(found: Identification) -> list[Picture]:
-    unit, time = _clock(found)
+    time = found.record.time - found.record.time[0]
     pictures = []
     for place, draw in ((1, _draw_output), (0, _draw_input)):
         name, size = found.record.names[place], found.record.units[place]
@@ -148,7 +138,7 @@ def _plots(found: Identification) -> list[Picture]:
         draw(plot.axes, found, time)
         if found.is_validated:
             plot.shade("part", "validation", time[found.fitted], time[-1])
-        pictures.append(plot.finish(unit))
+        pictures.append(plot.finish(timed=True))
     lags = len(found.autocorrelation()[0])
     plot = Plot("Autocorrelation of the one-step residuals", "by lag", (0, lags + 1))
     _draw_autocorrelation(plot.axes, found)

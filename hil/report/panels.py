@@ -42,7 +42,6 @@ class Layout:
             if not _is_seen(name) or name.removesuffix(".seen") in faulted
         }
         self._blocks: dict[str, dict[str, Any]] = result.manifest["blocks"]
-        self._rig: dict[str, Any] = result.manifest.get("rig", {})
         self._feeds = {
             f"{name}.{port}": feed
             for name, block in self._blocks.items()
@@ -53,16 +52,10 @@ class Layout:
         for name in self._traces:
             self._forms.setdefault(self.origin(name), []).append(name)
         self.charts = {name: self._chart(name) for name in data.charts}
-        self._charted = {
-            f"{name}.{port}": self.charts[name]
-            for name in self.charts
-            for port in data.charts[name]
-        }
-        self.deviations = {
-            signal: Panel(signal, f"{signal}: distance from the set point")
-            for signal in data.deviations
-        }
-        for signal, panel in self.deviations.items():
+        self._charted = {f"{n}.{p}": self.charts[n] for n in self.charts for p in data.charts[n]}
+        self.deviations: list[Panel] = []
+        for signal in data.deviations:
+            self.deviations.append(panel := Panel(signal, f"{signal}: distance from the set point"))
             adjusted = with_role(result, signal.partition(".")[0], "adjusted")
             self._charted |= dict.fromkeys([signal, *adjusted], panel)
         self.main: list[Panel] = []
@@ -116,10 +109,11 @@ class Layout:
         return self.main[-1]
 
     def _add_controller(self, name: str, block: dict[str, Any]) -> None:
+        table = self._result.manifest["rig"].get("controllers", {}).get(name, {})
         setpoints, measurements = self._loop_signals(block)
         for signal in measurements:
             panel = self._panel(signal, f"{name}: measurement")
-            panel.wraps |= self._rig.get("controllers", {}).get(name, {}).get("wrap") == 360
+            panel.wraps |= table.get("wrap") == 360
             unit = self._result.unit(signal)
             if fitting := [s for s in setpoints if self._result.unit(s) in (unit, "") or not unit]:
                 panel.targets.append(fitting[0])
@@ -151,10 +145,8 @@ class Layout:
         return block is not None and block["section"] in _MEASURED and port in block["outputs"]
 
     def _add_checks(self) -> None:
-        # A run that was killed has the limits, but no verdicts.
-        for check, limits in zip(
-            self._result.checks, self._result.manifest["check_limits"], strict=False
-        ):
+        planned = self._result.manifest["check_limits"]  # A run that was killed has no verdicts.
+        for check, limits in zip(self._result.checks, planned, strict=False):
             if (signal := self.origin(check.signal)) not in self._traces:
                 continue
             panel = self._charted.get(signal) or self._panel(signal)
@@ -178,11 +170,8 @@ class Layout:
     def _is_constant(self, signal: str) -> bool:
         trace = self._traces[signal]
         low, high = trace.extent
-        return (
-            not low < high
-            and not (trace.missing and low == high)
-            and (len(self.versions(signal)) == 1)
-        )
+        has_gaps = trace.missing and low == high
+        return not (low < high or has_gaps) and len(self.versions(signal)) == 1
 
 
 def _is_seen(signal: str) -> bool:

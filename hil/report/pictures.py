@@ -31,24 +31,20 @@ def picture_kind(path: Path, overwrite: bool) -> str:
 def save_figure(path: Path, heading: str, draw: Callable[[], Figure]) -> Path:
     """Draw a figure under a heading, and save it in the format of the path's suffix."""
     import matplotlib
-
-    # A user's names are not mathematics, and a letter that the font lacks is not worth a warning.
-    style = matplotlib.rc_context({"text.parse_math": False, "font.size": 9})
-    with style, warnings.catch_warnings(), saving(path) as draft:
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        _finished(draw(), heading).savefig(draft, format=path.suffix.lower()[1:], dpi=130)
-    return path
-
-
-def _finished(figure: Figure, heading: str) -> Figure:
     from matplotlib.text import Text
 
     heading = " ".join(heading.split())
     if len(heading) > _LONGEST_HEADING:
         heading = f"{heading[: _LONGEST_HEADING - 1]}…"
-    figure.suptitle(heading, x=0.01, ha="left", size=13, weight="bold", color=INK)
-    for axes in figure.get_axes():
-        axes.spines[["top", "right"]].set_visible(False)
-    for text in figure.findobj(Text):
-        text.set_text(legible(text.get_text()))
-    return figure
+    # A user's names are not mathematics, and a letter that the font lacks is not worth a warning.
+    style = matplotlib.rc_context({"text.parse_math": False, "font.size": 9})
+    with style, warnings.catch_warnings(), saving(path) as draft:
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = draw()
+        figure.suptitle(heading, x=0.01, ha="left", size=13, weight="bold", color=INK)
+        for axes in figure.get_axes():
+            axes.spines[["top", "right"]].set_visible(False)
+        for text in figure.findobj(Text):
+            text.set_text(legible(text.get_text()))
+        figure.savefig(draft, format=path.suffix.lower()[1:], dpi=130)
+    return path

@@ -93,12 +93,17 @@ class Plot:
         return (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
 
     def finish(
-        self, x_unit: str = "", y_range: Range | None = None, compass: float | None = None
+        self, y_range: Range | None = None, compass: float | None = None, timed: bool = False
     ) -> Picture:
-        """With ``compass``, heights are labelled as angles in the 360° that start there."""
+        """With ``compass``, heights are labelled as angles in the 360° that start there.
+
+        A ``timed`` plot was drawn against seconds, and is labelled in the unit that suits it.
+        """
+        start, end = self._x_range
+        unit, seconds = time_unit(end - start) if timed else ("", 1)
         picture, y_range = self._picture, y_range or padded(*self.extent())
         self.axes.set_ylim(y_range)
-        picture.x_ticks = _ticks(self._x_range, self._x_ticks, x_unit)
+        picture.x_ticks = _ticks((start / seconds, end / seconds), self._x_ticks, unit)
         picture.y_ticks = _ticks(y_range, self._y_ticks, "", compass)
         keys = {line.get_label(): _key(line) for line in self.axes.lines}
         picture.legend = [key for key in keys.values() if not _UNLABELLED.fullmatch(key.label)]

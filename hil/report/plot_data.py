@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,7 +16,12 @@ _CROSSING = 300  # a jump of this many degrees in a tick is taken for a pass thr
 _FIXES = 3000
 
 
-@dataclass
+def with_role(result: Result, name: str, role: str) -> list[str]:
+    """Return those of a block's outputs that have a role, as signals."""
+    block = result.manifest["blocks"][name]
+    return [f"{name}.{p}" for p in block["outputs"] if block.get("roles", {}).get(p) == role]
+
+
 class PlotData:
     """``unwrapped`` has the angles without their jumps of 360°, and ``crossing`` names those
     that had any. ``charts`` has each chart's outputs at its own samples, and ``deviations`` the
@@ -25,58 +29,41 @@ class PlotData:
     time, east and north.
     """
 
-    traces: dict[str, Trace]
-    unwrapped: dict[str, Trace]
-    crossing: set[str]
-    charts: dict[str, dict[str, Trace]]
-    deviations: dict[str, dict[str, Trace]]
-    tracks: dict[str, Floats]
-
-
-def with_role(result: Result, name: str, role: str) -> list[str]:
-    """Return those of a block's outputs that have a role, as signals."""
-    block = result.manifest["blocks"][name]
-    return [f"{name}.{p}" for p in block["outputs"] if block.get("roles", {}).get(p) == role]
-
-
-def plot_data(result: Result) -> PlotData:
-    blocks, ticks = result.manifest["blocks"], result.ticks
-    angles = {name: Unwrapper() for name in result.signals if result.unit(name) in DEGREES}
-    everything, unwrapped = Envelope(result.signals, ticks), Envelope(list(angles), ticks)
-    charts, deviations, positions = {}, {}, {}
-    for name, block in blocks.items():
-        has = partial(with_role, result, name)
-        if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]:
-            charts[name] = _Samples(result, name, f"{name}.statistic")
-        for signal in has("deviation") if has("adjusted") else ():
-            deviations[signal] = _Samples(result, name, signal)
-        if has("east") and has("north"):
-            positions[name] = ("time", has("east")[0], has("north")[0])
-    fixes: dict[str, list[Floats]] = {name: [] for name in positions}
-    done, step = 0, math.ceil(ticks / _FIXES)
-    for whole in result.batches():
-        # A run that is still being written may have grown since its ticks were counted.
-        batch = {name: column[: ticks - done] for name, column in whole.items()}
-        if not (count := len(batch["time"])):
-            continue
-        everything.add(batch)
-        unwrapped.add(batch | {name: angle.follow(batch[name]) for name, angle in angles.items()})
-        for chart in (*charts.values(), *deviations.values()):
-            chart.add(batch)
-        rows = np.arange(done, done + count)
-        chosen = (rows % step == 0) | (rows == ticks - 1)
-        for name, track in fixes.items() if chosen.any() else ():
-            track.append(np.array([batch[column][chosen] for column in positions[name]]))
-        done += count
-    traces = everything.traces()
-    return PlotData(
-        traces,
-        {n: trace for n, trace in unwrapped.traces().items() if _on_compass(traces[n])},
-        {name for name, angle in angles.items() if angle.largest_jump > _CROSSING},
-        {name: chart.envelope.traces() for name, chart in charts.items()},
-        {name: deviation.envelope.traces() for name, deviation in deviations.items()},
-        {name: np.hstack(track) for name, track in fixes.items()},
-    )
+    def __init__(self, result: Result) -> None:
+        blocks, ticks = result.manifest["blocks"], result.ticks
+        angles = {name: Unwrapper() for name in result.signals if result.unit(name) in DEGREES}
+        plain, turned = Envelope(result.signals, ticks), Envelope(list(angles), ticks)
+        charts, deviations, positions = {}, {}, {}
+        for name, block in blocks.items():
+            has = partial(with_role, result, name)
+            if block["section"] in ("charts", "controllers") and "statistic" in block["outputs"]:
+                charts[name] = _Samples(result, name, f"{name}.statistic")
+            for signal in has("deviation") if has("adjusted") else ():
+                deviations[signal] = _Samples(result, name, signal)
+            if has("east") and has("north"):
+                positions[name] = ("time", has("east")[0], has("north")[0])
+        fixes: dict[str, list[Floats]] = {name: [] for name in positions}
+        done, step = 0, math.ceil(ticks / _FIXES)
+        for whole in result.batches():
+            # A run that is still being written may have grown since its ticks were counted.
+            batch = {name: column[: ticks - done] for name, column in whole.items()}
+            if not (count := len(batch["time"])):
+                continue
+            plain.add(batch)
+            turned.add(batch | {name: angle.follow(batch[name]) for name, angle in angles.items()})
+            for chart in (*charts.values(), *deviations.values()):
+                chart.add(batch)
+            rows = np.arange(done, done + count)
+            chosen = (rows % step == 0) | (rows == ticks - 1)
+            for name, track in fixes.items() if chosen.any() else ():
+                track.append(np.array([batch[column][chosen] for column in positions[name]]))
+            done += count
+        self.traces = plain.traces()
+        self.unwrapped = {n: t for n, t in turned.traces().items() if _on_compass(self.traces[n])}
+        self.crossing = {name for name, angle in angles.items() if angle.largest_jump > _CROSSING}
+        self.charts = {name: chart.envelope.traces() for name, chart in charts.items()}
+        self.deviations = {name: each.envelope.traces() for name, each in deviations.items()}
+        self.tracks = {name: np.hstack(track) for name, track in fixes.items()}
 
 
 def _on_compass(trace: Trace) -> bool:

@@ -7,9 +7,9 @@ import os
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -19,13 +19,8 @@ from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
 from hil.report.plot import Picture, Plot
 from hil.report.style import GREY, INK, RED
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from hil.spc import Review
-    from hil.spc.detector import Floats
-
+from hil.spc import Review
+from hil.spc.detector import Floats
 
 _LINES = {"upper": "UCL", "center": "CL", "lower": "LCL"}
 _PALE_BLUE = "#a9c4e0"

@@ -21,9 +21,9 @@ def write_report(result: Result, to: str | os.PathLike[str] | None = None) -> Pa
     path = Path(result.out or "", "report.html") if to is None else Path(to)
     log, drawings = read_log(result), None
     if result.ticks and result.signals:
-        from hil.report.drawings import draw_run
+        from hil.report.drawings import Drawings
 
-        drawings = draw_run(result, log)
+        drawings = Drawings(result, log)
     return write_page(
         path,
         "run.html",

@@ -66,4 +66,4 @@ def _distribution(
         plot.notes.append(f"{beyond:,} off the scale")
     if missing := values.size - len(known):
         plot.notes.append(f"{missing:,} with no figure")
-    return plot.finish(y_range=(0, top))
+    return plot.finish((0, top))

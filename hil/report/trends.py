@@ -16,7 +16,7 @@ from hil.report.envelope import Floats, Trace, runs
 from hil.report.log import Log
 from hil.report.page import moment
 from hil.report.panels import Layout, Panel
-from hil.report.plot import Picture, Plot, Range, Shape, padded, time_unit
+from hil.report.plot import Picture, Plot, Range, Shape, padded
 from hil.report.plot_data import PlotData, with_role
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
@@ -32,7 +32,6 @@ class Trends:
         self._result, self._data, self._layout, self._log = result, data, layout, log
         trace = next(iter(data.traces.values()))
         self._start, self._end = trace.first[0], trace.last[-1] + result.manifest["period"]
-        self._unit, self._scale = time_unit(self._end - self._start)
 
     def trend(self, panel: Panel, shape: Shape = "wide") -> Picture:
         plot = self._plot(panel, shape, self._log.alarms)
@@ -43,14 +42,14 @@ class Trends:
             look = style.SIGNAL if name == panel.signal else look
             if shape == "small" and len(trace.low) > 300:
                 trace = trace.coarser(3)
-            time, values = trace.line()
-            style.draw_line(plot.axes, time / self._scale, values, name, **look)
+            style.draw_line(plot.axes, *trace.line(), name, **look)
             if trace.missing:
                 count = f"{trace.missing:,} of {self._result.ticks:,}"
                 plot.notes.append(f"{name} has no value for {count} ticks")
         y_range = self._draw_limits(plot, panel, traces, compass is not None)
-        self._shade_manual(plot, panel)
-        return plot.finish(self._unit, y_range, compass)
+        if panel.manual:
+            self._shade_manual(plot, self._data.traces[panel.manual])
+        return plot.finish(y_range, compass, timed=True)
 
     def chart(self, name: str, panel: Panel) -> Picture:
         plot = self._plot(panel, "wide", self._log.alarms_of.get(name, {}))
@@ -58,18 +57,18 @@ class Trends:
         time, statistic = traces["statistic"].line()
         lines = {p: traces[p].line()[1] for p in ("center", "lower", "upper") if p in traces}
         alarm = _in_alarm(statistic, traces["alarmed"])
-        draw_control_chart(plot.axes, time / self._scale, statistic, alarm, **lines)
+        draw_control_chart(plot.axes, time, statistic, alarm, **lines)
         if not np.isfinite(statistic).any():
             plot.notes.append("The chart produced no statistic")
         if _alarms_within_limits(traces):
             plot.notes.append(self._other_rules(name))
-        return plot.finish(self._unit)
+        return plot.finish(timed=True)
 
     def adjustments(self, panel: Panel) -> Picture:
         """Draw a deviation from target, with a dot wherever the controller adjusted."""
         plot, traces = self._plot(panel, "wide", {}), self._data.deviations[panel.signal]
         time, deviation = traces["statistic"].line()
-        time, adjusted = time / self._scale, _in_alarm(deviation, traces["alarmed"]) > 0
+        adjusted = _in_alarm(deviation, traces["alarmed"]) > 0
         style.draw_line(plot.axes, time, deviation, "deviation", **style.SIGNAL | {"linewidth": 1})
         plot.axes.plot(time, np.zeros_like(time), label="target", **style.TARGET)
         style.draw_dots(plot.axes, time[adjusted], deviation[adjusted], style.ORANGE, 6, "adjusted")
@@ -79,7 +78,7 @@ class Trends:
             plot.notes.append(
                 f"{summary['adjustments']:,} adjustments in {summary['samples']:,} samples"
             )
-        return plot.finish(self._unit)
+        return plot.finish(timed=True)
 
     def _other_rules(self, name: str) -> str:
         if t2 := with_role(self._result, name, "t2"):
@@ -87,19 +86,17 @@ class Trends:
         return "An alarm within the limits is from another rule, which the event log names"
 
     def _plot(self, panel: Panel, shape: Shape, alarms: dict[int, float]) -> Plot:
-        span = (self._start / self._scale, self._end / self._scale)
-        plot = Plot(panel.title, self._result.unit(panel.signal), span, shape)
+        plot = Plot(panel.title, self._result.unit(panel.signal), (self._start, self._end), shape)
         self._shade_faults(plot, panel)
         self._shade_outages(plot, panel)
         self._number_entries(plot)
         if shape != "small":
             self._mark_log(plot, alarms, leading=panel in self._layout.main[:1])
-        failures = [check for check, _ in panel.checks if not check.passed]
-        for check in failures:
+        for check in (check for check, _ in panel.checks if not check.passed):
             when = "" if check.time is None else f" at {moment(check.time)}"
             plot.notes.append(f"✕ Failed{when}: {check.name}")
             if check.time is not None:
-                plot.mark("failure", "✕", min(check.time, self._end) / self._scale)
+                plot.mark("failure", "✕", min(check.time, self._end))
         return plot
 
     def _traces(self, names: list[str], wraps: bool) -> tuple[dict[str, Trace], float | None]:
@@ -129,9 +126,9 @@ class Trends:
                 lines.append((label, look, _beside(level, lead) if compass else level, limits))
         far = []
         for label, look, level, window in lines:
-            time, values = self._within(level, window)
+            time, values = _within(level, window)
             if ((values >= low - reach) & (values <= high + reach)).any():
-                plot.axes.plot(time / self._scale, values, label=label, **look)
+                plot.axes.plot(time, values, label=label, **look)
             elif len(values) and np.isfinite(values[0]):
                 value = amount(float(values[0]), self._result.unit(panel.signal))
                 far.append(f"{label.removesuffix('s')} {value}")
@@ -152,49 +149,33 @@ class Trends:
             levels += [(style.BOUND, _shifted(target, side * limits["band"])) for side in (-1, 1)]
         return levels
 
-    def _within(self, level: Trace, window: dict[str, Any]) -> tuple[Floats, Floats]:
-        """Return the part of a line that lies in a check's window."""
-        start, end = window.get("from") or 0, window.get("until") or math.inf
-        inside = (level.first >= start) & (level.last < end)
-        time, values = level.line()
-        inside = np.repeat(inside, len(time) // len(inside))
-        return time[inside], values[inside]
-
     def _shade_faults(self, plot: Plot, panel: Panel) -> None:
-        windows = [
-            window
-            for signal, windows in self._log.faults.items()
-            if self._layout.origin(signal) == panel.signal
-            for window in windows
-        ]
-        labelled = -math.inf
+        faults = self._log.faults
+        windows = [w for s in faults if self._layout.origin(s) == panel.signal for w in faults[s]]
+        labelled, length = -math.inf, self._end - self._start
         for name, start, end in sorted(windows, key=lambda window: window.start):
-            length = self._end - self._start
             if min(end, self._end) - max(start, self._start) > _MOST_OF_THE_RUN * length:
                 until = "the end" if end >= self._end else moment(end)
                 plot.notes.append(f"Fault from {moment(start)} to {until}: {name}")
                 continue
-            label = name
-            if start - labelled < 0.2 * length:  # Its label would run into the one before.
-                label = ""
+            is_crowded = start - labelled < 0.2 * length  # Its label would run into the one before.
+            plot.shade("fault", "" if is_crowded else name, start, end)
+            if is_crowded:
                 plot.notes.append(f"Fault at {moment(start)}: {name}")
-            labelled = start if label else labelled
-            plot.shade("fault", label, start / self._scale, end / self._scale)
+            else:
+                labelled = start
 
     def _shade_outages(self, plot: Plot, panel: Panel) -> None:
         for device, windows in self._log.outages.items():
             if self._layout.passes_through(panel.signal, device):
                 for index, (_, start, end) in enumerate(windows):
                     label = "" if index else f"{device}: link lost"
-                    plot.shade("outage", label, start / self._scale, end / self._scale)
+                    plot.shade("outage", label, start, end)
 
-    def _shade_manual(self, plot: Plot, panel: Panel) -> None:
-        if not panel.manual:
-            return
-        trace, period = self._data.traces[panel.manual], self._result.manifest["period"]
-        for index, (first, last) in enumerate(runs(np.isfinite(trace.high) & (trace.high != 0))):
-            start, end = trace.first[first], trace.last[last] + period
-            plot.shade("manual", "" if index else "manual", start / self._scale, end / self._scale)
+    def _shade_manual(self, plot: Plot, mode: Trace) -> None:
+        for index, (first, last) in enumerate(runs(np.isfinite(mode.high) & (mode.high != 0))):
+            end = mode.last[last] + self._result.manifest["period"]
+            plot.shade("manual", "" if index else "manual", mode.first[first], end)
 
     def _number_entries(self, plot: Plot) -> None:
         """Each entry gets a line. Those too close for a number each share one, as in 2–4."""
@@ -204,22 +185,28 @@ class Trends:
                 groups.append([])
             groups[-1].append((number, entry["time"]))
         for (first, start), *rest in groups:
-            plot.mark(
-                "event", f"{first}–{rest[-1][0]}" if rest else str(first), start / self._scale
-            )
+            plot.mark("event", f"{first}–{rest[-1][0]}" if rest else str(first), start)
             for _, time in rest:
-                plot.mark("event", "", time / self._scale)
+                plot.mark("event", "", time)
 
     def _mark_log(self, plot: Plot, alarms: dict[int, float], leading: bool) -> None:
         others = {} if self._log.numbered else self._log.others
         for look, sign, times in (("entry", "◆", others), ("alarm", "▼", alarms)):
             for time in times.values() if leading or len(times) <= _CROWD else ():
-                plot.mark(look, sign, time / self._scale)
+                plot.mark(look, sign, time)
 
 
 def _level(like: Trace, value: float) -> Trace:
     values = np.full_like(like.low, np.clip(value, -1e300, 1e300))
     return replace(like, low=values, high=values, missing=0)
+
+
+def _within(level: Trace, window: dict[str, Any]) -> tuple[Floats, Floats]:
+    """Return the part of a line that lies in a check's window."""
+    time, values = level.line()
+    start, end = window.get("from") or 0, window.get("until") or math.inf
+    inside = np.repeat((level.first >= start) & (level.last < end), len(time) // len(level.low))
+    return time[inside], values[inside]
 
 
 def _shifted(trace: Trace, by: float | Floats) -> Trace:

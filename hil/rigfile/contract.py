@@ -57,12 +57,12 @@ def check_members(block: Any, place: Place) -> None:
     ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
     if twice := [port for port, count in Counter(ports).items() if count > 1]:
         raise RigError(place, f"{title} would have two signals called '{twice[0]}'. Rename one.")
-    for kind, check in ((Roles, _check_roles), (Picture, _check_picture)):
+    for kind, ports_in in ((Roles, _ports_of_roles), (Picture, _ports_of_shapes)):
         member = kind.__name__.lower()
         # A subclass may lack a port that its base names. That part is then left out.
         is_inherited = any(member in vars(base) for base in type(block).__mro__[1:])
         try:
-            for port, known in check(plain(declared(block, kind)), block):
+            for port, known in ports_in(plain(declared(block, kind)), block):
                 _require_among("port", port, [port] if is_inherited else known)
         except ValueError as error:
             raise RigError(place, f"{title}.{member}: {error}") from None
@@ -84,14 +84,15 @@ def check_methods(part: Part) -> None:
             raise RigError(place, f"{title}.{method} must be callable as {wanted}.") from None
 
 
-def _check_roles(roles: dict[str, Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
-    """Yield each port that is named, with those that it must be among."""
+def _ports_of_roles(roles: dict[str, Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
+    """Refuse a wrong role. Yield each port that is named, with those that it must be among."""
     for port, role in roles.items():
         _require_among("role", str(role), ("heading", "steering", *ROLES_BY_NAME))
         yield port, block.inputs if role == "steering" else block.outputs
 
 
-def _check_picture(shapes: list[Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
+def _ports_of_shapes(shapes: list[Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
+    """Refuse a wrong shape, and yield likewise."""
     setpoints = (f"{port}.setpoint" for port in block.inputs)
     known = [*block.inputs, *block.outputs, *getattr(block, "parameters", ()), *setpoints]
     for shape in shapes:
@@ -105,7 +106,7 @@ def _check_picture(shapes: list[Any], block: Any) -> Iterator[tuple[str, Sequenc
             if not _argument(name).validator.isinstance_python(value):
                 raise ValueError(f"{value!r} cannot be the {name} of a shape. {advice}")
             if name == "shapes":
-                yield from _check_picture(value, block)
+                yield from _ports_of_shapes(value, block)
             elif name in ("port", "ports", "labels", "targets"):
                 yield from ((port, known) for port in ([value] if name == "port" else value))
 

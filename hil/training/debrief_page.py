@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.recording.result import Result
-from hil.report.drawings import draw_run
+from hil.report.drawings import Drawings
 from hil.report.log import read_log
 from hil.report.page import write_page
 from hil.training.exercise import Exercise
@@ -34,7 +34,7 @@ def write_debrief(exercise: Exercise, debrief: Debrief, path: Path) -> None:
         run=result.manifest,
         log=log,
         lanes=_lanes(result),
-        drawings=draw_run(result, log) if result.ticks else None,
+        drawings=Drawings(result, log) if result.ticks else None,
     )
 
 

@@ -60,11 +60,6 @@ class Container(Hull):
         # Takes [rate, sway, roll'] in degrees and metres to ν.
         scaling = np.array([[0, 1 / self.speed, 0], [turn, 0, 0], [0, 0, turn]])
         mass = self.length / self.speed * np.array(_MASS) @ scaling
-        forces = np.column_stack(
-            [
-                -np.array(_DAMPING) @ scaling,
-                -degree * np.array(_RESTORING),
-                degree * np.array(_STEERING),
-            ]
-        )
+        damping, restoring, steering = map(np.array, (_DAMPING, _RESTORING, _STEERING))
+        forces = np.column_stack([-damping @ scaling, -degree * restoring, degree * steering])
         return np.vstack([np.linalg.solve(mass, forces), [0, 0, 1, 0, 0]])

@@ -15,7 +15,7 @@ import hil
 from hil.errors import InputError, RunAborted
 from hil.report import write_report
 from hil.report.control_chart import draw_control_chart
-from hil.report.drawings import draw_run
+from hil.report.drawings import Drawings
 from hil.report.envelope import Envelope
 from hil.report.log import read_log
 from hil.training.interactive import InteractiveLoop
@@ -61,7 +61,7 @@ def rig(plant, ticks=100, **tables):
 
 
 def drawn(result):
-    return draw_run(result, read_log(result))
+    return Drawings(result, read_log(result))
 
 
 def svg(address):
