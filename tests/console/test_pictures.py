@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 
 import hil
+from hil.blocks import Picture, Roles
 from hil.console.board import Board
 from hil.console.panels.plot import _lone_points
 from hil.console.pictures import draw_plant
 from hil.training.view import View
+from hil_plants.reactor import Reactor
+from support.rigs import block, rig
 
 RIGS = {
     "ship-autopilot": (123.4, "123.4°"),
@@ -19,25 +22,177 @@ RIGS = {
 }
 
 
-def words_in(layout, values):
+def board_after(layout, *rows):
+    """Return a board that has seen each row of values for a tick. The rest are 0."""
     board = Board("watch", layout, None)
-    row = [values[name] for name in layout["signals"]]
-    ours = {"rows": [row] * 3, "now": row, "events": [], "notes": {"state": "running"}}
-    board.take({"time": 3 * board.period, "ticks": [0, 1, 2], "roles": {"watch": ours}})
-    svg = draw_plant(board, layout["plants"][0]).svg("plant")
+    table = [[row.get(name, 0) for name in layout["signals"]] for row in rows]
+    ours = {"rows": table, "now": table[-1], "events": [], "notes": {"state": "running"}}
+    ticks = list(range(len(rows)))
+    board.take({"time": len(rows) * board.period, "ticks": ticks, "roles": {"watch": ours}})
+    return board
+
+
+def drawn(layout, *rows):
+    svg = draw_plant(board_after(layout, *rows), layout["plants"][0]).svg("plant")
     assert "nan" not in svg
-    return ["".join(text.itertext()) for text in ElementTree.fromstring(svg).iter("text")]
+    return ElementTree.fromstring(svg)
 
 
-@pytest.mark.parametrize("rig", RIGS)
-def test_a_picture_shows_readings_and_copes_without_them(rig):
-    value, shown = RIGS[rig]
-    layout = View(hil.Loop(rig)).layout
+def words_in(layout, *rows):
+    return ["".join(text.itertext()) for text in drawn(layout, *rows).iter("text")]
+
+
+def turns(picture, style):
+    paths = picture.findall(f"path[@class='{style}']")
+    return [float(path.get("transform").rpartition("(")[2][:-1]) for path in paths]
+
+
+def without(layout, *names):
+    return layout | {"signals": {n: u for n, u in layout["signals"].items() if n not in names}}
+
+
+def boat(*shapes, **members):
+    """Return the layout of a user's plant, with an autopilot on its tiller."""
+    members = {
+        "inputs": ("tiller",),
+        "outputs": ("bow", "x", "y"),
+        "units": {"x": "km"},
+        "picture": Picture(shapes),
+        "measure": lambda self: (0.0, 0.0, 0.0),
+        "advance": lambda self, tiller: None,
+    } | members
+    plants = {"boat": block(type("Boat", (), members), tiller="helm.u")}
+    helm = {"type": "pid", "kp": 1, "inputs": {"setpoint": 0, "measurement": "boat.bow"}}
+    return View(hil.Loop(rig(plants=plants, controllers={"helm": helm}))).layout
+
+
+@pytest.mark.parametrize("name", RIGS)
+def test_a_picture_shows_readings_and_copes_without_them(name):
+    value, shown = RIGS[name]
+    layout = View(hil.Loop(name)).layout
     values = dict.fromkeys(layout["signals"], value)
     assert shown in words_in(layout, values)
     for bad in (math.nan, math.inf):
         assert "no reading" in words_in(layout, dict.fromkeys(values, bad))
     assert "no reading" not in words_in(layout | {"signals": {}}, {})
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "signal", "shown"),
+    [
+        ("ship-autopilot", "Rudder", "ship.rudder", "−7.500°"),
+        ("ship-autopilot", "Course ordered", "autopilot.setpoint", "−7.5°"),
+        ("ship-roll", "Roll", "ship.roll", "−7.500°"),
+        ("reactor", "Coolant", "reactor.coolant", "−7.5 K"),
+        ("column", "Bottom", "column.bottom", "−7.50 %"),
+        ("profile-line", "Slope", "line.fitted_slope", "−7.50 mm/m"),
+    ],
+)
+def test_a_reading_stands_by_its_own_label(name, label, signal, shown):
+    words = words_in(View(hil.Loop(name)).layout, {signal: -7.5, f"{signal}.seen": -7.5})
+    assert words[words.index(label) + 1] == shown
+
+
+@pytest.mark.parametrize(("rudder", "turn"), [(10, -10), (-20, 20), (50, -35), (-50, 35)])
+def test_the_ships_needles_follow_its_heading_and_rudder(rudder, turn):
+    values = {"ship.gyro": 80, "ship.heading": 81, "ship.rudder": rudder, "autopilot.setpoint": 90}
+    layout = View(hil.Loop("ship-autopilot")).layout
+    assert turns(drawn(layout, values), "pointer") == [80, turn]
+    assert turns(drawn(layout, values), "setpoint")[0] == 90
+    assert turns(drawn(without(layout, "ship.gyro"), values), "pointer") == [81, turn]
+
+
+def test_an_instrument_that_the_page_lacks_is_not_drawn():
+    layout = View(hil.Loop("reactor")).layout
+    assert {"TT", "AT"} <= set(words_in(layout, {}))
+    assert {"TT", "AT"} & set(words_in(without(layout, "reactor.concentration"), {})) == {"TT"}
+
+
+@pytest.mark.parametrize(("east", "north", "course"), [(3, 0, 90), (0, -3, 180), (-3, 3, 315)])
+def test_a_users_plant_has_a_track_by_the_roles_of_its_ports(east, north, course):
+    layout = boat(("track", 0, 0, 200, 200, 1), roles=Roles(x="east", y="north"))
+    rows = [{}, {"boat.x": east, "boat.y": north}]
+    assert words_in(layout, *rows)[1:] == ["50 km", "Course over ground", f"{course}.0°"]
+    here = drawn(layout, *rows).find("circle")
+    assert (float(here.get("cx")), float(here.get("cy"))) == (100 + east / 2, 100 - north / 2)
+    assert words_in(without(layout, "boat.y"), *rows) == ["No position fix"]
+
+
+def test_a_users_heading_and_the_course_ordered_are_on_a_compass():
+    def bearings(layout):
+        return set(filter(board_after(layout, {}).is_bearing, layout["signals"]))
+
+    assert bearings(boat()) == set()
+    assert bearings(boat(roles=Roles(x="heading"))) == {"boat.x"}
+    assert bearings(boat(roles=Roles(tiller="steering"))) == {"boat.bow", "helm.setpoint"}
+
+
+def test_a_curve_shows_each_value_and_its_distance_from_target():
+    layout = boat(("curve", "Draught", {"x": (0, 10), "y": (5, 20)}, "ft"))
+    values = {"boat.x": 12, "boat.y": 19}
+    assert {"Draught, km", "0 ft", "5 ft"} <= set(words_in(layout, values))
+    left, right, over, under = (
+        float(dot.get("cy")) for dot in drawn(layout, values).iter("circle")
+    )
+    assert right < left
+    assert (over, under) == (224, 224 + 0.75 * 104)  # +2 and −1, on a scale of ±2
+
+
+@pytest.mark.parametrize("own", ["boat.png", [("text", 0, 0, "no")], property(lambda self: 1 / 0)])
+def test_a_plant_with_some_other_picture_is_drawn_as_a_block(own):
+    assert words_in(boat(picture=own), {})[:3] == ["boat", "Boat", "tiller"]
+
+
+def test_a_picture_with_nothing_to_show_gives_way_to_a_block():
+    layout = boat(("if", ["x", "y"], [("text", 0, 0, "afloat")]))
+    assert words_in(without(layout, "boat.x"), {}) == ["afloat"]
+    assert words_in(without(layout, "boat.x", "boat.y"), {})[:2] == ["boat", "Boat"]
+
+
+def test_a_subclass_need_not_have_every_port_of_the_picture_that_it_inherits():
+    class Blind(Reactor):
+        outputs = ("temperature", "other")
+        units = {}
+
+    layout = View(hil.Loop(rig(plants={"r": block(Blind, coolant=300)}))).layout
+    assert {"TT", "AT"} & set(words_in(layout, {})) == {"TT"}
+
+
+@pytest.mark.parametrize(
+    ("shape", "words"),
+    [
+        (("txt", 0, 0, "a"), r"Boat\.picture: 'txt' is not a shape .* Did you mean 'text'"),
+        ((), "is not a shape"),
+        (("text", 0, 0), r"wrong number of arguments\. 'text' takes x y words \[style\]"),
+        (("circle", 0, 0, 1, "solid", 2), "wrong number of arguments"),
+        (("text", "0", 0, "a"), "'0' cannot be the x of a shape"),
+        (("text", 0, math.nan, "a"), "cannot be the y of a shape"),
+        (("pipe", [(0, 0)]), "cannot be the points"),
+        (("curve", "a", {}, "m"), "cannot be the targets"),
+        (("if", "bow", []), "'bow' cannot be the ports"),
+        (("readout", 0, 0, "Bow", "bows"), "'bows' is not a port .* Did you mean 'bow'"),
+        (("if", ["x"], [], [("gauges", 0, 0, 99, {"z": "Z"})]), "'z' is not a port"),
+    ],
+)
+def test_a_mistake_in_a_picture_is_refused_before_the_run(shape, words):
+    with pytest.raises(hil.InputError, match=words):
+        boat(shape)
+
+
+def test_all_that_a_picture_holds_stays_text():
+    text = '"><b>&'
+    shapes = [("path", text, text), ("circle", 0, 0, 1, text), ("readout", 0, 0, text, "x", text)]
+    picture = drawn(boat(*shapes), {})
+    assert [each.tag for each in picture.iter()] == [
+        "svg",
+        "path",
+        "circle",
+        "text",
+        "text",
+        "tspan",
+    ]
+    assert all(each.get("class").endswith(text) for each in picture)
+    assert (picture[0].get("d"), picture[2].text) == (text, text)
 
 
 def test_a_unit_stays_text():

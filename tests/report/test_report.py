@@ -1,8 +1,11 @@
 import base64
+import contextlib
 import json
 import math
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,18 +15,21 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import hil
+from hil.blocks import Roles
 from hil.errors import InputError, RunAborted
 from hil.report import write_report
 from hil.report.control_chart import draw_control_chart
 from hil.report.drawings import Drawings
 from hil.report.envelope import Envelope
 from hil.report.log import read_log
+from hil.report.plot_data import PlotData
 from hil.training.interactive import InteractiveLoop
 from support.boards import Board, bench, step_until
 from support.program import modules_loaded_by
 from support.wires import Peer, needs_ptys
 
 pytestmark = pytest.mark.filterwarnings("error")
+STORED = Path(__file__).parents[1] / "stored" / "format-1"
 
 
 class Script:
@@ -45,12 +51,13 @@ class Script:
 class Page(HTMLParser):
     def __init__(self, result, folder):
         super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
+        self.tags, self.addresses, self.classes, self.text = set(), [], [], ""
         self.feed(write_report(result, folder / "page.html").read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
         self.addresses += [value for name, value in attributes if name in ("src", "href")]
+        self.classes += [value for name, value in attributes if name == "class"]
 
     def handle_data(self, data):
         self.text += data
@@ -68,14 +75,23 @@ def svg(address):
     return ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
 
 
-def heights(picture):
-    """The values along a picture's first line, read back from its image and tick labels."""
-    image = svg(picture.image)
-    path = next(p for p in image.iter() if p.get("clip-path") and p.get("d"))
-    y = np.array(re.findall(r"[-\d.]+", path.get("d")), float)[1::2]
-    percent = 100 - 100 * y / float(image.get("viewBox").split()[3])
-    (a, low), (b, high) = ((t.at, float(t.label.replace("−", "-"))) for t in picture.y_ticks[-2:])
+def read_off(ticks, percent):
+    (a, low), (b, high) = ((t.at, float(t.label.replace("−", "-").split()[0])) for t in ticks[-2:])
     return low + (percent - a) * (high - low) / (b - a)
+
+
+def line_of(picture, number=0):
+    """The points of one of a picture's lines, read back from its image and tick labels."""
+    image = svg(picture.image)
+    path = [p for p in image.iter() if p.get("clip-path") and p.get("d")][number]
+    x, y = np.array(re.findall(r"[-\d.]+", path.get("d")), float).reshape(-1, 2).T
+    width, height = map(float, image.get("viewBox").split()[2:])
+    across, up = 100 * x / width, 100 - 100 * y / height
+    return read_off(picture.x_ticks, across), read_off(picture.y_ticks, up)
+
+
+def heights(picture):
+    return line_of(picture)[1]
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +145,77 @@ def test_a_one_tick_spike_keeps_its_height():
     result = hil.run(rig(Script(y=lambda k: {7001: 9, 12345: -4}.get(k, 0)), 20_000))
     values = heights(drawn(result).trends[0])
     assert (values.min(), values.max()) == pytest.approx((-4, 9), abs=0.05)
+
+
+@pytest.mark.parametrize("tick", [7001, 7025, 7050])
+def test_a_small_plot_keeps_its_spikes_too(tick):
+    plant = Script(x=float, y=lambda k: {tick: 9, tick + 5000: -4}.get(k, 0))
+    (picture,) = drawn(hil.run(rig(plant, 20_000))).others
+    values = heights(picture)
+    assert picture.shape == "small"
+    assert (values.min(), values.max()) == pytest.approx((-4, 9), abs=0.05)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_long_ramp_is_drawn_without_teeth(sign):
+    trace = PlotData(hil.run(rig(Script(y=lambda k: sign * k), 5000))).traces["p.y"]
+    assert (sign * np.diff(trace.line()[1]) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("period", "unit", "seconds"), [(1, "s", 1), (60, "min", 60), (900, "h", 3600)]
+)
+def test_everything_is_at_its_own_time_whatever_the_unit_of_the_axis(period, unit, seconds):
+    faults = [
+        {"name": name, "type": "bias", "offset": 1, "signal": "p.y"}
+        | {"at": start * period, "until": end * period}
+        for name, start, end in (("first", 20, 30), ("again", 70, 95))
+    ]
+    checks = [{"type": "bounds", "signal": "p.y", "min": 40.5, "from": 50 * period}]
+    tables = rig(Script(y=lambda k: 100 - k), faults=faults, checks=checks)
+    picture = drawn(hil.run(tables | {"run": {"period": period, "duration": 100 * period}})).trends[
+        0
+    ]
+    assert picture.x_ticks[0] == (0, f"0 {unit}")
+    assert [(s.label, s.x, s.width) for s in picture.spans] == [
+        ("first", 20, 10),
+        ("again", 70, 25),
+    ]
+    assert [(mark.style, mark.x) for mark in picture.marks] == [("failure", 60)]
+    for number, ticks, values in ((0, [0, 99], [100, 1]), (2, [50, 99], [40.5, 40.5])):
+        x, y = line_of(picture, number)
+        assert x[[0, -1]] * seconds / period == pytest.approx(ticks, abs=0.1)
+        assert y[[0, -1]] == pytest.approx(values, abs=0.2)
+
+
+def test_a_settling_band_is_drawn_on_both_sides_of_its_target():
+    checks = [{"type": "settling", "signal": "p.y", "target": -4, "band": 2, "within": 50}]
+    picture = drawn(hil.run(rig(Script(y=lambda k: -min(k, 5)), checks=checks))).trends[0]
+    assert [line_of(picture, n)[1][0] for n in (1, 2, 3)] == pytest.approx([-4, -6, -2], abs=0.02)
+
+
+def test_a_users_block_has_a_track_by_the_roles_of_its_ports():
+    plant = Script({"b": "km"}, a=lambda k: -2 * k, b=float)
+    assert not drawn(hil.run(rig(plant))).tracks
+    plant = Script({"b": "km"}, a=lambda k: -2 * k, b=float)
+    plant.roles = Roles(a="east", b="north")
+    (track,) = drawn(hil.run(rig(plant))).tracks
+    east, north = line_of(track)
+    assert (track.unit, east[-1], north[-1]) == (
+        "km",
+        pytest.approx(-198, abs=0.2),
+        pytest.approx(99, abs=0.2),
+    )
+
+
+def test_a_users_block_has_its_adjustments_drawn_by_the_roles_of_its_ports():
+    plant = Script(off=lambda k: -k, moved=lambda k: k in (20, 70))
+    plant.roles = Roles(off="deviation", moved="adjusted")
+    drawings = drawn(hil.run(rig(plant)))
+    (picture,) = drawings.adjustments
+    assert (picture.title, drawings.trends) == ("p.off: distance from the set point", [])
+    dots = [float(dot.get("x")) for dot in svg(picture.image).iter() if dot.tag.endswith("use")]
+    assert dots == pytest.approx([0.2 * 870, 0.7 * 870], abs=0.1)
 
 
 def test_a_heading_near_north_is_not_smeared():
@@ -195,6 +282,44 @@ def test_a_lost_link_is_shaded_on_its_devices_signals(tmp_path):
     gap = np.flatnonzero(np.isnan(result["tank.level"]))
     ends = np.array([span.x, span.x + span.width]) * result.ticks / 100
     assert ends == pytest.approx(gap[[0, -1]], abs=1.1)
+
+
+def test_an_outage_is_read_from_an_entrys_details_and_never_from_its_words():
+    class Radio(Script):
+        def __init__(self, emit):
+            super().__init__(y=math.sin)
+            self.emit = emit
+
+        def advance(self):
+            if self.tick in (10, 30, 60, 65):
+                self.emit("link", "news", connected=self.tick in (30, 65))
+            if self.tick == 80:
+                self.emit("link", "link lost, but only in words")
+            super().advance()
+
+    spans = drawn(hil.run(rig(Radio))).trends[0].spans
+    assert [(s.label, s.x, s.width) for s in spans] == [("p: link lost", 10, 20), ("", 60, 5)]
+
+
+def test_a_lost_link_is_shaded_in_a_run_of_the_first_release():
+    drawings = drawn(hil.open_run(STORED / "run-with-lost-link"))
+    spans = {p.title: p.spans for p in drawings.trends + drawings.others}
+    assert [(s.label, s.x, s.width) for s in spans["tank.level"]] == [("tank: link lost", 25, 12.5)]
+    assert spans["dice.y"] == []
+
+
+def test_the_limits_of_a_run_of_the_first_release_are_drawn_like_todays():
+    stored, today = (
+        drawn(hil.open_run(STORED / "run-with-limits")),
+        drawn(hil.run(STORED / "limits.toml")),
+    )
+    for old, new in zip(stored.trends + stored.tracks, today.trends + today.tracks, strict=True):
+        assert replace(old, image="") == replace(new, image="")
+        for number in range(len(old.legend)):
+            np.testing.assert_allclose(line_of(old, number), line_of(new, number), atol=1e-6)
+    rudder = next(picture for picture in stored.trends if picture.title == "ship.rudder")
+    assert [key.label for key in rudder.legend] == ["ship.rudder", "trip levels", "check bounds"]
+    assert (rudder.notes, len(stored.tracks)) == (["Off the scale: check bound 1,000°"], 1)
 
 
 def test_a_flood_of_alarms_is_capped_and_hides_nothing_else(tmp_path):
@@ -273,6 +398,38 @@ def test_an_aborted_run_shows_the_users_trace(tick, tmp_path):
     text = Page(caught.value.result, tmp_path).text
     assert f"Incomplete after {tick} of 100" in text
     assert "Traceback" in text
+
+
+@pytest.mark.parametrize(
+    ("limit", "trip", "standing", "sign"),
+    [
+        (200, 200, "passed", "✓"),
+        (50, 200, "failed", "✕"),
+        (200, 70, "incomplete", "!"),
+        (50, 70, "incomplete", "!"),
+    ],
+)
+def test_the_verdict_is_styled_as_what_it_is(limit, trip, standing, sign, tmp_path):
+    checks, trips = (
+        [{"type": "bounds", "signal": "p.y", "max": limit}],
+        [{"signal": "p.y", "above": trip}],
+    )
+    with contextlib.suppress(RunAborted):
+        hil.run(
+            rig(Script(y=float), checks=checks, trips=trips), out=tmp_path / "run", report=False
+        )
+    result = hil.open_run(tmp_path / "run")
+    page = Page(result, tmp_path)
+    assert f"verdict {standing}" in page.classes
+    assert f"{sign}\n{result.verdict}" in page.text
+    assert f"{result.name}: {standing}" in page.text
+
+
+def test_a_checks_row_gives_its_figure_limit_margin_and_time(tmp_path):
+    checks = [{"name": "floor", "type": "bounds", "signal": "p.y", "min": -50_000}]
+    page = Page(hil.run(rig(Script({"y": "m"}, y=lambda k: -1000 * k), checks=checks)), tmp_path)
+    assert "✕ Fail\nfloor" in page.text
+    assert "\n−99,000 m\n−50,000 m\n−49,000 m\n51 s\n" in page.text
 
 
 def test_a_killed_run_is_incomplete(tmp_path):
