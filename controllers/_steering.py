@@ -6,8 +6,6 @@ import math
 
 from hil.blocks import Emit, first_tick, require_positive, wrapped
 
-UNITS = dict.fromkeys(("setpoint", "measurement", "u"), "°")
-
 _PATIENCE = 3.0  # s without a heading, after which the gyro counts as lost
 _FADE = 10.0  # s over which the law is brought in after a hand-over
 
@@ -94,3 +92,21 @@ class Gear:
             reachable = min(max(wanted, self.order - self._reach), self.order + self._reach)
             self.order = min(max(reachable, -self.limit), self.limit)
         return self.order
+
+
+class Autopilot:
+    """Steers a `Course` through a `Gear`, and shares the helm with a helmsman."""
+
+    outputs = ("u",)
+    units = dict.fromkeys(("setpoint", "measurement", "u"), "°")
+    _course: Course
+    _gear: Gear
+
+    def track(self, applied: float) -> None:
+        self._gear.order = applied
+
+    def take_over(self, applied: float) -> None:
+        """The helmsman's rudder is seldom the trim, so it fades out and the trim stays."""
+        self._gear.order = applied
+        self._gear.fade_in()
+        self._course.start_again()

@@ -16,7 +16,7 @@ from hil.identification.models.model import Model, load_model
 from hil.identification.ships.steering import fit_ship
 from hil.linear.arrays import Array
 from hil_controllers._ar_helm import Helm
-from hil_controllers._steering import UNITS, Course, Gear
+from hil_controllers._steering import Autopilot, Course, Gear
 from hil_controllers.sea_trial import SeaTrial
 
 __all__ = ["ArAutopilot"]
@@ -28,7 +28,7 @@ _LONGEST_LAG = 100.0  # s
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ArAutopilot:
+class ArAutopilot(Autopilot):
     """Steers by the LQ gain of a ship's ARX model, which stays as the sea trial found it.
 
     It minimises the mean of
@@ -61,9 +61,6 @@ class ArAutopilot:
     rng: np.random.Generator | None = None
     emit: Emit = ignore
 
-    outputs = ("u",)
-    units = UNITS
-
     def __post_init__(self) -> None:
         import scipy.linalg  # noqa: F401 (now, so that no tick waits for it)
 
@@ -93,14 +90,6 @@ class ArAutopilot:
             self._motion_weights = _in_model_order(self._motion_weights, model)
             self._adopt(model)
         self.inputs = ("setpoint", "measurement", *self._motion_weights)
-
-    def track(self, applied: float) -> None:
-        self._gear.order = applied
-
-    def take_over(self, applied: float) -> None:
-        self._gear.order = applied
-        self._gear.fade_in()
-        self._course.start_again()
 
     def step(self, setpoint: float, measurement: float, *motions: float) -> float:
         course = self._course

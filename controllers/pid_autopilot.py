@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 from hil.blocks import Emit, ignore, require_not_negative, require_positive
-from hil_controllers._steering import UNITS, Course, Gear
+from hil_controllers._steering import Autopilot, Course, Gear
 from hil_controllers.pid import Pid
 
 __all__ = ["PidAutopilot"]
 
 
-class PidAutopilot:
+class PidAutopilot(Autopilot):
     """A PID autopilot with a second-order wave filter and an optional notch.
 
         f = (s² + 2ζz·ωn·s + ωn²)/(s² + 2ζp·ωn·s + ωn²) · ωf²/(s² + 2ζf·ωf·s + ωf²) · heading
@@ -28,8 +28,7 @@ class PidAutopilot:
     """
 
     inputs = ("setpoint", "measurement", "feedforward")
-    outputs = ("u",)
-    units = UNITS | {"feedforward": "°"}
+    units = Autopilot.units | {"feedforward": "°"}
 
     def __init__(
         self,
@@ -64,15 +63,6 @@ class PidAutopilot:
         kd = kp * derivative_time
         self._ki = kp / integral_time
         self._pid = Pid(kp, self._ki, kd, derivative_filter=0, period=period)
-
-    def track(self, applied: float) -> None:
-        self._gear.order = applied
-
-    def take_over(self, applied: float) -> None:
-        """The helmsman's rudder is seldom the trim, so it fades out and the integral stays."""
-        self._gear.order = applied
-        self._gear.fade_in()
-        self._course.start_again()
 
     def step(self, setpoint: float, measurement: float, feedforward: float = 0.0) -> float:
         course = self._course

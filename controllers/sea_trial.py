@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from hil.blocks import Emit, first_tick, ignore, require_not_negative, require_positive
-from hil_controllers._steering import UNITS
+from hil_controllers._steering import Autopilot
 from hil_controllers.pid_autopilot import PidAutopilot
 
 __all__ = ["SeaTrial"]
 
 
-class SeaTrial:
+class SeaTrial(Autopilot):
     """Holds a course loosely, and adds random rudder so that the ship can be identified.
 
     The rudder is that of a weak PD autopilot (``kp``, ``derivative_time``) plus ±``amplitude``
@@ -20,8 +20,6 @@ class SeaTrial:
     """
 
     inputs = ("setpoint", "measurement")
-    outputs = ("u",)
-    units = UNITS
 
     def __init__(
         self,
@@ -47,15 +45,10 @@ class SeaTrial:
             period=period,
             emit=emit,
         )
+        self._course, self._gear = self._autopilot._course, self._autopilot._gear
         self._amplitude, self._ticks_a_draw = amplitude, max(first_tick(hold, period), 1)
         self._rng = rng or np.random.default_rng(0)
         self._tick, self._extra = 0, 0.0
-
-    def track(self, applied: float) -> None:
-        self._autopilot.track(applied)
-
-    def take_over(self, applied: float) -> None:
-        self._autopilot.take_over(applied)
 
     def step(self, setpoint: float, measurement: float) -> float:
         if not self._tick % self._ticks_a_draw:

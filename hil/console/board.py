@@ -165,8 +165,8 @@ class Board:
                 name = f"{plant['name']}.{port}"
                 if role == "heading":
                     found.add(name)
-                elif role == "steering" and (autopilot := self.driver_of(name)):
-                    found |= {autopilot["setpoint"], autopilot["measurement"]}
+                elif role == "steering" and (driver := self.driver_of(name)):
+                    found |= {driver["setpoint"], driver["measurement"]}
         return found
 
     def _fixed_scale(self, name: str) -> Scale | None:

@@ -35,10 +35,8 @@ class Drawing:
         return name in self.board.units
 
     def path(self, outline: str, style: str, x: float = 0, y: float = 0, turn: float = 0) -> None:
-        place = f"translate({x:.1f} {y:.1f}) rotate({turn:.1f})"
-        self.parts.append(
-            f'<path d="{escape(outline)}" class="{escape(style)}" transform="{place}"/>'
-        )
+        at = f"translate({x:.1f} {y:.1f}) rotate({turn:.1f})"
+        self.parts.append(f'<path d="{escape(outline)}" class="{escape(style)}" transform="{at}"/>')
 
     def line(self, points: Iterable[tuple[float, float]], style: str) -> None:
         """Join the points, with a gap at each that is missing."""

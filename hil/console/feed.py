@@ -26,7 +26,6 @@ class Feed:
         self, web: WebProcess, loop: Loop, views: Mapping[str, View], notes: Callable[[], Notes]
     ) -> None:
         self._web, self._loop, self._views, self._notes = web, loop, views, notes
-        self._names = {role: list(view.layout["signals"]) for role, view in views.items()}
         self._due = 0.0
         self._begin_frame()
 
@@ -76,8 +75,7 @@ class Feed:
         self._events: dict[str, list[Entry]] = {role: [] for role in self._views}
 
     def _row(self, role: str) -> list[float]:
-        values = self._views[role].values()
-        return [float(values[name]) for name in self._names[role]]
+        return [float(value) for value in self._views[role].values().values()]
 
 
 def reason_for(cause: BaseException | None) -> str:

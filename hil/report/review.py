@@ -78,9 +78,8 @@ def _panels(review: Review) -> list[_Panel]:
         panels[0].sums = (review["high"], -review["low"])
     if math.isfinite(limit := getattr(review.chart, "t2_limit", math.inf)):
         t2 = np.where(np.isnan(review["statistic"]), np.nan, review["t2"])
-        panels.append(
-            _Panel("T²", "", t2, (t2 > limit).astype(float), {"upper": np.full_like(t2, limit)}, {})
-        )
+        upper = np.full_like(t2, limit)
+        panels.append(_Panel("T²", "", t2, (t2 > limit).astype(float), {"upper": upper}, {}))
     return panels + (_panels(review.spread) if review.spread else [])
 
 

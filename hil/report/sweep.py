@@ -41,11 +41,9 @@ def _distribution(
     """Draw a histogram for each controller. A run that blew up must not flatten the rest."""
     known = values[~np.isnan(values)]
     middle = np.quantile(known, 0.5, method="lower")
-    scales = [
-        np.quantile(abs(known - middle), 0.5, method="lower"),
-        *(abs(x - middle) for x in limits),
-    ]
-    shown = known[abs(known - middle) <= 20 * (max(scales) or np.inf)]
+    spread = np.quantile(abs(known - middle), 0.5, method="lower")
+    reach = 20 * (max([spread, *(abs(x - middle) for x in limits)]) or np.inf)
+    shown = known[abs(known - middle) <= reach]
     line = [*limits] if len(limits) == 1 else []
     low, high = padded(min([shown.min(), *line]), max([shown.max(), *line]))
     bins = int(np.clip(4 * np.sqrt(values.shape[1]), 20, 60))
@@ -59,9 +57,7 @@ def _distribution(
         plot.axes.plot(x, y, color=colour, linestyle=dash, linewidth=1.3, label=label or None)
     top = max(1.08 * plot.extent()[1], 4.2)
     for limit in line:
-        plot.axes.plot(
-            [limit, limit], [0, top], label=f"limit, {amount(limit, unit)}", **style.BOUND
-        )
+        plot.axes.plot([limit] * 2, [0, top], label=f"limit, {amount(limit, unit)}", **style.BOUND)
     if beyond := len(known) - len(shown):
         plot.notes.append(f"{beyond:,} off the scale")
     if missing := values.size - len(known):

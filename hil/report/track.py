@@ -1,4 +1,4 @@
-"""A vessel's track, north up, to the same scale on both axes."""
+"""A track, north up, to the same scale on both axes."""
 
 from __future__ import annotations
 

@@ -73,11 +73,9 @@ class Trends:
         plot.axes.plot(time, np.zeros_like(time), label="target", **style.TARGET)
         style.draw_dots(plot.axes, time[adjusted], deviation[adjusted], style.ORANGE, 6, "adjusted")
         name = panel.signal.partition(".")[0]
-        summary = self._result.manifest.get("summaries", {}).get(name, {})
-        if {"adjustments", "samples"} <= summary.keys():
-            plot.notes.append(
-                f"{summary['adjustments']:,} adjustments in {summary['samples']:,} samples"
-            )
+        match self._result.manifest["summaries"].get(name):
+            case {"adjustments": count, "samples": samples}:
+                plot.notes.append(f"{count:,} adjustments in {samples:,} samples")
         return plot.finish(timed=True)
 
     def _other_rules(self, name: str) -> str:

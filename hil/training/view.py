@@ -78,10 +78,7 @@ class View:
                 entry |= {"outputs": ports, "inputs": feeds, "roles": block["roles"]}
                 found["plants"].append(entry | {"picture": declared(built[name], Picture)})
             elif block["section"] == "controllers" and ports:
-                entry |= {
-                    "setpoint": feeds.get("setpoint"),
-                    "measurement": feeds.get("measurement"),
-                }
+                entry |= {port: feeds.get(port) for port in ("setpoint", "measurement")}
                 entry |= {"outputs": [f"{name}.{port}" for port in block["commands"]]}
                 entry |= {"manual": f"{name}.manual", "limits": block["limits"]}
                 found["controllers"].append(entry)

@@ -88,13 +88,11 @@ def _news(board: Board) -> str:
         return "The run has ended. The debrief is being written."
     if board.state != "ended":
         return ""
-    words = [
-        f"The run ended early: {notes['reason']}." if notes.get("reason") else "The run is over."
-    ]
+    reason = notes.get("reason")
+    words = [f"The run ended early: {reason}." if reason else "The run is over."]
     if "score" in notes:
-        words.append(
-            f"Score {notes['score']:g} of 100: {'passed' if notes['passed'] else 'failed'}."
-        )
+        standing = "passed" if notes["passed"] else "failed"
+        words.append(f"Score {notes['score']:g} of 100: {standing}.")
     elif "passed" in notes:
         words.append("It passed." if notes["passed"] else "A check failed.")
     if board.closed and notes.get("debrief"):
