@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import shlex
@@ -12,6 +11,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import tomlkit
 
 from hil.errors import InputError
 from hil.rigfile.limits import check_text
@@ -64,23 +64,17 @@ def run_line(rig: str, seed: int, overrides: Mapping[str, Any]) -> str:
 
 
 def _toml(value: Any) -> str:
+    """Resuming a sweep compares this text, and tomlkit's spacing within brackets varies."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return repr(value)
-    if isinstance(value, str | os.PathLike):
-        return json.dumps(os.fspath(value), ensure_ascii=False).replace("\x7f", r"\u007f")
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + "}"
-    raise InputError(
-        f"{value!r} cannot be written on a `hil run` line. Give numbers, text, lists and tables, "
-        'and name a class of your own as "file.py:Class".'
-    )
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
+        pairs = (f"{tomlkit.key(key).as_string()} = {_toml(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if not isinstance(value, int | float | str | os.PathLike):
+        raise InputError(
+            f"{value!r} cannot be written on a `hil run` line. Give numbers, text, lists and "
+            'tables, and name a class of your own as "file.py:Class".'
+        )
+    return tomlkit.item(os.fspath(value) if isinstance(value, os.PathLike) else value).as_string()

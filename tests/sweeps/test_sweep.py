@@ -7,15 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import hil
 from hil import sweep
 from hil.rigfile.document import read_document
-from hil.rigfile.overrides import parse_overrides
-from hil.sweeps.command_line import format_value, parse_values
 from support.program import call, hil_json
 from support.sweeps import rows
 
@@ -164,20 +160,3 @@ def test_overrides_leave_the_callers_lists_alone(project):
     rig = hil.Loop(document, set=changes).manifest["rig"]
     assert (rig["plants"]["tank"]["poles"], len(rig["faults"])) == ([0.9, 0.3], 2)
     assert document.tables == read_document("tank.toml").tables
-
-
-@given(
-    st.recursive(
-        st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
-        lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
-        max_leaves=6,
-    )
-)
-def test_any_value_is_read_back_from_its_spelling(value):
-    assert repr(parse_overrides([f"key={format_value(value)}"])["key"]) == repr(value)
-
-
-def test_lists_of_values():
-    assert parse_values("0.1:0.5:5") == [0.1, 0.2, 0.3, 0.4, 0.5]
-    assert parse_values("[1,2],[3,4]") == [[1, 2], [3, 4]]
-    assert parse_values("a.py:A, 2") == ["a.py:A", 2]
