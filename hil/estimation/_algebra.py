@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from hil.estimation._compiling import inner
 from hil.estimation._layout import Row, Shared
+from hil.host.compiling import inner
 from hil.linear.arrays import Array
 
 _RANK_TOLERANCE = 1e-8

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from hil.estimation._algebra import add_sandwich, copy, dot, factorise, whiten, whiten_rows
-from hil.estimation._compiling import inner
 from hil.estimation._layout import Row, Setting, Shared
+from hil.host.compiling import inner
 from hil.linear.arrays import Array
 
 _MOST_WIDENING = 1e12  # noise variances, by the guard: more would round away the rest of P

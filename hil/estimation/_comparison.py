@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from hil.estimation._algebra import dot, multiply, pseudo_invert, whiten_rows
-from hil.estimation._compiling import inner
 from hil.estimation._kalman import correct, innovate
 from hil.estimation._layout import MOST_INFLATION, NORMAL_SHAPE, Own, Row, Setting, Shared
 from hil.estimation._shapes import covariance_factor
+from hil.host.compiling import inner
 from hil.linear.arrays import Array
 
 

@@ -14,8 +14,8 @@ from hil.estimation._algebra import (
     whiten,
     whiten_rows,
 )
-from hil.estimation._compiling import inner
 from hil.estimation._layout import Row, Shared
+from hil.host.compiling import inner
 from hil.linear.arrays import Array
 
 _LARGEST_READING = 1e100  # beyond it a square could overflow, so the reading counts as missing

@@ -7,13 +7,11 @@ import math
 from hil.estimation._algebra import copy, dot, whiten
 from hil.estimation._alma import fuse_robustly
 from hil.estimation._comparison import mix, widen
-from hil.estimation._compiling import compiled, inner
 from hil.estimation._kalman import correct, innovate, predict
 from hil.estimation._layout import Kind, Own, Row, Setting, Shared
 from hil.estimation._shapes import renew_shapes
+from hil.host.compiling import compiled, inner
 from hil.linear.arrays import Array
-
-__all__ = ["Own", "Row", "Setting", "Shared", "advance", "compiled"]
 
 
 @inner

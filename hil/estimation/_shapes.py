@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from hil.estimation._algebra import dot, pseudo_invert
-from hil.estimation._compiling import compiled, inner
 from hil.estimation._layout import LOWEST_SHAPE, MOST_INFLATION, NORMAL_SHAPE, Row, Shared
+from hil.host.compiling import compiled, inner
 from hil.linear.arrays import Array
 
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import require_finite, require_not_negative, require_positive
 from hil.errors import suggest
-from hil.estimation._compiling import compiled
 from hil.estimation.models import require_variance
+from hil.host.compiling import compiled
 from hil.linear.arrays import Array
 
 __all__ = ["ScalarFilter", "estimate_level"]

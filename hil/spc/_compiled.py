@@ -1,28 +1,23 @@
 """The compiled loop of run-length simulation. Importing this loads numba.
 
 The loop takes the kernel as a function pointer. So each is compiled and cached on its own, and an
-edit to a kernel cannot leave a stale copy inside the loop. numba's cache misses a change in a
-function that is called from another file, so a kernel is cached under a digest of all those files.
+edit to a kernel cannot leave a stale copy inside the loop.
 """
 
 from __future__ import annotations
 
-import hashlib
 import inspect
-import sys
 import threading
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
-from types import FunctionType
 from typing import Any
 
-import numba
 from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
 from hil.errors import InputError
+from hil.host.compiling import cached
 from hil.spc.detector import Kernel, Vector
 
 _FLOATS = types.float64[::1]
@@ -41,7 +36,7 @@ _one_at_a_time = threading.Lock()
 
 
 def compiled(kernel: Kernel) -> Any:
-    """Compile a kernel, and keep it on disk if it comes from a module that can be imported."""
+    """Compile a chart's kernel, with the plain functions that it calls."""
     with _one_at_a_time:
         try:
             return _compile_kernel(getattr(kernel, "py_func", kernel))
@@ -54,34 +49,7 @@ def compiled(kernel: Kernel) -> Any:
 @cache
 def _compile_kernel(kernel: Kernel) -> Any:
     _register_callees(kernel)
-    importable = getattr(sys.modules.get(kernel.__module__), "__spec__", None) is not None
-    if not importable:
-        return _compile(kernel, _KERNEL, keep=False)
-    named = FunctionType(kernel.__code__, kernel.__globals__, closure=kernel.__closure__)
-    named.__qualname__ = f"{kernel.__qualname__}_{_digest(kernel)}"
-    return _compile(named, _KERNEL, keep=True)
-
-
-def _digest(kernel: Kernel) -> str:
-    """Sum up the names and the files of a kernel and of all that it calls."""
-    reached, waiting = {}, [kernel]
-    while waiting:
-        function = waiting.pop()
-        reached[function] = function.__qualname__, Path(function.__code__.co_filename)
-        callees = (function.__globals__.get(name) for name in function.__code__.co_names)
-        plain = (getattr(callee, "py_func", callee) for callee in callees)
-        waiting += [each for each in plain if inspect.isfunction(each) and each not in reached]
-    digest = hashlib.sha256()
-    for name, file in sorted(reached.values()):
-        digest.update(name.encode() + (file.read_bytes() if file.is_file() else b""))
-    return digest.hexdigest()[:12]
-
-
-def _compile(function: Callable[..., Any], signature: Any, keep: bool) -> Any:
-    try:
-        return numba.njit(signature, cache=keep, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # There is no folder in which the cache could be written.
-        return numba.njit(signature, nogil=True, error_model="numpy")(function)
+    return cached(kernel, _KERNEL)
 
 
 def _register_callees(function: Callable[..., Any]) -> None:
@@ -154,4 +122,4 @@ def _simulate(
     return True
 
 
-simulate = _compile(_simulate, _LOOP, keep=True)
+simulate = cached(_simulate, _LOOP)

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from hil.estimation._kernels import compiled
+from hil.host.compiling import compiled
 from hil.linear.arrays import Array
 from hil.spc.detector import LARGEST_SCORE
 
