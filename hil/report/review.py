@@ -14,13 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hil.errors import amount
+from hil.linear.arrays import Array
 from hil.report.control_chart import draw_control_chart
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
 from hil.report.plot import Picture, Plot
 from hil.report.style import GREY, INK, RED
 from hil.spc import Review
-from hil.spc.detector import Floats
 
 _LINES = {"upper": "UCL", "center": "CL", "lower": "LCL"}
 _PALE_BLUE = "#a9c4e0"
@@ -36,11 +36,11 @@ class _Panel:
 
     title: str
     unit: str
-    statistic: Floats
-    alarm: Floats
-    lines: dict[str, Floats]
+    statistic: Array
+    alarm: Array
+    lines: dict[str, Array]
     labels: dict[int, str]
-    sums: tuple[Floats, ...] = ()
+    sums: tuple[Array, ...] = ()
 
     def draw(self, axes: Axes) -> None:
         numbers = np.arange(1, len(self.statistic) + 1)

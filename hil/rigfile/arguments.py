@@ -47,8 +47,7 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
     """Return what a constructor takes. Open keyword arguments are listed as ``**``."""
     hints: dict[str, Any] = {}
     with contextlib.suppress(Exception):  # A hint that cannot be resolved only goes unchecked.
-        is_plain_class = isinstance(factory, type) and not dataclasses.is_dataclass(factory)
-        hints = typing.get_type_hints(factory.__init__ if is_plain_class else factory)
+        hints = typing.get_type_hints(_annotated(factory))
     keys = {}
     for name, parameter in inspect.signature(factory).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
@@ -56,6 +55,12 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
         elif parameter.kind is not parameter.VAR_POSITIONAL:
             keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), parameter.default)
     return keys
+
+
+def _annotated(factory: Callable[..., Any]) -> Any:
+    """Return what holds the hints. A dataclass's heir may write a constructor of its own."""
+    owner = next((c for c in getattr(factory, "__mro__", ()) if "__init__" in vars(c)), None)
+    return factory if owner is None or "__dataclass_fields__" in vars(owner) else owner.__init__
 
 
 def construct(

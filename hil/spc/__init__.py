@@ -25,17 +25,16 @@ A chart of your own takes part in ``hil arl`` and can offer ``arl0`` if it has:
 No base class is needed. The public names are those listed here and in `hil.spc.innovations`.
 """
 
-from hil.spc.cusum import Cusum
 from hil.spc.detector import Detector, Scores, Shift
-from hil.spc.ewma import Ewma
-from hil.spc.individuals import Individuals
 from hil.spc.multivariate import T2, Mewma
-from hil.spc.profiles import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
-from hil.spc.ranges import MovingRange, Range, Stdev
+from hil.spc.profiles.charts import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
 from hil.spc.reviewing import Review, review
 from hil.spc.samples import Samples, read_samples
 from hil.spc.simulation import RunLengths, choose_limit, find_limit, run_lengths
-from hil.spc.xbar import Xbar
+from hil.spc.univariate.cusum import Cusum
+from hil.spc.univariate.ewma import Ewma
+from hil.spc.univariate.shewhart import Individuals, Xbar
+from hil.spc.univariate.spread import MovingRange, Range, Stdev
 
 __all__ = [
     "T2",

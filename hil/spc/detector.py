@@ -7,12 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hil.blocks import require_finite, require_positive
+from hil.linear.arrays import Array
 
-Floats = NDArray[np.float64]
 Vector = Any
 """Floats to index: a list, a tuple or an array in plain Python, and an array when compiled."""
 
@@ -62,7 +59,7 @@ class Scores:
 
     mean: tuple[float, ...]
     scale: float = 1.0
-    bend: Callable[[Floats], Floats] | None = None
+    bend: Callable[[Array], Array] | None = None
 
 
 class Simulable(Protocol):

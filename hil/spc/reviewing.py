@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 
 from hil.errors import InputError
+from hil.linear.arrays import Array
 from hil.spc.chart import Chart, Sample
-from hil.spc.detector import Floats
-from hil.spc.individuals import Individuals
 from hil.spc.multivariate import Multivariate
-from hil.spc.profiles import ProfileChart
-from hil.spc.ranges import MovingRange, Range, Stdev
+from hil.spc.profiles.charts import ProfileChart
 from hil.spc.samples import Samples
-from hil.spc.univariate import Univariate
-from hil.spc.xbar import Xbar
+from hil.spc.univariate.chart import Univariate
+from hil.spc.univariate.shewhart import Individuals, Xbar
+from hil.spc.univariate.spread import MovingRange, Range, Stdev
 
 
 @dataclass
@@ -36,12 +35,12 @@ class Review:
     samples: Samples
     baseline: int = 0
     without: Sequence[int] = ()
-    outputs: dict[str, Floats] = field(default_factory=dict)
+    outputs: dict[str, Array] = field(default_factory=dict)
     alarms: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     spread: Review | None = None
 
-    def __getitem__(self, output: str) -> Floats:
+    def __getitem__(self, output: str) -> Array:
         return self.outputs[output]
 
     @property
@@ -68,7 +67,7 @@ class Review:
 
 def review(
     kind: type[Any],
-    samples: Samples | Sequence[Any] | Floats,
+    samples: Samples | Sequence[Any] | Array,
     /,
     *,
     baseline: int | None = None,

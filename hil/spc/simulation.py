@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from hil.blocks import require_positive
 from hil.errors import InputError
 from hil.host.processes import usable_cores
-from hil.spc.detector import LARGEST_SCORE, Detector, Floats, Scores, Shift, Simulable
+from hil.linear.arrays import Array
+from hil.spc.detector import LARGEST_SCORE, Detector, Scores, Shift, Simulable
 
 Lengths = NDArray[np.int64]
 
@@ -149,7 +150,7 @@ def find_limit(detector: Detector, arl0: float, *, runs: int | None = None) -> f
     return float(f"{np.interp(math.log(arl0), np.log(arls), ladder):.5g}")
 
 
-def _in_control(detector: Detector, limits: Floats, runs: int, seed: int, longest: int) -> Floats:
+def _in_control(detector: Detector, limits: Array, runs: int, seed: int, longest: int) -> Array:
     experiment = _Experiment(detector, moved(detector.dimension, Shift()), limits, cut_at=longest)
     return np.asarray(experiment.run(runs, seed).mean(axis=0))
 
@@ -160,7 +161,7 @@ class _Experiment:
 
     detector: Detector
     scores: Scores
-    limits: Floats
+    limits: Array
     after: int = 0
     cyclical: bool = False
     cut_at: int = 0

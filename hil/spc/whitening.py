@@ -7,15 +7,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hil.spc.detector import Floats
-from hil.spc.lags import complete, lagged
+from hil.linear.arrays import Array
+from hil.linear.lags import complete, lagged
 
 _HIGHEST_ORDER = 10
 _ROWS_PER_COEFFICIENT = 5
 _HARMLESS_CORRELATION = 0.15
 
 
-def autocorrelation(series: Floats) -> float | None:
+def autocorrelation(series: Array) -> float | None:
     """Return the strongest lag-1 autocorrelation among the columns, if it is enough to matter.
 
     It must be significant at 1% over all columns. NaN is a gap.
@@ -41,7 +41,7 @@ class Whitener:
     after a gap is judged against the wider spread that it really has.
     """
 
-    def __init__(self, baseline: Floats, order: int | None = None) -> None:
+    def __init__(self, baseline: Array, order: int | None = None) -> None:
         self._width = width = baseline.shape[1]
         self.order = _best_order(baseline) if order is None else order
         rows = _rows(baseline, self.order)
@@ -61,7 +61,7 @@ class Whitener:
         self._past, self._doubt = np.zeros(past.shape[1]), past.T @ past / len(past)
         self._unbroken = 0
 
-    def whiten(self, scores: Floats | None) -> Floats | None:
+    def whiten(self, scores: Array | None) -> Array | None:
         """Take the next sample's scores, or None for a gap, and return them whitened."""
         width, size = self._width, len(self._past)
         forecast = self.coefficients @ self._past
@@ -88,12 +88,12 @@ def rows_needed(width: int, order: int) -> int:
     return _ROWS_PER_COEFFICIENT * width * max(order, 1)
 
 
-def _rows(series: Floats, order: int) -> Floats:
+def _rows(series: Array, order: int) -> Array:
     """Return the rows [z[t], z[t − 1] … z[t − order]] that have no gap."""
     return complete(np.hstack([series[order:], lagged(series, order)]))
 
 
-def _fit(rows: Floats, width: int, order: int) -> tuple[Floats, Floats]:
+def _fit(rows: Array, width: int, order: int) -> tuple[Array, Array]:
     """This runs within a tick, as the baseline ends, so it does without scipy's slow import."""
     now, past = rows[:, :width], rows[:, width : width * (order + 1)]
     weights = np.linalg.lstsq(past, now, rcond=None)[0]
@@ -101,7 +101,7 @@ def _fit(rows: Floats, width: int, order: int) -> tuple[Floats, Floats]:
     return np.asarray(weights.T, float), errors.T @ errors / (len(rows) - width * order)
 
 
-def _best_order(series: Floats) -> int:
+def _best_order(series: Array) -> int:
     width, highest = series.shape[1], _HIGHEST_ORDER
     while highest > 1 and len(_rows(series, highest)) < 2 * rows_needed(width, highest):
         highest -= 1

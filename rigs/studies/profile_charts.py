@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hil.spc import Shift, run_lengths
-from hil.spc.detector import Floats
-from hil.spc.profiles import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
+from hil.linear.arrays import Array
+from hil.spc import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2, Shift, run_lengths
 from hil.studies import Cell, Findings, Table, Trial
 from hil_rigs.studies._common import Row, read_rows
 
@@ -118,7 +117,7 @@ def _rmi_cells(rows: list[Row], measures: _Measures) -> list[Cell]:
     return cells
 
 
-def _rmi(arls: Floats, errors: Floats, chart: int) -> tuple[float, float]:
+def _rmi(arls: Array, errors: Array, chart: int) -> tuple[float, float]:
     """Return the mean over the shifts of ARL / (the best chart's ARL) − 1, and its error."""
     best = np.arange(len(arls)), arls.argmin(axis=1)
     ratios = arls[:, chart] / arls[best]

@@ -7,10 +7,7 @@ import time
 
 import numpy as np
 
-from hil.spc import run_lengths
-from hil.spc.ewma import Ewma
-from hil.spc.individuals import Individuals
-from hil.spc.profiles import AmewmaStar, Profile
+from hil.spc import AmewmaStar, Ewma, Individuals, Profile, run_lengths
 
 RUNS, REPEATS = 20_000, 9
 LINE = {"intercept": 3, "slope": 2, "sigma": 1}

@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import hil
-from hil.spc.ewma import Ewma
-from hil.spc.individuals import Individuals
+from hil.spc import Ewma, Individuals
 
 
 def feed(chart, samples):

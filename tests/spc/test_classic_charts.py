@@ -9,16 +9,9 @@ from pytest import approx
 from scipy import signal, stats
 
 import hil
-from hil.spc import review
-from hil.spc.constants import deviation_moments, range_moments
-from hil.spc.cusum import Cusum
-from hil.spc.ewma import Ewma
-from hil.spc.individuals import Individuals
-from hil.spc.multivariate import T2, Mewma
-from hil.spc.profiles import Profile
-from hil.spc.ranges import Range, Stdev
+from hil.spc import T2, Cusum, Ewma, Individuals, Mewma, Profile, Range, Stdev, Xbar, review
+from hil.spc.univariate.constants import deviation_moments, range_moments
 from hil.spc.whitening import Whitener
-from hil.spc.xbar import Xbar
 
 
 def noise(*shape, seed=0):
@@ -175,8 +168,16 @@ def test_whitening_cures_false_alarms_and_its_absence_is_warned_of(kind, width, 
     assert "autocorrelated" in raw.warnings[0]
     assert not white.warnings
     assert white["alarm"][1000:].mean() < 0.02
-    assert raw["alarm"][1000:].mean() > 0.2 or kind is T2  # Its covariance is not from neighbours.
+    # T² has no memory, and its covariance is not from neighbours, so its alarms only come bunched.
+    least, most = (1 / 370, 0.01) if kind is T2 else (0.2, 1)
+    assert least < raw["alarm"][1000:].mean() <= most
     assert not review(kind, noise(200, width), **keys).warnings
+
+
+def test_t2_keeps_its_share_of_false_alarms_under_autocorrelation():
+    alarms = review(T2, autoregressive(100_000, 2))["alarm"]
+    assert alarms.mean() == pytest.approx(1 / 370, rel=0.2)
+    assert alarms[1:][alarms[:-1] > 0].mean() > 0.3
 
 
 def test_whitening_is_exact_across_gaps():
@@ -276,3 +277,17 @@ def test_t2_forgets_an_instruments_overload_code_at_once():
 
 def test_many_large_variables_are_charted_though_their_determinant_overflows():
     assert review(T2, 1e6 * noise(100, 40)).summary["covariance determinant"] == inf
+
+
+def test_a_chart_that_inherits_from_one_of_ours_has_its_own_keys_checked():
+    class Scaled(Ewma):
+        def __init__(self, *, scale: float):
+            super().__init__(center=0, sigma=scale)
+
+    def run(scale):
+        chart = {"type": Scaled, "scale": scale, "inputs": {"x": 0}}
+        return hil.run({"run": {"period": 1, "duration": 2}, "charts": {"chart": chart}})
+
+    assert run(2)["chart.upper"][0] == pytest.approx(3 * 2 * 0.2)
+    with pytest.raises(hil.InputError, match="scale: 'wide' should be a number"):
+        run("wide")

@@ -6,13 +6,21 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
 
-from hil.spc import read_samples, review
-from hil.spc.cusum import Cusum
-from hil.spc.ewma import Ewma
-from hil.spc.individuals import Individuals
-from hil.spc.multivariate import T2
-from hil.spc.profiles import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
-from hil.spc.xbar import Xbar
+from hil.spc import (
+    T2,
+    Ame,
+    Amewma,
+    AmewmaStar,
+    Cusum,
+    Ewma,
+    Individuals,
+    Profile,
+    ProfileMewma,
+    ProfileT2,
+    Xbar,
+    read_samples,
+    review,
+)
 from hil.tables import read_table
 
 NIST_LINE = {"intercept": 0.2817, "slope": 0.9767, "sigma": 0.06826}

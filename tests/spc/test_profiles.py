@@ -7,9 +7,8 @@ from pytest import approx
 from scipy import stats
 
 import hil
-from hil.spc import review
-from hil.spc.line import Line
-from hil.spc.profiles import AmewmaStar, Profile, ProfileMewma
+from hil.spc import AmewmaStar, Profile, ProfileMewma, review
+from hil.spc.profiles.line import Line
 
 X = np.array([2.0, 4.0, 6.0, 8.0])
 KEYS = {"x": X.tolist(), "intercept": 3, "slope": 2, "sigma": 1}

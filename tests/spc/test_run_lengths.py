@@ -8,14 +8,23 @@ from pytest import approx
 from scipy import stats
 
 import hil
-from hil.spc import Shift, find_limit, run_lengths
-from hil.spc.cusum import Cusum
-from hil.spc.ewma import Ewma
-from hil.spc.individuals import Individuals
-from hil.spc.multivariate import T2, Mewma
-from hil.spc.profiles import AmewmaStar, Profile, ProfileT2
-from hil.spc.ranges import MovingRange, Range, Stdev
-from hil.spc.xbar import Xbar
+from hil.spc import (
+    T2,
+    AmewmaStar,
+    Cusum,
+    Ewma,
+    Individuals,
+    Mewma,
+    MovingRange,
+    Profile,
+    ProfileT2,
+    Range,
+    Shift,
+    Stdev,
+    Xbar,
+    find_limit,
+    run_lengths,
+)
 from support.program import modules_loaded_by
 
 RULES = {"2of3_beyond_2": "2-of-3", "4of5_beyond_1": "4-of-5", "8_same_side": "8-on-one-side"}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hil.errors import InputError
 from hil.identification.fitting.householder import MOST_COLUMNS, Layout
 from hil.linear.arrays import Array
-from hil.spc.lags import lagged
+from hil.linear.lags import lagged
 
 _INSIDE = 1 - 1e-12  # A stuck reading has a pole on the unit circle, where A has no inverse.
 

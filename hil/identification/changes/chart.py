@@ -10,7 +10,7 @@ from hil.blocks import Emit, ignore, numbered, require_finite, require_not_negat
 from hil.identification.changes.autoregression import ar_layout, ar_rows
 from hil.identification.changes.regimes import Regimes
 from hil.identification.records.channels import LARGEST
-from hil.spc.lags import complete
+from hil.linear.lags import complete
 
 _MOST_BLOCKS, _LONGEST_BLOCK = 100, 1_000_000
 

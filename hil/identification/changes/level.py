@@ -12,7 +12,7 @@ from hil.errors import InputError
 from hil.identification.changes.onset import Onset, posterior_of, refuse_constant
 from hil.identification.records.channels import as_channels
 from hil.linear.arrays import Array
-from hil.spc.lags import complete
+from hil.linear.lags import complete
 
 _LEAST_SAMPLES = 4
 _EXACT = 1e-14  # of the variance: what rounding leaves of a step with no noise

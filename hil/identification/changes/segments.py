@@ -14,7 +14,7 @@ from hil.identification.changes.regimes import Regimes
 from hil.identification.fitting.householder import Layout, absorb
 from hil.identification.records.channels import as_channels
 from hil.linear.arrays import Array
-from hil.spc.lags import complete
+from hil.linear.lags import complete
 
 Decision = Literal["initial", "pooled", "switched", "skipped"]
 

@@ -13,7 +13,7 @@ from hil.identification.fitting.householder import MOST_COLUMNS, Layout, absorb
 from hil.identification.models.model import Model, Noise
 from hil.identification.records.channels import as_channels, is_constant
 from hil.linear.arrays import Array
-from hil.spc.lags import complete, lagged
+from hil.linear.lags import complete, lagged
 
 _ROWS_A_COLUMN = 4
 _LEAST_SURPRISE = 0.01  # of an input's variance

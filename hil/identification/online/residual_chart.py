@@ -16,7 +16,7 @@ from hil.identification.models.model import Model
 from hil.identification.models.polynomials import ONE, impulse, is_stable, mirrored, radius
 from hil.identification.records.channels import LARGEST
 from hil.linear.arrays import Array
-from hil.spc.ewma import Ewma
+from hil.spc import Ewma
 
 
 class ResidualEwma:

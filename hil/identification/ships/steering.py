@@ -15,7 +15,7 @@ from hil.identification.fitting.regression import triangle
 from hil.identification.models.model import Model
 from hil.identification.records.channels import as_channels
 from hil.linear.arrays import Array
-from hil.spc.lags import complete, lagged
+from hil.linear.lags import complete, lagged
 
 _RUDDER_LAGS, _SEA_LAGS, _MOST_ROUNDS = 3, 30, 200
 

@@ -1,17 +1,16 @@
-"""Shewhart's chart of a mean, with the Western Electric and Nelson runs rules."""
+"""Shewhart's individuals and x-bar charts, with the Western Electric and Nelson runs rules."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
-from hil.blocks import Emit
 from hil.errors import suggest
-from hil.spc.chart import Baseline, Sample, Signal, beyond
+from hil.spc.chart import Sample, Signal, beyond
 from hil.spc.detector import Detector, Vector
-from hil.spc.simulation import choose_limit
-from hil.spc.univariate import Process, Univariate, mean_of
+from hil.spc.univariate.chart import Spread, Univariate, mean_of
 
 # In the order of their bits in the kernel.
 RULES = {
@@ -92,30 +91,53 @@ def _normal_limit(arl0: float) -> float:
     return -NormalDist().inv_cdf(0.5 / arl0)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class Shewhart(Univariate):
     """An alarm when a sample's mean is outside center ± limit·sigma/√n, or breaks a rule."""
 
-    def __init__(
-        self,
-        process: Process,
-        baseline: Baseline,
-        limit: float | None,
-        arl0: float | None,
-        rules: str | Sequence[str],
-        emit: Emit,
-    ) -> None:
-        bits = _bits(rules)
-        detector = Detector(shewhart, _START, (bits,))
-        limit = choose_limit(detector, limit, arl0, 3.0, None if bits else _normal_limit)
-        super().__init__(detector, limit, process, baseline, emit)
+    rules: str | Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        bits = _bits(self.rules)
+        self._start(Detector(shewhart, _START, (bits,)), 3.0, None if bits else _normal_limit)
 
     def _show(
         self, sample: Sample, scores: Sequence[float], level: float
     ) -> tuple[tuple[float, ...], list[Signal]]:
-        center, unit, (z,) = self._process.center, self._unit(len(sample)), scores
+        center, unit, (z,) = self._center, self._unit(len(sample)), scores
         statistic = center + unit * z if self._whitener else mean_of(sample)
         signals = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []
         if bits := int(self._state[_BROKEN]):
             signals += [Signal(*rule) for bit, rule in enumerate(RULES.items()) if bits >> bit & 1]
         reach = self.limit * unit
         return (statistic, center, center - reach, center + reach, float(bool(signals))), signals
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Individuals(Shewhart):
+    """Shewhart's individuals chart: an alarm when x is outside center ± limit·sigma.
+
+    ``limit`` is 3 unless it or ``arl0`` is given. ``rules`` adds runs rules, such as
+    "western-electric" or "nelson". A baseline gives sigma as the mean moving range over d₂.
+    """
+
+    subgroup: int = field(default=1, init=False)
+    spread: Spread = field(default="range", init=False)
+
+    title = "Individuals"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Xbar(Shewhart):
+    """The x-bar chart: an alarm when the mean of n readings is outside center ± limit·sigma/√n.
+
+    n is ``subgroup``, and ``baseline`` counts subgroups. It gives sigma as the mean range over d₂
+    or, with ``spread = "stdev"``, as the mean standard deviation over c₄. ``limit`` is 3 unless it
+    or ``arl0`` is given.
+    """
+
+    subgroup: int = 5
+
+    title = "X-bar"
+    _smallest_subgroup = 2

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.blocks import require_finite, require_positive
+from hil.linear.arrays import Array
 from hil.spc.chart import Sample
-from hil.spc.detector import LARGEST_SCORE, Floats, Scores, Shift
+from hil.spc.detector import LARGEST_SCORE, Scores, Shift
 
 
 class Fit(NamedTuple):
@@ -42,7 +43,7 @@ def usable(points: Sample) -> bool:
     return len(points) >= 3 and 1e-100 < max(positions) - min(positions) < 1e100
 
 
-def spread_score(residual: ArrayLike, degrees: int) -> Floats:
+def spread_score(residual: ArrayLike, degrees: int) -> Array:
     """Return Φ⁻¹(F(residual)) for χ², from the nearer tail. A perfect fit would give −∞."""
     from scipy import special
 
@@ -68,7 +69,6 @@ class Line:
             math.nan if value is None else value for value in (intercept, slope, sigma)
         )
         self._given = (intercept, slope, sigma)
-        self.known = None not in self._given
 
     def learn(self, profiles: Sequence[Sample]) -> None:
         """Fit the line to all points. Sigma is pooled from each profile's own residuals."""
@@ -104,7 +104,7 @@ class Line:
         mean = (math.sqrt(moved.size) * moved.mean_y, math.sqrt(moved.spread_x) * moved.slope, 0.0)
         degrees = moved.size - 2
 
-        def bend(normal: Floats) -> Floats:
+        def bend(normal: Array) -> Array:
             from scipy import special
 
             tail = special.ndtr(-np.abs(normal))

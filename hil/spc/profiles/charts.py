@@ -1,19 +1,19 @@
-"""Charts for straight-line profiles. `hil.spc.profile_kernels` has their equations."""
+"""Charts for straight-line profiles. `hil.spc.profiles.kernels` has their equations."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from hil.blocks import Emit, ignore, numbered, require_positive
-from hil.spc import profile_kernels as kernels
-from hil.spc.chart import BEYOND_LIMITS, Baseline, Chart, Sample, Signal, require_weight
+from hil.spc.chart import BEYOND_LIMITS, Chart, Sample, Signal, require_weight
 from hil.spc.detector import Detector, Kernel, Scores, Shift
-from hil.spc.diagnosis import CAUSES, Diagnoser
-from hil.spc.line import Line, usable
 from hil.spc.multivariate import chi_square_limit
-from hil.spc.simulation import choose_limit
+from hil.spc.profiles import kernels
+from hil.spc.profiles.diagnosis import CAUSES, Diagnoser
+from hil.spc.profiles.line import Line, usable
 
 _PUBLISHED_X = (2.0, 4.0, 6.0, 8.0)
 _THETA = 0.2
@@ -30,32 +30,29 @@ _KNOWN_LIMITS: dict[tuple[Kernel, tuple[float, ...], tuple[float, ...]], float] 
 }
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ProfileChart(Chart):
     """A sample is the readings at ``x``. It is judged on those that it has, if three or more."""
 
+    x: Sequence[float] = _PUBLISHED_X
+    intercept: float | None = None
+    slope: float | None = None
+    sigma: float | None = None
+
     outputs = ("statistic", "upper", "alarm", "t2", *(f"{cause}_alarm" for cause in CAUSES))
     ports = f"y1, y2 … → {', '.join(outputs)}"
+    t2_limit = math.inf
+    _learnable = ("intercept", "slope", "sigma")
 
-    def __init__(
-        self,
-        detector: Detector,
-        limit: float | None,
-        arl0: float | None,
-        line: Line,
-        baseline: Baseline,
-        emit: Emit,
-    ) -> None:
-        baseline.check("intercept, slope and sigma", line.known)
-        known = _KNOWN_LIMITS.get((detector.kernel, detector.start, detector.settings))
-        memoryless = detector.settings == (1.0, math.inf)
-        exact = (lambda arl: chi_square_limit(3, arl)) if memoryless else None
-        super().__init__(
-            detector, choose_limit(detector, limit, arl0, known, exact), baseline, emit
-        )
-        self.inputs = numbered("y", len(line.x))
-        self.t2_limit = math.inf
-        self._line, self._diagnoser = line, Diagnoser()
+    def _start_kernel(self, kernel: Kernel, *settings: float, warm: bool = False) -> None:
+        self._line = Line(self.x, self.intercept, self.slope, self.sigma)
+        self.inputs = numbered("y", len(self.x))
+        self._diagnoser = Diagnoser()
         self._named: dict[str, Signal] = {}
+        start, memoryless = kernels.WARM if warm else kernels.COLD, settings == (1.0, math.inf)
+        exact = (lambda arl: chi_square_limit(3, arl)) if memoryless else None
+        known = _KNOWN_LIMITS.get((kernel, start, settings))
+        self._start(Detector(kernel, start, settings, 3), known, exact)
 
     @staticmethod
     def standard(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,16 +93,7 @@ class ProfileChart(Chart):
         return (statistic, self.limit, 1.0, t2, *causes), list(self._named.values())
 
 
-def _detector(kernel: Kernel, *settings: float, warm: bool = False) -> Detector:
-    return Detector(kernel, kernels.WARM if warm else kernels.COLD, settings, 3)
-
-
-def _require_steps(weight: float, step: float) -> None:
-    require_positive(step=step)
-    if not 0 < weight <= 0.25:
-        raise ValueError(f"weight must be above 0 and at most 0.25, not {weight:g}")
-
-
+@dataclass(kw_only=True, eq=False, repr=False)
 class Profile(ProfileChart):
     """The recommended chart for a straight-line profile: MEWMA for small shifts, T² for large.
 
@@ -114,30 +102,15 @@ class Profile(ProfileChart):
     ``t2_limit``. By default the in-control run length is 370.
     """
 
+    weight: float = 0.1
+    t2_limit: float = 18.0
+
     title = "Profile"
 
-    def __init__(
-        self,
-        *,
-        x: Sequence[float] = _PUBLISHED_X,
-        intercept: float | None = None,
-        slope: float | None = None,
-        sigma: float | None = None,
-        baseline: int | None = None,
-        without: Sequence[int] = (),
-        whiten: bool | int = False,
-        weight: float = 0.1,
-        t2_limit: float = 18.0,
-        limit: float | None = None,
-        arl0: float | None = None,
-        emit: Emit = ignore,
-    ) -> None:
-        require_weight(weight=weight)
-        require_positive(t2_limit=t2_limit)
-        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
-        detector = _detector(kernels.fixed_weight, weight, t2_limit)
-        super().__init__(detector, limit, arl0, line, learning, emit)
-        self.t2_limit = t2_limit
+    def __post_init__(self) -> None:
+        require_weight(weight=self.weight)
+        require_positive(t2_limit=self.t2_limit)
+        self._start_kernel(kernels.fixed_weight, self.weight, self.t2_limit)
 
 
 class AmewmaStar(ProfileChart):
@@ -152,6 +125,7 @@ class AmewmaStar(ProfileChart):
 
     title = "AMEWMA*"
 
+    # Written out, because a field called ``step`` would hide the method.
     def __init__(
         self,
         *,
@@ -170,11 +144,14 @@ class AmewmaStar(ProfileChart):
         arl0: float | None = None,
         emit: Emit = ignore,
     ) -> None:
-        _require_steps(weight, step)
+        require_positive(step=step)
+        if not 0 < weight <= 0.25:
+            raise ValueError(f"weight must be above 0 and at most 0.25, not {weight:g}")
         require_weight(estimate_weight=estimate_weight)
-        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
-        detector = _detector(kernels.amewma_star, weight, step, estimate_weight, warm=warm_start)
-        super().__init__(detector, limit, arl0, line, learning, emit)
+        self.x, self.intercept, self.slope, self.sigma = x, intercept, slope, sigma
+        self.baseline, self.without, self.whiten = baseline, without, whiten
+        self.limit, self.arl0, self.emit = limit, arl0, emit
+        self._start_kernel(kernels.amewma_star, weight, step, estimate_weight, warm=warm_start)
         if not warm_start:
             emit(
                 "warning",
@@ -183,81 +160,54 @@ class AmewmaStar(ProfileChart):
             )
 
 
-class _Rival(ProfileChart):
-    """A chart with which AMEWMA* was compared, in the form that was published."""
-
-    _published: Detector
-    _caution = ""
-
-    def __init__(
-        self,
-        *,
-        x: Sequence[float] = _PUBLISHED_X,
-        intercept: float | None = None,
-        slope: float | None = None,
-        sigma: float | None = None,
-        baseline: int | None = None,
-        without: Sequence[int] = (),
-        whiten: bool | int = False,
-        limit: float | None = None,
-        arl0: float | None = None,
-        emit: Emit = ignore,
-    ) -> None:
-        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
-        super().__init__(self._published, limit, arl0, line, learning, emit)
-        if self._caution:
-            emit("warning", self._caution)
-
-
-class Ame(_Rival):
+@dataclass(kw_only=True, eq=False, repr=False)
+class Ame(ProfileChart):
     """The adaptive profile chart AME: the weights of AMEWMA*, chosen by the last profile alone."""
 
     title = "AME"
-    _published = _detector(kernels.ame, 0.2, 0.5)
+
+    def __post_init__(self) -> None:
+        self._start_kernel(kernels.ame, 0.2, 0.5)
 
 
-class Amewma(_Rival):
+@dataclass(kw_only=True, eq=False, repr=False)
+class Amewma(ProfileChart):
     """Haq's adaptive profile chart AMEWMA, whose weight has seven steps from 0.015 to 1.
 
     It false-alarms on its first sample in 12% of runs.
     """
 
     title = "AMEWMA"
-    _published = _detector(kernels.haq, _THETA)
-    _caution = "AMEWMA false-alarms on its first sample in 12% of runs. Use the profile chart"
+
+    def __post_init__(self) -> None:
+        self._start_kernel(kernels.haq, _THETA)
+        self.emit(
+            "warning",
+            "AMEWMA false-alarms on its first sample in 12% of runs. Use the profile chart",
+        )
 
 
-class ProfileT2(_Rival):
+@dataclass(kw_only=True, eq=False, repr=False)
+class ProfileT2(ProfileChart):
     """The T² chart for a profile: an alarm when its three squared scores sum past a limit."""
 
     title = "Profile T²"
-    _published = _detector(kernels.fixed_weight, 1.0, math.inf)
+
+    def __post_init__(self) -> None:
+        self._start_kernel(kernels.fixed_weight, 1.0, math.inf)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ProfileMewma(ProfileChart):
     """The MEWMA chart for a profile: J = λ·Z + (1 − λ)·J, and an alarm when J·J passes a limit.
 
     λ is ``weight``. J is not divided by its variance: the textbook limit is limit·(2 − λ)/λ.
     """
 
+    weight: float = 0.2
+
     title = "Profile MEWMA"
 
-    def __init__(
-        self,
-        *,
-        x: Sequence[float] = _PUBLISHED_X,
-        intercept: float | None = None,
-        slope: float | None = None,
-        sigma: float | None = None,
-        baseline: int | None = None,
-        without: Sequence[int] = (),
-        whiten: bool | int = False,
-        weight: float = 0.2,
-        limit: float | None = None,
-        arl0: float | None = None,
-        emit: Emit = ignore,
-    ) -> None:
-        require_weight(weight=weight)
-        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
-        detector = _detector(kernels.fixed_weight, weight, math.inf)
-        super().__init__(detector, limit, arl0, line, learning, emit)
+    def __post_init__(self) -> None:
+        require_weight(weight=self.weight)
+        self._start_kernel(kernels.fixed_weight, self.weight, math.inf)

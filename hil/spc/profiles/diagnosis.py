@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.spc.detector import Floats
-from hil.spc.line import Fit
+from hil.linear.arrays import Array
+from hil.spc.profiles.line import Fit
 
 CAUSES = ("intercept", "slope", "spread")
 
@@ -69,18 +69,18 @@ class Diagnoser:
         return best
 
 
-def _regress(moments: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _regress(moments: Array, weights: Array) -> tuple[Array, Array]:
     """Return a change's estimate and gain, if it began 1, 2, 3 … profiles ago."""
     moment, weight = np.cumsum(moments), np.cumsum(weights)
     return moment / weight, moment * (moment / weight) / 2
 
 
-def _move(cause: str, sizes: Floats, gains: Floats) -> Diagnosis:
+def _move(cause: str, sizes: Array, gains: Array) -> Diagnosis:
     size = sizes[gains.argmax()]
     return Diagnosis(gains.max(), cause, f"the {cause} {_verb(size)} by about {abs(size):.2g}")
 
 
-def _scatter(size: Floats, line: Floats, residual: Floats) -> Diagnosis:
+def _scatter(size: Array, line: Array, residual: Array) -> Diagnosis:
     """``line`` and ``residual`` are each profile's squared errors along its fit and about it."""
     variance = np.cumsum(line + residual) / np.cumsum(size) + 1e-12
     gains = np.cumsum(size) * (variance - 1 - np.log(variance)) / 2

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from hil.blocks import Emit, ignore
-from hil.spc.chart import Baseline, Sample, Signal, beyond
-from hil.spc.constants import deviation_moments, range_moments
+from hil.spc.chart import Sample, Signal, beyond
 from hil.spc.detector import Detector, Scores, Shift, Vector
-from hil.spc.simulation import choose_limit, moved
-from hil.spc.univariate import Process, Spread, Univariate, require_subgroup
+from hil.spc.simulation import moved
+from hil.spc.univariate.chart import Spread, Univariate
+from hil.spc.univariate.constants import deviation_moments, range_moments
 
 # Each kernel keeps the spread in state[0]. Its settings are that spread's mean and deviation.
 
@@ -39,20 +39,18 @@ def _distance(spread: float, settings: Vector) -> float:
     return float(abs(spread - settings[0]) / settings[1])
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class _SpreadChart(Univariate):
-    def __init__(
-        self,
-        detector: Detector,
-        limit: float,
-        sigma: float | None,
-        spread: Spread,
-        baseline: Baseline,
-        emit: Emit,
-    ) -> None:
-        baseline.check("sigma", sigma is not None)
+    center: float | None = field(default=None, init=False)
+    spread: Spread = field(default="range", init=False)
+    specification: None = field(default=None, init=False)
+
+    _learnable = ("sigma",)
+
+    def __post_init__(self) -> None:
         # A spread does not depend on the center, but whitening does.
-        process = Process(None if baseline.size else 0.0, sigma, detector.dimension, spread)
-        super().__init__(detector, limit, process, baseline, emit)
+        self.center = None if self.baseline else 0.0
+        super().__post_init__()
 
     @staticmethod
     def standard(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,10 +61,10 @@ class _SpreadChart(Univariate):
         return Scores((mean,) * self.detector.dimension, shift.sigma)
 
     def _parameters(self) -> dict[str, Any]:
-        return {"sigma": self._process.sigma}
+        return {"sigma": self._sigma}
 
     def _scores(self, sample: Sample) -> Sequence[float]:
-        return [(reading - self._process.center) / self._process.sigma for reading in sample]
+        return [(reading - self._center) / self._sigma for reading in sample]
 
     def _show(
         self, sample: Sample, scores: Sequence[float], level: float
@@ -78,51 +76,32 @@ class _SpreadChart(Univariate):
         return (statistic, center, lower, center + reach, float(bool(signals))), signals
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class MovingRange(_SpreadChart):
     """The moving range chart: |x − the x before|, against (d₂ ± limit·d₃)·sigma.
 
     ``limit`` is 3 unless it or ``arl0`` is given.
     """
 
+    subgroup: int = field(default=1, init=False)
+
     title = "Moving range"
 
-    def __init__(
-        self,
-        *,
-        sigma: float | None = None,
-        baseline: int | None = None,
-        without: Sequence[int] = (),
-        whiten: bool | int = False,
-        limit: float | None = None,
-        arl0: float | None = None,
-        emit: Emit = ignore,
-    ) -> None:
-        detector = Detector(moving_range, (math.nan, math.nan), range_moments(2))
-        limit = choose_limit(detector, limit, arl0, 3.0)
-        super().__init__(detector, limit, sigma, "range", Baseline(baseline, without, whiten), emit)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._start(Detector(moving_range, (math.nan, math.nan), range_moments(2)), 3.0)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class _SubgroupSpread(_SpreadChart):
-    def __init__(
-        self,
-        *,
-        subgroup: int = 5,
-        sigma: float | None = None,
-        baseline: int | None = None,
-        without: Sequence[int] = (),
-        whiten: bool | int = False,
-        limit: float | None = None,
-        arl0: float | None = None,
-        emit: Emit = ignore,
-    ) -> None:
-        require_subgroup(subgroup, 2)
-        kernel = subgroup_range if self._spread == "range" else subgroup_deviation
-        detector = Detector(kernel, (math.nan,), self._moments(subgroup), subgroup)
-        limit = choose_limit(detector, limit, arl0, 3.0)
-        learning = Baseline(baseline, without, whiten)
-        super().__init__(detector, limit, sigma, self._spread, learning, emit)
+    subgroup: int = 5
 
-    _spread: Spread
+    _smallest_subgroup = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kernel = subgroup_range if self.spread == "range" else subgroup_deviation
+        self._start(Detector(kernel, (math.nan,), self._moments(self.subgroup), self.subgroup), 3.0)
 
     def sample(self, values: Sequence[float]) -> Sample | None:
         readings = super().sample(values)
@@ -132,7 +111,7 @@ class _SubgroupSpread(_SpreadChart):
         return self._moments(len(sample))
 
     def _moments(self, size: int) -> tuple[float, float]:
-        return range_moments(size) if self._spread == "range" else deviation_moments(size)
+        return range_moments(size) if self.spread == "range" else deviation_moments(size)
 
 
 class Range(_SubgroupSpread):
@@ -142,7 +121,6 @@ class Range(_SubgroupSpread):
     """
 
     title = "Range"
-    _spread = "range"
 
 
 class Stdev(_SubgroupSpread):
@@ -152,4 +130,4 @@ class Stdev(_SubgroupSpread):
     """
 
     title = "Standard deviation"
-    _spread = "stdev"
+    spread = "stdev"

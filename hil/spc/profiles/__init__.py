@@ -1,0 +1,1 @@
+"""The charts of a straight-line profile, and the diagnosis of their alarms."""

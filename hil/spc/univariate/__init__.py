@@ -1,0 +1,1 @@
+"""The charts of one variable: its level, and its spread."""
