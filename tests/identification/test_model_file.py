@@ -58,14 +58,26 @@ def test_a_file_is_only_overwritten_when_asked(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format": 2, "novelty": 1}, "format 2, and this hil reads up to format 1"),
-        ({"format": "1"}, 'whole number as in "format": 1'),
+        ({"format": 2, "novelty": 1}, "format 2, and this hil reads formats up to 1"),
+        ({"format": "1"}, "whole number, as in format = 1"),
         ({"kind": "run"}, "not a model file"),
         ({"a": [2, 1]}, "a must start with 1"),
         ({"b": [1, None]}, "b must hold finite numbers"),
         ({"b": [1] * 2001}, "model: 2,001 states is over the limit"),
         ({"noise": {"covariance": 1, "h": [1] * 2002}}, "noise: model: 2,001 states"),
         ({"delay": -2}, "delay must be a whole number"),
+        ({"delay": True}, "delay must be a whole number"),
+        ({"period": "1"}, "period must be one finite number above 0"),
+        ({"period": math.inf}, "period must be one finite number above 0"),
+        ({"inputs": "power"}, "inputs must be a list of names"),
+        ({"outputs": []}, "outputs must be a list of names"),
+        ({"units": {"power": 1}}, "units must be a table of text"),
+        ({"integrated": [1]}, "integrated must be true or false"),
+        ({"integrated": [True, True]}, "a list with one for each output"),
+        ({"a": [[1], 2]}, "a must have rows of equal length"),
+        ({"noise": 1}, "noise: it must be a table"),
+        ({"noise": {"h": [1]}}, "noise: 'covariance' is missing"),
+        ({"whitening": {"covarience": 1}}, "whitening: .* Did you mean 'covariance'"),
         ({"perod": 1}, r"Did you mean 'period'\?$"),
         ({"noise": {"covariance": -1}}, "noise: covariance"),
         ({"outputs": ["x", "y"]}, "a row for each of 2 outputs"),
@@ -76,6 +88,11 @@ def test_a_damaged_or_newer_file_is_refused(change, words, tmp_path):
     path.write_text(json.dumps(json.loads(path.read_bytes()) | change), "utf-8")
     with pytest.raises(InputError, match=f"model.json.*{words}"):
         load_model(path)
+
+
+def test_a_model_takes_numpy_scalars_and_keeps_plain_ones():
+    model = Model([1], [1], np.int8(2), period=np.array(0.5), integrated=[np.True_])
+    assert repr((model.delay, model.period, model.integrated)) == "(2, 0.5, (True,))"
 
 
 def test_a_file_cut_off_anywhere_is_refused(tmp_path):

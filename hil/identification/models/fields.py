@@ -1,34 +1,93 @@
-"""Checks a model's fields, which may come from a file. Each raises ValueError with the key."""
+"""The keys of a model and their types, whether they come from a file or from Python."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    StrictStr,
+    ValidationError,
+    ValidationInfo,
+)
 
-from hil.blocks import require_positive
+from hil.errors import suggest
+from hil.files.saving import plain
 from hil.linear.arrays import Array, require_order
 
-_LONGEST_DELAY = 1_000_000
+_Schema = TypeVar("_Schema", bound=BaseModel)
 
 
-def as_numbers(name: str, values: Any) -> Array:
+def _as_numbers(values: Any, info: ValidationInfo) -> Array:
     try:
         array = np.array(values)
     except ValueError:
-        raise ValueError(f"{name} must have rows of equal length") from None
+        raise ValueError(f"{info.field_name} must have rows of equal length") from None
     if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite numbers only, and at least one")
+        raise ValueError(f"{info.field_name} must hold finite numbers only, and at least one")
     return array.astype(float)
 
 
-def as_coefficients(
-    name: str, values: ArrayLike, rows: int, columns: int, leading: int = 0
-) -> Array:
-    """``leading`` counts the coefficients that need no state."""
-    array = as_numbers(name, values)
+_Numbers = Annotated[Array, PlainValidator(_as_numbers)]
+_Names = Annotated[Sequence[StrictStr], Field(min_length=1, description="a list of names")]
+_FROM_NUMPY = BeforeValidator(plain)
+
+
+class NoiseFields(BaseModel, extra="forbid"):
+    covariance: _Numbers
+    h: _Numbers | None = None
+    d: _Numbers | None = None
+
+
+class ModelFields(BaseModel, extra="forbid"):
+    """In the order of the file. A description completes the words "it must be"."""
+
+    period: Annotated[float, _FROM_NUMPY] = Field(
+        strict=True, gt=0, description="one finite number above 0"
+    )
+    inputs: _Names
+    outputs: _Names
+    a: _Numbers
+    b: _Numbers
+    delay: Annotated[int, _FROM_NUMPY] = Field(
+        strict=True, ge=-1, le=10**6, description="a whole number of samples from -1 to 1000000"
+    )
+    u0: _Numbers = np.zeros(())
+    y0: _Numbers = np.zeros(())
+    units: Mapping[Any, StrictStr] | None = Field(None, description="a table of text")
+    integrated: Annotated[StrictBool | list[StrictBool], _FROM_NUMPY] = Field(
+        False, description="true or false, or a list with one for each output"
+    )
+    noise: Any = None
+    whitening: Any = None
+    notes: Mapping[Any, Any] | None = Field(None, description="a table")
+
+
+def validated(schema: type[_Schema], table: Any) -> _Schema:
+    """Return the fields of a table, or raise ValueError with the key and what it must be."""
+    try:
+        return schema.model_validate(table)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the spelling is the better clue.
+        problem = max(error.errors(), key=lambda each: each["type"] == "extra_forbidden")
+    if not problem["loc"]:
+        raise ValueError("it must be a table")
+    key, known = str(problem["loc"][0]), schema.model_fields
+    if key not in known:
+        raise ValueError(f"there is no key '{key}'. {suggest(key, known)}")
+    if problem["type"] == "missing":
+        raise ValueError(f"'{key}' is missing")
+    raise problem.get("ctx", {}).get("error", ValueError(f"{key} must be {known[key].description}"))
+
+
+def coefficients(name: str, array: Array, rows: int, columns: int, leading: int = 0) -> Array:
+    """Check a polynomial's shape. ``leading`` counts the coefficients that need no state."""
     if array.ndim:
         require_order("model", (len(array) - leading) * rows)
     if rows == columns == 1 and array.shape[1:] in {(), (1, 1)} and array.ndim:
@@ -39,49 +98,9 @@ def as_coefficients(
     return array
 
 
-def as_monic(name: str, values: ArrayLike, size: int) -> Array:
-    array = as_coefficients(name, values, size, size, leading=1)
+def monic(name: str, array: Array | None, size: int) -> Array:
+    """Check a polynomial that starts with 1. Without one, it is 1."""
+    array = coefficients(name, np.eye(size)[None] if array is None else array, size, size, 1)
     if (array[0] != np.eye(size)).any():
         raise ValueError(f"{name} must start with {'1' if size == 1 else 'the identity matrix'}")
     return array
-
-
-def is_covariance(matrix: Array) -> bool:
-    slack = 1e-9 * np.abs(matrix).max()
-    is_symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=slack)
-    return bool(is_symmetric and np.linalg.eigvalsh(matrix).min() >= -slack)
-
-
-def as_names(key: str, names: Any) -> tuple[str, ...]:
-    if not isinstance(names, list | tuple) or {type(name) for name in names} != {str}:
-        raise ValueError(f"{key} must be a list of names")
-    return tuple(names)
-
-
-def as_table(name: str, table: Any, kind: type) -> dict[str, Any]:
-    table = {} if table is None else table
-    if not isinstance(table, Mapping) or not all(isinstance(v, kind) for v in table.values()):
-        raise ValueError(f"{name} must be a table{' of text' if kind is str else ''}")
-    return dict(table)
-
-
-def as_flags(values: Any, count: int) -> tuple[bool, ...]:
-    flags = list(values) if isinstance(values, list | tuple) else [values] * count
-    if len(flags) != count or not all(isinstance(flag, bool | np.bool_) for flag in flags):
-        raise ValueError("integrated must be true or false, or a list with one for each output")
-    return tuple(map(bool, flags))
-
-
-def as_delay(delay: Any) -> int:
-    is_whole = isinstance(delay, int | np.integer) and not isinstance(delay, bool)
-    if not is_whole or not -1 <= delay <= _LONGEST_DELAY:
-        raise ValueError(f"delay must be a whole number of samples from -1 to {_LONGEST_DELAY}")
-    return int(delay)
-
-
-def as_period(period: Any) -> float:
-    seconds = as_numbers("period", period)
-    if seconds.ndim:
-        raise ValueError("period must be one number")
-    require_positive(period=float(seconds))
-    return float(seconds)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,13 +13,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.identification.models import fields as _fields
-from hil.identification.models.model_file import check_keys, read_fields, write_fields
+from hil.files.decoding import decode
+from hil.files.formats import require_format
+from hil.files.saving import plain, saving
+from hil.identification.models.fields import (
+    ModelFields,
+    NoiseFields,
+    coefficients,
+    monic,
+    validated,
+)
 from hil.linear.arrays import Array, one_each, require_order
 from hil.linear.models import DelayedModel, LinearModel, Tap
+from hil.tables.limits import read_small_file
 
-_NEEDED = ("period", "inputs", "outputs", "a", "b", "delay")
-_OPTIONAL = ("u0", "y0", "units", "integrated", "noise", "whitening", "notes")
+_FORMAT, _KIND = 1, "hil-model"
+_LARGEST_FILE = 50_000_000
 
 
 class Noise:
@@ -31,13 +41,13 @@ class Noise:
     def __init__(
         self, covariance: ArrayLike, h: ArrayLike | None = None, d: ArrayLike | None = None
     ) -> None:
-        self.covariance = np.atleast_2d(_fields.as_numbers("covariance", covariance))
+        given = validated(NoiseFields, {"covariance": covariance, "h": h, "d": d})
+        self.covariance = np.atleast_2d(given.covariance)
         size = len(self.covariance)
         require_order("covariance", size)
-        if self.covariance.shape != (size, size) or not _fields.is_covariance(self.covariance):
+        if self.covariance.shape != (size, size) or not _is_covariance(self.covariance):
             raise ValueError("covariance must be a symmetric matrix with no negative eigenvalue")
-        self.h = _fields.as_monic("h", np.eye(size)[None] if h is None else h, size)
-        self.d = _fields.as_monic("d", np.eye(size)[None] if d is None else d, size)
+        self.h, self.d = monic("h", given.h, size), monic("d", given.d, size)
 
     @property
     def sigma(self) -> float:
@@ -96,26 +106,28 @@ class Model:
         whitening: Noise | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
-        inputs, outputs = _fields.as_names("inputs", inputs), _fields.as_names("outputs", outputs)
-        for name, given in (("noise", noise), ("whitening", whitening)):
-            if given is not None and len(given.covariance) != len(outputs):
-                raise ValueError(f"{name} must have a row for each of {len(outputs)} outputs")
-        checked = {
-            "a": _fields.as_monic("a", a, len(outputs)),
-            "b": _fields.as_coefficients("b", b, len(outputs), len(inputs)),
-            "delay": _fields.as_delay(delay),
-            "period": _fields.as_period(period),
-            "inputs": inputs,
-            "outputs": outputs,
-            "u0": one_each("u0", _fields.as_numbers("u0", u0), len(inputs), "input"),
-            "y0": one_each("y0", _fields.as_numbers("y0", y0), len(outputs), "output"),
-            "units": _fields.as_table("units", units, str),
-            "integrated": _fields.as_flags(integrated, len(outputs)),
-            "noise": noise,
-            "whitening": whitening,
-            "notes": _fields.as_table("notes", notes, object),
-        }
-        vars(self).update(checked)
+        given = validated(ModelFields, {k: v for k, v in locals().items() if k != "self"})
+        rows, columns = len(given.outputs), len(given.inputs)
+        for name, each in (("noise", noise), ("whitening", whitening)):
+            if each is not None and len(each.covariance) != rows:
+                raise ValueError(f"{name} must have a row for each of {rows} outputs")
+        flags = (
+            given.integrated if isinstance(given.integrated, list) else [given.integrated] * rows
+        )
+        if len(flags) != rows:
+            raise ValueError("integrated must be true or false, or a list with one for each output")
+        vars(self).update(
+            given,
+            a=monic("a", given.a, rows),
+            b=coefficients("b", given.b, rows, columns),
+            inputs=tuple(inputs),
+            outputs=tuple(outputs),
+            u0=one_each("u0", given.u0, columns, "input"),
+            y0=one_each("y0", given.y0, rows, "output"),
+            units=dict(units or {}),
+            integrated=tuple(flags),
+            notes=dict(notes or {}),
+        )
 
     def polynomials(self) -> tuple[Array, Array]:
         """Return A, with the integrators multiplied in, and B, always as lists of matrices."""
@@ -150,9 +162,13 @@ class Model:
         path = Path(path)
         if path.is_file() and not overwrite:
             raise InputError(f"{path} already exists. Name another file, or add --overwrite.")
-        fields = {key: getattr(self, key) for key in (*_NEEDED, *_OPTIONAL)}
+        fields = {key: getattr(self, key) for key in ModelFields.model_fields}
         noises = {key: vars(value) for key, value in fields.items() if isinstance(value, Noise)}
-        write_fields(path, fields | noises)
+        document = {"format": _FORMAT, "kind": _KIND, **plain(fields | noises)}
+        # A field a line, so that two models can be compared as text.
+        lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
+        with saving(path) as draft:
+            draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
         return path
 
     @classmethod
@@ -180,12 +196,14 @@ class Model:
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file, or raise `InputError` with what is wrong with it."""
     path = Path(path)
-    document = read_fields(path)
+    document = _read_json(path)
+    if not isinstance(document, dict) or document.pop("kind", None) != _KIND:
+        raise InputError(f"{path} is not a model file. 'hil identify --save' writes one.")
+    require_format(document.pop("format", None), _FORMAT, "model", path)
     try:
-        check_keys(document, _NEEDED, _OPTIONAL)
-        for key in ("noise", "whitening"):
-            document[key] = _noise(key, document.get(key))
-        return Model(**document)
+        fields = dict(validated(ModelFields, document))
+        fields |= {key: _noise(key, fields[key]) for key in ("noise", "whitening")}
+        return Model(**fields)
     except ValueError as error:
         raise InputError(
             f"{path} is damaged: {error}{'' if str(error)[-1] in '.?' else '.'}"
@@ -202,12 +220,26 @@ def observer_form(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
     return transition, drive, np.eye(size, order * size), b[0]
 
 
-def _noise(name: str, table: Any) -> Noise | None:
-    if table is None:
-        return None
-    table = _fields.as_table(name, table, object)
+def _read_json(path: Path) -> Any:
+    content = read_small_file(path, str(path), _LARGEST_FILE, "Check that it is a model file.")
     try:
-        check_keys(table, ("covariance",), ("h", "d"))
-        return Noise(**table)
+        return json.loads(decode(content, str(path), None)[0])
+    except (ValueError, RecursionError) as error:
+        where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise InputError(
+            f"{path} is damaged, or is not a model file: it is not valid JSON{where}. "
+            "Restore it, or identify the model again."
+        ) from None
+
+
+def _noise(name: str, table: Any) -> Noise | None:
+    try:
+        return None if table is None else Noise(**dict(validated(NoiseFields, table)))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def _is_covariance(matrix: Array) -> bool:
+    slack = 1e-9 * np.abs(matrix).max()
+    is_symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=slack)
+    return bool(is_symmetric and np.linalg.eigvalsh(matrix).min() >= -slack)
