@@ -3,26 +3,19 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
+from hil.cli._options import option
 from hil.errors import InputError, RigError, suggest
 
 Keys = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="A key of the chart, as in weight=0.1. `hil list TYPE` shows them.",
+    option(
+        "KEY=VALUE", "A key of the chart, as in weight=0.1. `hil list TYPE` shows them.", "--set"
     ),
 ]
-Limit = Annotated[float | None, typer.Option(metavar="X", help="The chart's limit.")]
-Arl0 = Annotated[
-    float | None,
-    typer.Option(metavar="N", help="Find the limit that gives this run length in control."),
-]
+Limit = Annotated[float | None, option("X", "The chart's limit.")]
+Arl0 = Annotated[float | None, option("N", "Find the limit that gives this run length in control.")]
 Rules = Annotated[
-    str | None,
-    typer.Option(metavar="NAMES", help="Runs rules, such as western-electric, nelson or 2-of-3."),
+    str | None, option("NAMES", "Runs rules, such as western-electric, nelson or 2-of-3.")
 ]
 
 

@@ -5,26 +5,30 @@ from typing import Annotated, Any
 
 import typer
 
-Rig = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a shipped rig's name.")]
-RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `hil run` wrote.")]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="A new or empty folder. Default: a fresh one in runs/."),
-]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed for all random numbers.")]
+
+def argument(metavar: str, words: str) -> Any:
+    """Describe an argument, for ``Annotated``."""
+    return typer.Argument(metavar=metavar, help=words)
+
+
+def option(metavar: str | None, words: str, *names: str) -> Any:
+    """Describe an option that takes a value."""
+    return typer.Option(*names, metavar=metavar, help=words)
+
+
+def flag(name: str, words: str) -> Any:
+    """Describe an option that takes none."""
+    return option(None, words, name)
+
+
+Rig = Annotated[str, argument("RIG", "A rig file, or a shipped rig's name.")]
+RunFolder = Annotated[Path, argument("DIR", "A folder that `hil run` wrote.")]
+Out = Annotated[Path | None, option("DIR", "A new or empty folder. Default: a fresh one in runs/.")]
+Seed = Annotated[int | None, option("N", "Seed for all random numbers.")]
 Set = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a key, as in pi.kp=2 or run.duration=60."
-    ),
+    option("KEY=VALUE", "Override a key, as in pi.kp=2 or run.duration=60.", "--set"),
 ]
-Speed = Annotated[
-    float | None, typer.Option(metavar="X", help="Pace the run to the wall clock; 1 is real time.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that exists.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
-
-
-def option(metavar: str, words: str, *names: str) -> Any:
-    """Describe an option that takes a value, for ``Annotated``."""
-    return typer.Option(*names, metavar=metavar, help=words)
+Speed = Annotated[float | None, option("X", "Pace the run to the wall clock; 1 is real time.")]
+Overwrite = Annotated[bool, flag("--overwrite", "Replace a file that exists.")]
+Json = Annotated[bool, flag("--json", "Print one JSON object on standard output.")]

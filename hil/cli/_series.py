@@ -3,19 +3,16 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from hil.cli._options import flag, option
 from hil.cli._source import Source
-from hil.cli._terminal import print_json, say
+from hil.cli._terminal import print_json, say, say_files
 
 if TYPE_CHECKING:
     from hil.identification.changes import Autoregression, ChangePoint, LevelShift, Segmentation
     from hil.linear.arrays import Array
 
-MaxOrder = Annotated[int, typer.Option(metavar="M", help="The highest order of an AR model.")]
-RemoveMean = Annotated[
-    bool, typer.Option("--remove-mean", help="Take each column's mean off first.")
-]
+MaxOrder = Annotated[int, option("M", "The highest order of an AR model.")]
+RemoveMean = Annotated[bool, flag("--remove-mean", "Take each column's mean off first.")]
 
 
 def read_series(
@@ -53,8 +50,7 @@ def present(
     say(f" in {', '.join(names)}", label=found.verdict)
     for line in facts:
         say(f"  {line}")
-    if picture:
-        say(f"Picture: {picture}")
+    say_files(picture=picture)
 
 
 def model_as_json(model: "Autoregression | None") -> dict[str, Any] | None:

@@ -6,10 +6,9 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from hil.cli import _table_options
-from hil.cli._options import option
+from hil.cli._options import argument, flag, option
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,14 +20,18 @@ Columns = Annotated[
 Time = Annotated[str | None, option("C", "The time column, if it is not found.")]
 Period = Annotated[float | None, option("SECONDS", "Or the seconds between rows.")]
 
-_READER_OPTIONS = {
-    "delimiter": _table_options.Delimiter,
-    "decimal": _table_options.Decimal,
-    "encoding": _table_options.Encoding,
-    "header": _table_options.Header,
-    "sheet": _table_options.Sheet,
-    "day_first": _table_options.DayFirst,
-    "empty_rows": _table_options.EmptyRows,
+_File = Annotated[Path, argument("FILE", "A CSV, text, xlsx or Parquet table, or a run folder.")]
+_READER_OPTIONS: dict[str, tuple[Any, Any]] = {  # the keywords of `hil.tables.read_table`
+    "delimiter": (str, option("CHAR", "The separator: a character, tab or space.")),
+    "decimal": (str, option("MARK", "The decimal mark: . or ,")),
+    "encoding": (str, option("NAME", "The text's encoding, such as cp1251.")),
+    "header": (bool, flag("--header/--no-header", "Whether a row of names comes first.")),
+    "sheet": (str, option("NAME", "A workbook's sheet: its name, or number from 1.")),
+    "day_first": (bool, flag("--day-first/--month-first", "How to read 01/02/2024.")),
+    "empty_rows": (
+        Literal["skip", "missing"],
+        option(None, "Skip empty rows, or take each as a missing sample."),
+    ),
 }
 
 
@@ -82,10 +85,10 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
         command(Source(file, options), **arguments)
 
     first, *own = inspect.signature(command).parameters.values()
-    parameters = [first.replace(name="file", annotation=_table_options.File), *own]
+    parameters = [first.replace(name="file", annotation=_File), *own]
     parameters += [
-        first.replace(name=name, annotation=hint, default=None)
-        for name, hint in _READER_OPTIONS.items()
+        first.replace(name=name, annotation=Annotated[kind | None, info], default=None)
+        for name, (kind, info) in _READER_OPTIONS.items()
     ]
     vars(with_source)["__signature__"] = inspect.Signature(parameters)
     with_source.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -5,15 +5,13 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from hil.cli._options import option
+from hil.cli._options import flag, option
 from hil.errors import InputError
 
 Picture = Annotated[
     Path | None, option("FILE", "The picture: a .png, .svg or .html. Default: a new PNG.")
 ]
-NoPicture = Annotated[bool, typer.Option("--no-picture", help="Draw nothing.")]
+NoPicture = Annotated[bool, flag("--no-picture", "Draw nothing.")]
 ModelFile = Annotated[
     Path | None, option("FILE", "The model file, a .json. Default: a new one here.")
 ]

@@ -49,6 +49,23 @@ def say_rows(rows: Iterable[Sequence[str]]) -> None:
         say(f"  {line}")
 
 
+def say_checks(checks: Sequence[tuple[bool, str, str]]) -> None:
+    """Print whether each check passed, its name and its message."""
+    for (passed, *_), line in zip(checks, aligned(check[1:] for check in checks), strict=True):
+        say_verdict(passed, "  pass  " if passed else "  FAIL  ", line)
+
+
+def say_verdict(passed: bool, label: str, text: str = "") -> None:
+    say(text, label=label, colour="green" if passed else "red")
+
+
+def say_files(**paths: object) -> None:
+    """Say where each file that was written is."""
+    for name, path in paths.items():
+        if path:
+            say(f"{name.title()}: {path}")
+
+
 def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
     """Return the rows as lines, with their columns lined up."""
     rows = list(rows)

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hil.cli._terminal import aligned, say
+from hil.cli._terminal import print_json, say, say_checks, say_files, say_verdict
 
 if TYPE_CHECKING:
     from hil.recording.result import Result
 
 
-def print_verdict(result: Result) -> None:
+def print_result(result: Result, report: Path | None, as_json: bool) -> None:
+    if as_json:
+        print_json(_as_json(result) | {"report": report})
+        return
     timing = result.manifest["timing"]
     pace = f"{result.ticks:,} ticks in {timing['loop_seconds']:.2f} s"
     say(f": {pace}, seed {result.manifest['seed']}", label=result.name)
     if "lateness_ms" in timing:
         lateness = ", ".join(f"{name} {ms:.2f}" for name, ms in timing["lateness_ms"].items())
         say(f"  late ticks: {timing['late_ticks']:,}; lateness in ms: {lateness}")
-    lines = aligned((check.name, check.message) for check in result.checks)
-    for check, line in zip(result.checks, lines, strict=True):
-        label, colour = ("  pass  ", "green") if check.passed else ("  FAIL  ", "red")
-        say(line, label=label, colour=colour)
+    say_checks([(check.passed, check.name, check.message) for check in result.checks])
     verdict, _, reason = result.verdict.partition(":")
-    say(reason and f":{reason}", label=verdict, colour="green" if result.passed else "red")
+    say_verdict(result.passed, verdict, reason and f":{reason}")
+    say_files(report=report, run=None if report else result.out)
 
 
-def verdict_as_json(result: Result) -> dict[str, Any]:
+def _as_json(result: Result) -> dict[str, Any]:
     manifest = result.manifest
     return {
         "name": result.name,

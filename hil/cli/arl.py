@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _chart_options, _options
+from hil.cli._options import argument, flag, option
 from hil.cli._progress import progress_bar
 from hil.cli._terminal import print_json, say, say_rows, warn
 from hil.errors import InputError
@@ -19,9 +20,7 @@ def _shift(words: str) -> Any:
 
 
 def command(
-    chart: Annotated[
-        str, typer.Argument(metavar="CHART", help="A chart type, such as ewma or profile.")
-    ],
+    chart: Annotated[str, argument("CHART", "A chart type, such as ewma or profile.")],
     mean: Annotated[float, _shift("Move the mean by so many sigmas.")] = 0.0,
     intercept: Annotated[float, _shift("Move a profile's intercept by so many sigmas.")] = 0.0,
     slope: Annotated[float, _shift("Move a profile's slope by so many sigmas.")] = 0.0,
@@ -31,16 +30,15 @@ def command(
     rules: _chart_options.Rules = None,
     assignments: _chart_options.Keys = None,
     steady_state: Annotated[
-        bool, typer.Option("--steady-state", help="Make the steady state the `arl` of --json.")
+        bool, flag("--steady-state", "Make the steady state the `arl` of --json.")
     ] = False,
     after: Annotated[
         int, typer.Option(metavar="N", min=1, help="Samples before the shift, in the steady state.")
     ] = 50,
     cyclical: Annotated[
-        bool,
-        typer.Option("--cyclical", help="A false alarm before the shift resets the chart."),
+        bool, flag("--cyclical", "A false alarm before the shift resets the chart.")
     ] = False,
-    runs: Annotated[int, typer.Option(metavar="N", help="Runs to simulate.")] = 20_000,
+    runs: Annotated[int, option("N", "Runs to simulate.")] = 20_000,
     seed: _options.Seed = None,
     as_json: _options.Json = False,
 ) -> None:

@@ -1,9 +1,8 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from hil.cli import _options, _series, _source, _targets
 from hil.cli._numbers import digits_between, whole_numbers
+from hil.cli._options import flag, option
 from hil.cli._terminal import aligned
 from hil.errors import InputError
 
@@ -16,14 +15,10 @@ def command(
     source: _source.Source,
     columns: _source.Columns = None,
     max_order: _series.MaxOrder = 10,
-    window: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Use samples A+1 to B. Default: all.")
-    ] = None,
-    candidates: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Look for the change from A+1 to B.")
-    ] = None,
+    window: Annotated[str | None, option("A,B", "Use samples A+1 to B. Default: all.")] = None,
+    candidates: Annotated[str | None, option("A,B", "Look for the change from A+1 to B.")] = None,
     level: Annotated[
-        bool, typer.Option("--level", help="Look for a step in the mean, not in the dynamics.")
+        bool, flag("--level", "Look for a step in the mean, not in the dynamics.")
     ] = False,
     remove_mean: _series.RemoveMean = False,
     to: _targets.Picture = None,

@@ -5,12 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from hil.cli import _chart_options, _options, _source, _targets
 from hil.cli._numbers import digits_between
-from hil.cli._options import option
-from hil.cli._terminal import print_json, say, say_rows, warn
+from hil.cli._options import flag, option
+from hil.cli._terminal import print_json, say, say_files, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,7 +41,7 @@ def command(
         str | None, option("LIST", "Samples to leave out of the baseline, as in 4,7,10-12.")
     ] = None,
     whiten: Annotated[
-        bool, typer.Option("--whiten", help="Take out the autocorrelation of the baseline.")
+        bool, flag("--whiten", "Take out the autocorrelation of the baseline.")
     ] = False,
     rules: _chart_options.Rules = None,
     limit: _chart_options.Limit = None,
@@ -98,8 +96,7 @@ def command(
         print_json({"type": chart, "columns": names, **_as_json(found), "picture": picture})
         return
     _print(found)
-    if picture:
-        say(f"Picture: {picture}")
+    say_files(picture=picture)
 
 
 def _add_times(samples: "Samples", times: list[float]) -> None:

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import _options
-from hil.cli._terminal import aligned, print_json, say, warn
+from hil.cli._options import argument, flag, option
+from hil.cli._terminal import (
+    print_json,
+    say_checks,
+    say_files,
+    say_verdict,
+    warn,
+)
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,44 +20,29 @@ if TYPE_CHECKING:
 
 
 def command(
-    baseline: Annotated[Path, typer.Argument(metavar="BASELINE", help="The run that is trusted.")],
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="The run to hold against it.")],
+    baseline: Annotated[Path, argument("BASELINE", "The run that is trusted.")],
+    run: Annotated[Path, argument("RUN", "The run to hold against it.")],
     tolerance: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="[SIGNAL=]X",
-            help="An amount, or a share of the baseline such as 1%. Default: 0.",
-        ),
+        option("[SIGNAL=]X", "An amount, or a share of the baseline such as 1%. Default: 0."),
     ] = None,
     time_tolerance: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How early or late a value may come.")
+        float, option("SECONDS", "How early or late a value may come.")
     ] = 0.0,
     wrap: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="[SIGNAL=]TURN", help="An angle's whole turn, or 0. Default: 360 for degrees."
-        ),
+        option("[SIGNAL=]TURN", "An angle's whole turn, or 0. Default: 360 for degrees."),
     ] = None,
     signal: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME[=OTHER]", help="Compare only these; OTHER is its name in the run."
-        ),
+        option("NAME[=OTHER]", "Compare only these; OTHER is its name in the run."),
     ] = None,
-    ignore: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Leave it out. Names may hold *.")
-    ] = None,
-    from_: Annotated[
-        float, typer.Option("--from", metavar="SECONDS", help="Judge from this time.")
-    ] = 0.0,
-    until: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Judge up to this time.")
-    ] = None,
-    to: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The page. Default: RUN/comparison.html.")
-    ] = None,
+    ignore: Annotated[list[str] | None, option("NAME", "Leave it out. Names may hold *.")] = None,
+    from_: Annotated[float, option("SECONDS", "Judge from this time.", "--from")] = 0.0,
+    until: Annotated[float | None, option("SECONDS", "Judge up to this time.")] = None,
+    to: Annotated[Path | None, option("FILE", "The page. Default: RUN/comparison.html.")] = None,
     overwrite: _options.Overwrite = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no page.")] = False,
+    no_report: Annotated[bool, flag("--no-report", "Write no page.")] = False,
     as_json: _options.Json = False,
 ) -> None:
     """Hold a run against a baseline, and plot where they part."""
@@ -93,12 +85,8 @@ def _by_name(texts: list[str] | None) -> dict[str, str]:
 def _print_comparison(found: "Comparison") -> None:
     for note in found.notes:
         warn(note)
-    lines = aligned((one.signal, one.message) for one in found.signals)
-    for one, line in zip(found.signals, lines, strict=True):
-        label, colour = ("  pass  ", "green") if one.passed else ("  FAIL  ", "red")
-        say(line, label=label, colour=colour)
+    say_checks([(one.passed, one.signal, one.message) for one in found.signals])
     for problem in found.problems:
-        say(problem, label="  FAIL  ", colour="red")
-    say(label=found.verdict, colour="green" if found.passed else "red")
-    if found.report:
-        say(f"Report: {found.report}")
+        say_verdict(False, "  FAIL  ", problem)
+    say_verdict(found.passed, found.verdict)
+    say_files(report=found.report)

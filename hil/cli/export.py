@@ -1,15 +1,14 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from hil.cli import _options
+from hil.cli._options import option
 from hil.cli._terminal import print_json, say, warn
 
 
 def command(
     folder: _options.RunFolder,
-    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .mat file.")],
+    to: Annotated[Path, option("FILE", "A .csv, .parquet or .mat file.")],
     overwrite: _options.Overwrite = False,
     as_json: _options.Json = False,
 ) -> None:

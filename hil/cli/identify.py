@@ -1,13 +1,10 @@
 import dataclasses
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
 
 from hil.cli import _options, _source, _targets
 from hil.cli._numbers import whole_numbers
-from hil.cli._options import option
-from hil.cli._terminal import print_json, say, say_rows, warn
+from hil.cli._options import flag, option
+from hil.cli._terminal import print_json, say, say_files, say_rows, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,13 +34,13 @@ def command(
     noise: Annotated[str, option("NAME", "box-jenkins, armax, ararx or ar.")] = "box-jenkins",
     noise_order: Annotated[int | None, option("N", "The order of the noise model.")] = None,
     refine: Annotated[
-        bool, typer.Option("--refine", help="Try prediction-error refinement, and keep the better.")
+        bool, flag("--refine", "Try prediction-error refinement, and keep the better.")
     ] = False,
     from_rest: Annotated[
-        bool, typer.Option("--from-rest", help="The signals are deviations from a starting rest.")
+        bool, flag("--from-rest", "The signals are deviations from a starting rest.")
     ] = False,
     save: _targets.ModelFile = None,
-    no_save: Annotated[bool, typer.Option("--no-save", help="Write no model file.")] = False,
+    no_save: Annotated[bool, flag("--no-save", "Write no model file.")] = False,
     to: _targets.Picture = None,
     overwrite: _options.Overwrite = False,
     no_picture: _targets.NoPicture = False,
@@ -79,7 +76,8 @@ def command(
     if as_json:
         print_json({**_as_json(found), "model": saved, "picture": picture})
     else:
-        _print(found, {"Model": saved, "Picture": picture})
+        _print(found)
+        say_files(model=saved, picture=picture)
     for warning in found.warnings:
         warn(warning)
 
@@ -109,7 +107,7 @@ def _as_json(found: "Identification") -> dict[str, Any]:
     }
 
 
-def _print(found: "Identification", files: dict[str, Path | None]) -> None:
+def _print(found: "Identification") -> None:
     from hil.identification.fitting.wording import facts, pi_table, structure_table
 
     sections = {
@@ -121,6 +119,3 @@ def _print(found: "Identification", files: dict[str, Path | None]) -> None:
         if rows:
             say(heading)
         say_rows(rows)
-    for name, path in files.items():
-        if path:
-            say(f"{name}: {path}")

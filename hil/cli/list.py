@@ -2,9 +2,8 @@ import json
 import textwrap
 from typing import Annotated, Any
 
-import typer
-
 from hil.cli import _options
+from hil.cli._options import argument
 from hil.cli._terminal import print_json, say, say_rows
 from hil.errors import InputError, suggest
 
@@ -12,9 +11,7 @@ _TITLES = {"blocks": "Block types", "faults": "Fault types", "checks": "Check ty
 
 
 def command(
-    name: Annotated[
-        str | None, typer.Argument(metavar="[TYPE]", help="Describe this one in full.")
-    ] = None,
+    name: Annotated[str | None, argument("[TYPE]", "Describe this one in full.")] = None,
     as_json: _options.Json = False,
 ) -> None:
     """Show the rigs and types, with their keys and ports."""

@@ -2,16 +2,15 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from hil.cli import _options
+from hil.cli._options import argument, option
 from hil.cli._terminal import print_json, say
 
 
 def command(
-    name: Annotated[Path, typer.Argument(metavar="NAME", help="The folder to create.")],
+    name: Annotated[Path, argument("NAME", "The folder to create.")],
     from_: Annotated[
-        str | None, _options.option("RIG", "Copy this shipped rig or exercise.", "--from")
+        str | None, option("RIG", "Copy this shipped rig or exercise.", "--from")
     ] = None,
     as_json: _options.Json = False,
 ) -> None:

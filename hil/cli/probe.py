@@ -4,7 +4,7 @@ from typing import Any
 import typer
 
 from hil.cli import _options
-from hil.cli._terminal import aligned, print_json, say
+from hil.cli._terminal import print_json, say, say_rows
 
 
 def command(
@@ -21,8 +21,7 @@ def command(
         elif not as_json:
             say(f": {device['identity']}", label=name)
             rows = [*map(_read_row, device["reads"]), *map(_write_row, device["writes"])]
-            for line in aligned([("", "port", "channel", "raw", "value"), *rows]):
-                say(f"  {line}")
+            say_rows([("", "port", "channel", "raw", "value"), *rows])
     if as_json:
         print_json({"devices": devices})
     raise typer.Exit(2 if any("error" in device for device in devices.values()) else 0)

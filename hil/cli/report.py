@@ -1,6 +1,5 @@
 from hil.cli import _options
-from hil.cli._terminal import print_json, say
-from hil.cli._verdict import print_verdict, verdict_as_json
+from hil.cli._verdict import print_result
 
 
 def command(folder: _options.RunFolder, as_json: _options.Json = False) -> None:
@@ -9,9 +8,4 @@ def command(folder: _options.RunFolder, as_json: _options.Json = False) -> None:
     from hil.report import write_report
 
     result = open_run(folder)
-    report = write_report(result)
-    if as_json:
-        print_json(verdict_as_json(result) | {"report": report})
-    else:
-        print_verdict(result)
-        say(f"Report: {report}")
+    print_result(result, write_report(result), as_json)

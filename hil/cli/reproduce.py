@@ -4,26 +4,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import _options
+from hil.cli._options import argument, flag, option
 from hil.cli._progress import progress_bar
-from hil.cli._terminal import aligned, print_json, say, say_rows
+from hil.cli._terminal import aligned, print_json, say, say_rows, say_verdict
 
 if TYPE_CHECKING:
     from hil.studies import Cell, Findings
 
 
 def command(
-    study: Annotated[
-        str | None, typer.Argument(metavar="[STUDY]", help="Leave it out to list the studies.")
-    ] = None,
+    study: Annotated[str | None, argument("[STUDY]", "Leave it out to list the studies.")] = None,
     runs: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Runs a cell. The tolerances suit the study's own number."),
+        int | None, option("N", "Runs a cell. The tolerances suit the study's own number.")
     ] = None,
     seed: _options.Seed = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Cores to use. Default: all of them.")
-    ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Run a subset of the cells.")] = False,
+    workers: Annotated[int | None, option("N", "Cores to use. Default: all of them.")] = None,
+    quick: Annotated[bool, flag("--quick", "Run a subset of the cells.")] = False,
     out: _options.Out = None,
     as_json: _options.Json = False,
 ) -> None:
@@ -74,8 +70,7 @@ def _print_findings(findings: "Findings") -> None:
     numbered = [f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)]
     for paragraph in (*numbered, *findings.notes, f"Source: {findings.source}"):
         say(textwrap.fill(paragraph, 100, subsequent_indent="    "))
-    label, colour = ("PASS", "green") if findings.passed else ("FAIL", "red")
-    say(f" {findings.verdict}", label=label, colour=colour)
+    say_verdict(findings.passed, "PASS" if findings.passed else "FAIL", f" {findings.verdict}")
 
 
 def _print_table(title: str, rows: list[list[str]]) -> None:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import _options
+from hil.cli._options import flag, option
 from hil.cli._status import Status
-from hil.cli._terminal import complain, print_json, say
-from hil.cli._verdict import print_verdict, verdict_as_json
+from hil.cli._terminal import complain, say
+from hil.cli._verdict import print_result
 from hil.errors import InputError, RunAborted
 
 if TYPE_CHECKING:
@@ -25,22 +26,17 @@ def command(
     seed: _options.Seed = None,
     assignments: _options.Set = None,
     speed: _options.Speed = None,
-    junit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the checks as JUnit XML.")
-    ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    junit: Annotated[Path | None, option("FILE", "Write the checks as JUnit XML.")] = None,
+    no_report: Annotated[bool, flag("--no-report", "Write no report.html.")] = False,
     watch: Annotated[
-        bool,
-        typer.Option("--watch", help="Show the run live in a browser, by default in real time."),
+        bool, flag("--watch", "Show the run live in a browser, by default in real time.")
     ] = False,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="With --watch: the address to listen on.")
+        str, option("ADDRESS", "With --watch: the address to listen on.")
     ] = "127.0.0.1",
-    port: Annotated[
-        int | None, typer.Option(metavar="N", help="With --watch: the page's port. Default: any.")
-    ] = None,
+    port: Annotated[int | None, option("N", "With --watch: the page's port. Default: any.")] = None,
     no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="With --watch: only print the page's address.")
+        bool, flag("--no-browser", "With --watch: only print the page's address.")
     ] = False,
     as_json: _options.Json = False,
 ) -> None:
@@ -92,11 +88,7 @@ def command(
     except InputError as error:  # The verdict stands, and is still worth printing.
         complain(error)
         exit_status = max(exit_status, 2)
-    if as_json:
-        print_json(verdict_as_json(result) | {"report": report})
-    else:
-        print_verdict(result)
-        say(f"Report: {report}" if report else f"Run: {out}")
+    print_result(result, report, as_json)
     raise typer.Exit(exit_status)
 
 

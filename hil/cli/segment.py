@@ -1,8 +1,7 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from hil.cli import _options, _series, _source, _targets
+from hil.cli._options import option
 from hil.cli._terminal import aligned, warn
 
 if TYPE_CHECKING:
@@ -16,11 +15,9 @@ def command(
     source: _source.Source,
     columns: _source.Columns = None,
     max_order: _series.MaxOrder = 10,
-    block: Annotated[
-        int | None, typer.Option(metavar="L", help="Samples in a block. Default: 200.")
-    ] = None,
+    block: Annotated[int | None, option("L", "Samples in a block. Default: 200.")] = None,
     margin: Annotated[
-        float, typer.Option(metavar="X", help="The AIC that a cut must save. 20 stops false ones.")
+        float, option("X", "The AIC that a cut must save. 20 stops false ones.")
     ] = 0.0,
     remove_mean: _series.RemoveMean = False,
     to: _targets.Picture = None,

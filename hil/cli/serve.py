@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import _options
+from hil.cli._options import option
 from hil.cli._terminal import print_json, say
 
 
@@ -13,15 +14,12 @@ def command(
     rig: _options.Rig,
     port: Annotated[
         str | None,
-        typer.Option(
-            metavar="P",
-            help="A serial port, or tcp[://HOST:PORT]. Default: a new pseudo-terminal.",
-        ),
+        option("P", "A serial port, or tcp[://HOST:PORT]. Default: a new pseudo-terminal."),
     ] = None,
     speed: _options.Speed = None,
     seed: _options.Seed = None,
     assignments: _options.Set = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Record the run here.")] = None,
+    out: Annotated[Path | None, option("DIR", "Record the run here.")] = None,
     until_input_ends: Annotated[bool, typer.Option("--until-input-ends", hidden=True)] = False,
     as_json: _options.Json = False,
 ) -> None:

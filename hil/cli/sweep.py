@@ -7,8 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli import _options
+from hil.cli._options import flag, option
 from hil.cli._progress import progress_bar
-from hil.cli._terminal import aligned, print_json, say, say_rows, warn
+from hil.cli._terminal import (
+    print_json,
+    say,
+    say_checks,
+    say_files,
+    say_rows,
+    say_verdict,
+    warn,
+)
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,14 +27,12 @@ _WORST_SHOWN = 3
 
 
 def _repeated(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"{text} May be repeated.")
+    return option(metavar, f"{text} May be repeated.")
 
 
 def command(
     rig: _options.Rig,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="A new or empty folder, or the sweep to resume.")
-    ],
+    out: Annotated[Path, option("DIR", "A new or empty folder, or the sweep to resume.")],
     vary: Annotated[
         list[str] | None,
         _repeated("KEY=VALUES", "A grid: pi.kp=0.1,0.2, or first:last:count as in pi.kp=1:5:9."),
@@ -39,37 +46,23 @@ def command(
         _repeated("[LABEL=]SPEC", "A rival to the rig's own: mine.py:Mine, or 'soft={kp=1}'."),
     ] = None,
     in_place_of: Annotated[
-        str | None, typer.Option(metavar="BLOCK", help="The controller, if the rig has several.")
+        str | None, option("BLOCK", "The controller, if the rig has several.")
     ] = None,
-    faults: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="[[faults]] tables, each added in turn.")
-    ] = None,
-    seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="Seeds. Default: 1, or 20 with --tolerance.")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="The first seed. Default: the rig's.")
-    ] = None,
+    faults: Annotated[Path | None, option("FILE", "[[faults]] tables, each added in turn.")] = None,
+    seeds: Annotated[int | None, option("N", "Seeds. Default: 1, or 20 with --tolerance.")] = None,
+    seed: Annotated[int | None, option("N", "The first seed. Default: the rig's.")] = None,
     assignments: _options.Set = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="End a run that takes longer.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs at once. Default: one a core.")
-    ] = None,
+    timeout: Annotated[float | None, option("SECONDS", "End a run that takes longer.")] = None,
+    workers: Annotated[int | None, option("N", "Runs at once. Default: one a core.")] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask cluster.")
+        str | None, option("ADDRESS", "Send the runs to this Dask cluster.")
     ] = None,
     ship: Annotated[
         list[Path] | None, _repeated("PATH", "A file or folder that the runs need too.")
     ] = None,
-    map_keys: Annotated[
-        str | None, typer.Option("--map", metavar="KEY,KEY", help="The axes of the pass map.")
-    ] = None,
-    junit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="JUnit XML. Default: DIR/junit.xml.")
-    ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    map_keys: Annotated[str | None, option("KEY,KEY", "The axes of the pass map.", "--map")] = None,
+    junit: Annotated[Path | None, option("FILE", "JUnit XML. Default: DIR/junit.xml.")] = None,
+    no_report: Annotated[bool, flag("--no-report", "Write no report.html.")] = False,
     as_json: _options.Json = False,
 ) -> None:
     """Run a rig over grids, tolerances, controllers, faults and seeds."""
@@ -133,10 +126,7 @@ def _print_sweep(found: "Sweep") -> None:
     counts = ", ".join(f"{status} {count:,}" for status, count in found.statuses.items())
     earlier = f" ({found.resumed:,} were saved earlier)" if found.resumed else ""
     say(f": {counts}{earlier}", label=found.name)
-    rows = [(check["name"], _spread(check)) for check in found.checks]
-    for check, line in zip(found.checks, aligned(rows), strict=True):
-        label, colour = ("  FAIL  ", "red") if check["failed"] else ("  pass  ", "green")
-        say(line, label=label, colour=colour)
+    say_checks([(not check["failed"], check["name"], _spread(check)) for check in found.checks])
     if found.differences:
         say(f"Mean differences from {found.differences[0]['against']}, with 95 % intervals:")
         say_rows(map(_difference, found.differences))
@@ -145,10 +135,8 @@ def _print_sweep(found: "Sweep") -> None:
             say(f"Run {run['run']}, {run['status']}: {run['message']}\n  {run['command']}")
     low, high = (100 * end for end in found.interval)
     rate = f": pass rate {100 * found.pass_rate:.4g} % (95 % interval {low:.4g} to {high:.4g} %)"
-    say(rate, label=found.verdict, colour="green" if found.passed else "red")
-    say(f"Results: {found.out / 'results.csv'}")
-    if found.report:
-        say(f"Report: {found.report}")
+    say_verdict(found.passed, found.verdict, rate)
+    say_files(results=found.out / "results.csv", report=found.report)
 
 
 def _spread(check: dict[str, Any]) -> str:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import _options
-from hil.cli._terminal import print_json, say, say_rows, warn
+from hil.cli._options import argument, flag, option
+from hil.cli._terminal import print_json, say, say_rows, say_verdict, warn
 from hil.errors import InputError, RunAborted
 
 if TYPE_CHECKING:
@@ -16,20 +17,15 @@ if TYPE_CHECKING:
 
 
 def command(
-    exercise: Annotated[
-        str, typer.Argument(metavar="EXERCISE", help="An exercise file, or a shipped one's name.")
-    ],
-    headless: Annotated[bool, typer.Option("--headless", help="Play it with no console.")] = False,
+    exercise: Annotated[str, argument("EXERCISE", "An exercise file, or a shipped one's name.")],
+    headless: Annotated[bool, flag("--headless", "Play it with no console.")] = False,
     actions: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE",
-            help="With --headless: an answer such as 'reference', or recorded actions.",
-        ),
+        option("FILE", "With --headless: an answer such as 'reference', or recorded actions."),
     ] = None,
-    port: Annotated[int | None, typer.Option(metavar="N", help="Default: any free one.")] = None,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the URLs.")] = False,
+    port: Annotated[int | None, option("N", "Default: any free one.")] = None,
+    host: Annotated[str, option("ADDRESS", "Where to listen.")] = "127.0.0.1",
+    no_browser: Annotated[bool, flag("--no-browser", "Only print the URLs.")] = False,
     seed: _options.Seed = None,
     out: _options.Out = None,
     as_json: _options.Json = False,
@@ -90,5 +86,5 @@ def _print(debrief: "Debrief") -> None:
     ]
     say_rows(rows)
     verdict, _, reason = debrief.verdict.partition(":")
-    say(reason and f":{reason}", label=verdict, colour="green" if debrief.passed else "red")
+    say_verdict(debrief.passed, verdict, reason and f":{reason}")
     say(f"Debrief: {debrief.page}")
