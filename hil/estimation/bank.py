@@ -13,8 +13,6 @@ from hil.estimation._layout import NORMAL_SHAPE, Own, Row, Setting, Shared
 from hil.linear.arrays import Array
 from hil.linear.models import LinearModel
 
-__all__ = ["Bank"]
-
 _NO_EVIDENCE = np.zeros((0, 0, 0))
 
 

@@ -17,25 +17,13 @@ from hil.estimation.bank import Bank
 from hil.estimation.models import as_model, require_variance
 from hil.linear.arrays import Array, one_each, symmetric
 
-__all__ = [
-    "FILTERS",
-    "Alma",
-    "Filter",
-    "GeneralizedGaussian",
-    "Kalman",
-    "MglfM",
-    "MglfS",
-    "Mixture",
-    "make_filter",
-]
-
 _PORTS = "y1 …, with b last tick's u1 … → x1 …, filtered1 …, innovation1 …, distance"
 _GRID = 257  # shapes in the table of scores
 _SUSPECT_FIRINGS, _SUSPECT_SPAN = 5, 4  # so many firings, each within so many patiences of the last
 
 
-def _counted(stem: str, count: int) -> tuple[str, ...]:
-    return tuple(f"{stem}{i + 1}" for i in range(count))
+def _counted(count: int, *stems: str) -> tuple[str, ...]:
+    return tuple(f"{stem}{i + 1}" for stem in stems for i in range(count))
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -60,6 +48,8 @@ class Filter:
     emit: Emit = ignore
 
     _kind: ClassVar[Kind]
+    # Its further outputs: one of each, one for each state, and one for each reading.
+    _single_ports = _state_ports = _channel_ports = tuple[str, ...]()
 
     def __post_init__(self) -> None:
         self.model = model = as_model(
@@ -68,19 +58,17 @@ class Filter:
         order, channels = len(model.a), len(model.c)
         self.process_noise = symmetric("q", self.q, order, "state")
         self.sensor_noise = symmetric("r", self.r, channels, "output", definite=True)
-        self.inputs = (*_counted("y", channels), *_counted("u", len(model.inputs)))
+        self.inputs = (*_counted(channels, "y"), *_counted(len(model.inputs), "u"))
         self.outputs = (
-            *_counted("x", order),
-            *_counted("filtered", channels),
-            *_counted("innovation", channels),
+            *_counted(order, "x"),
+            *_counted(channels, "filtered", "innovation"),
             "distance",
-            *self._own_ports(order, channels),
+            *self._single_ports,
+            *_counted(order, *self._state_ports),
+            *_counted(channels, *self._channel_ports),
         )
-        self.units_like = {
-            f"{stem}{i + 1}": f"y{i + 1}"
-            for stem in ("filtered", "innovation")
-            for i in range(channels)
-        }
+        like_readings = _counted(channels, "filtered", "innovation")
+        self.units_like = dict(zip(like_readings, 2 * self.inputs[:channels], strict=True))
         self._bank = Bank(
             model,
             (self.process_noise, self.sensor_noise),
@@ -112,9 +100,6 @@ class Filter:
     def bank(self, runs: int = 1) -> Bank:
         """Return independent copies of the filter as it stands, which step together."""
         return self._bank.repeated(runs)
-
-    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
-        return ()
 
     def _settings(self) -> Mapping[Setting, float]:
         return {}
@@ -171,9 +156,7 @@ class MglfS(_Mglf):
 
     _kind = Kind.MGLF_S
     ports = f"{_PORTS}, shape"
-
-    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
-        return ("shape",)
+    _single_ports = ("shape",)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -185,9 +168,7 @@ class MglfM(_Mglf):
 
     _kind = Kind.MGLF_M
     ports = f"{_PORTS}, shape1 …"
-
-    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
-        return _counted("shape", order)
+    _state_ports = ("shape",)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -203,9 +184,7 @@ class Mixture(Filter):
 
     _kind = Kind.MIXTURE
     ports = f"{_PORTS}, weight"
-
-    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
-        return ("weight",)
+    _single_ports = ("weight",)
 
     def _settings(self) -> Mapping[Setting, float]:
         require_positive(width=self.width)
@@ -227,9 +206,7 @@ class GeneralizedGaussian(Filter):
 
     _kind = Kind.GAUSSIAN
     ports = f"{_PORTS}, weight"
-
-    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
-        return ("weight",)
+    _single_ports = ("weight",)
 
     def _settings(self) -> Mapping[Setting, float]:
         if not LOWEST_SHAPE <= self.shape <= NORMAL_SHAPE:
@@ -257,6 +234,7 @@ class Alma(Filter):
 
     _kind = Kind.ALMA
     ports = f"{_PORTS}, weight1 …, guard1 …"
+    _channel_ports = ("weight", "guard")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -277,9 +255,6 @@ class Alma(Filter):
             self.emit("guard", f"{port} stays far from the estimate: taken for a step", port=port)
         elif self._streaks[channel] == _SUSPECT_FIRINGS:
             self.emit("warning", f"the guard keeps firing on {port}. Check that sensor", port=port)
-
-    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
-        return (*_counted("weight", channels), *_counted("guard", channels))
 
     def _settings(self) -> Mapping[Setting, float]:
         require_positive(threshold=self.threshold)

@@ -11,8 +11,6 @@ from hil.estimation._layout import LOWEST_SHAPE
 from hil.estimation._shapes import covariance_factor
 from hil.linear.arrays import Array, one_each, symmetric
 
-__all__ = ["Mgl"]
-
 
 class Mgl:
     """The MGL distribution of Ernst (1998), in d dimensions, with scale matrix Σ and shape λ.

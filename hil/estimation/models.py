@@ -13,8 +13,6 @@ from hil.linear.arrays import one_each
 from hil.linear.models import DelayedModel, LinearModel
 from hil.linear.python_control import check_system, is_linear, port_names, sampled
 
-__all__ = ["as_model", "require_variance"]
-
 
 def as_model(
     model: Any = None,

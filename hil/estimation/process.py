@@ -7,8 +7,6 @@ import numpy as np
 from hil.estimation.filters import Filter
 from hil.linear.arrays import Array, square_root
 
-__all__ = ["draw_noise", "free_response"]
-
 
 def draw_noise(
     filter: Filter, runs: int, samples: int, rng: np.random.Generator

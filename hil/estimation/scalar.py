@@ -14,8 +14,6 @@ from hil.estimation.models import require_variance
 from hil.host.compiling import compiled
 from hil.linear.arrays import Array
 
-__all__ = ["ScalarFilter", "estimate_level"]
-
 Method = Literal["kalman", "alma", "biweight", "likelihood", "likelihood-as-printed", "west"]
 _KALMAN, _ALMA, _BIWEIGHT, _LIKELIHOOD, _AS_PRINTED, _WEST = range(6)
 _MOST_ITERATIONS = 100

@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 from hil.estimation.filters import Filter
 from hil.linear.arrays import Array
 
-__all__ = ["Estimates", "as_series", "estimate"]
-
 
 @dataclass(frozen=True, eq=False)
 class Estimates:

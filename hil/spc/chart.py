@@ -40,6 +40,9 @@ class Signal(NamedTuple):
     cause: str | None = None
 
 
+Shown = tuple[tuple[float, ...], list[Signal]]
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Chart(ABC):
     """A chart learns from its first ``baseline`` samples, if it has to, and is then frozen.
@@ -147,9 +150,7 @@ class Chart(ABC):
         """Return numbers that are independent and standard normal in control."""
 
     @abstractmethod
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         """Return the outputs and the broken rules, once the kernel has given ``level``."""
 
     def _check_baseline(self) -> None:

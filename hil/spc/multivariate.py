@@ -12,7 +12,7 @@ import numpy as np
 from hil.blocks import numbered
 from hil.errors import InputError
 from hil.linear.arrays import Array
-from hil.spc.chart import Chart, Sample, Signal, beyond
+from hil.spc.chart import Chart, Sample, Shown, beyond
 from hil.spc.detector import Detector
 from hil.spc.univariate.ewma import first_state, mewma
 
@@ -112,9 +112,7 @@ class Multivariate(Chart):
         with np.errstate(over="ignore", invalid="ignore"):
             return list((self._standardise @ (sample - self._center)).tolist())
 
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         upper = self._upper()
         return (level, upper, float(level > upper)), [beyond(level)] if level > upper else []
 

@@ -28,6 +28,11 @@ _SECONDS_IN = {
 _LOGGING_PERIODS = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 300, 600)
 
 
+def bare_name(name: str) -> str:
+    """Return a column's name without its unit."""
+    return re.split(r"[(\[]", name)[0].strip()
+
+
 def seconds_in_unit(name: str, unit: str) -> float | None:
     """Return the seconds in the unit of a heading like ``Time (ms)`` or ``time_ms``, if any."""
     if not unit and (named := TIME_NAME.fullmatch(name[:100])):

@@ -10,7 +10,7 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.tables.clock import TIME_NAME
+from hil.tables.clock import TIME_NAME, bare_name
 from hil.tables.columns import JOINER, CellError, Notation, TextColumn
 from hil.tables.layout import is_word
 from hil.tables.table import Heading
@@ -47,7 +47,8 @@ def are_spacers(
     if _holds_labels(texts[0]):
         return True
     following = np.searchsorted(lines, gaps)
-    clocks = [0, *(i for i, h in enumerate(headings) if TIME_NAME.fullmatch(_bare(h.name)))]
+    names = (bare_name(heading.name[:100]) for heading in headings)
+    clocks = [0, *(index for index, name in enumerate(names) if TIME_NAME.fullmatch(name))]
     return any(_rises(TextColumn(texts[index], notation), following) for index in clocks[:5])
 
 
@@ -60,10 +61,6 @@ def with_missing_rows(
     padded = (text.split(JOINER) + [""] * len(gaps) for text in texts)
     filled = [JOINER.join(cells[row] for row in order) for cells in padded]
     return filled, array("q", sorted(every_line))
-
-
-def _bare(name: str) -> str:
-    return re.split(r"[(\[]", name[:100])[0].strip()
 
 
 def _holds_labels(text: str) -> bool:

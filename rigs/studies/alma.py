@@ -12,8 +12,6 @@ from hil.linear.arrays import Array
 from hil.studies import Cell, Findings, Trial
 from hil_rigs.studies._common import Row, batches, read_rows
 
-__all__ = ["study"]
-
 _Case = tuple[str, ...]  # the values of _CASE
 _Moments = dict[tuple[str, str, int], tuple[float, float]]
 

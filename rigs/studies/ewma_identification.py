@@ -22,8 +22,6 @@ from hil_rigs.studies._hwang_examples import Setup, percent_errors
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["study"]
-
 _RUNS_A_JOB = 20
 _METHODS = {"ewma": ("EWMA", BLUE, "o"), "gls": ("GLS", ORANGE, "s"), "iv4": ("IV4", INK, "^")}
 _CASES = {

@@ -15,9 +15,6 @@ from hil_controllers.lq_design import finite_gains
 from hil_rigs.studies._common import Row, batches, read_rows
 from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
 
-__all__ = ["study"]
-
-
 _SHIFT_AT, _SAMPLES, _RUNS = 26, 50, 4000
 _QUICK_RUNS = 1000  # at the largest shift, where runs differ least
 _LIMITS = {"KF": 0.979, "MGLF-S": 1.371, "MGLF-M": 1.263}  # published for alpha = 0.004

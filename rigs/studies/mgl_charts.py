@@ -14,8 +14,6 @@ from hil.studies import Cell, Findings, Trial
 from hil_rigs.studies._common import Row, batches, read_rows
 from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
 
-__all__ = ["study"]
-
 _Case = tuple[str, float]  # a filter and a shift
 
 _SHIFT_AT, _SAMPLES, _WEIGHT, _LIMIT_TOLERANCE = 11, 60, 0.2, 0.03

@@ -9,9 +9,6 @@ from hil.studies import Cell, Findings, Trial
 from hil_rigs.studies._common import Row, batches, read_rows
 from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
 
-__all__ = ["study"]
-
-
 _SHIFT_AT, _SAMPLES, _RUNS, _TOLERANCE = 26, 36, 4000, 0.06
 _REASONS = {
     "GGAUSSIAN": (

@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["study"]
-
 _SOURCE = "the method is that of Akaike, Kitagawa and Ohtsu; the comparison is this project's own"
 _FRIGATE = "frigate"
 _PID, _NOTCH, _TOLD = "PID", "PID with notch", "PID with notch, retuned for each sea"

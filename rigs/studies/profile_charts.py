@@ -16,8 +16,6 @@ from hil_rigs.studies._common import Row, read_rows
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["study"]
-
 _SOURCE = "Wang and Qi (2025), doi:10.12677/sa.2025.147205"
 _LINE: dict[str, Any] = {"intercept": 3.0, "slope": 2.0, "sigma": 1.0}
 _PUBLISHED = {

@@ -92,14 +92,9 @@ class Estimator:
         self._weights = WEIGHTS if options.weight is None else (options.weight,)
 
     def structure(self) -> Structure:
-        span = self.options.delays
-        return choose_structure(
-            self.experiment,
-            None if span is None else range(span[0], span[1] + 1),
-            method=self.options.method,
-            weights=self._weights,
-            criterion=self.options.criterion,
-        )
+        span, method, criterion = self.options.delays, self.options.method, self.options.criterion
+        delays = None if span is None else range(span[0], span[1] + 1)
+        return choose_structure(self.experiment, delays, method, self._weights, criterion)
 
     def fit(self, orders: Orders) -> tuple[Dynamics, Disturbance, float]:
         """Return the plant, its noise and the weight that gave them."""

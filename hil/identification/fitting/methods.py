@@ -50,11 +50,7 @@ class Experiment:
     from_rest: bool = False
 
     def best(
-        self,
-        orders: Orders,
-        method: Method = "ewma",
-        weights: Sequence[float] = WEIGHTS,
-        criterion: Criterion = "prediction",
+        self, orders: Orders, method: Method, weights: Sequence[float], criterion: Criterion
     ) -> Candidate:
         """Try each weight. Unstable models have no free run, so only prediction can rank them."""
         weights = weights if method.startswith("ewma") else (1.0,)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hil.errors import InputError
-from hil.identification.fitting.methods import WEIGHTS, Candidate, Criterion, Experiment, Method
+from hil.identification.fitting.methods import Candidate, Criterion, Experiment, Method
 from hil.identification.fitting.regression import Orders
 from hil.linear.arrays import Array
 
@@ -35,11 +35,10 @@ class Structure:
 
 def choose_structure(
     experiment: Experiment,
-    delays: Sequence[int] | None = None,
-    *,
-    method: Method = "ewma",
-    weights: Sequence[float] = WEIGHTS,
-    criterion: Criterion = "prediction",
+    delays: Sequence[int] | None,
+    method: Method,
+    weights: Sequence[float],
+    criterion: Criterion,
 ) -> Structure:
     """Take the lowest order whose best J_OE is within 10% of the best of all, then its best delay.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +12,7 @@ from hil.identification.records.channels import refuse_wild
 from hil.identification.records.resampling import interpolated, resampled, rounded_period
 from hil.identification.records.time_column import row_times
 from hil.linear.arrays import Array
-
-if TYPE_CHECKING:
-    from hil.tables import Table
+from hil.tables import Table
 
 _JITTER = 0.2  # Rows whose spacing varies by less than this share count as even.
 _LONGEST_GAP = 20  # samples that may be bridged by a straight line

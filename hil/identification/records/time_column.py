@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hil.errors import InputError
 from hil.linear.arrays import Array
-from hil.tables.clock import TIME_NAME, may_be_dates
-
-if TYPE_CHECKING:
-    from hil.tables import Table
+from hil.tables import Table
+from hil.tables.clock import TIME_NAME, bare_name, may_be_dates
 
 
 def row_times(
@@ -57,8 +53,3 @@ def _find_clock(table: Table, taken: Collection[str]) -> str | None:
         if len(steps) and not (steps < 0).any() and np.mean(steps > 0) > 0.9:
             return name
     return None
-
-
-def bare_name(name: str) -> str:
-    """Return a column's name without its unit."""
-    return re.sub(r"\s*[(\[].*", "", name)

@@ -6,20 +6,17 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hil.errors import InputError
 from hil.identification.records.record import Record
 from hil.identification.records.resampling import interpolated
-from hil.identification.records.time_column import bare_name, row_times
+from hil.identification.records.time_column import row_times
 from hil.identification.ships.steering import unwrapped
 from hil.linear.arrays import Array
-
-if TYPE_CHECKING:
-    from hil.tables import Table
-
+from hil.tables import Table
+from hil.tables.clock import bare_name
 
 Key = str | int
 

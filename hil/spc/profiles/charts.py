@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.blocks import Emit, ignore, numbered, require_positive
-from hil.spc.chart import BEYOND_LIMITS, Chart, Sample, Signal, require_weight
+from hil.spc.chart import BEYOND_LIMITS, Chart, Sample, Shown, Signal, require_weight
 from hil.spc.detector import Detector, Kernel, Scores, Shift
 from hil.spc.multivariate import chi_square_limit
 from hil.spc.profiles import kernels
@@ -76,9 +76,7 @@ class ProfileChart(Chart):
     def _scores(self, sample: Sample) -> Sequence[float]:
         return self._line.scores(sample)
 
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         statistic, t2 = self._state[kernels.LEVEL], kernels.square(scores, 0)
         self._diagnoser.add(self._line.errors(sample))
         if not level > self.limit:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hil.blocks import require_not_negative
-from hil.spc.chart import Sample, Signal, beyond
+from hil.spc.chart import Sample, Shown, beyond
 from hil.spc.detector import Detector, Vector
 from hil.spc.univariate.chart import Univariate
 
@@ -49,9 +49,7 @@ class Cusum(Univariate):
         if start >= self.limit:
             raise ValueError(f"head_start must be below the limit, {self.limit:g}, not {start:g}")
 
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         unit, (high, low) = self._unit(self.subgroup), self._state
         upper, lower = (self.limit * unit if on else math.nan for on in self.detector.settings[1:])
         sums = ((high, 1), (low, -1))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hil.spc.chart import Sample, Signal, beyond, require_weight
+from hil.spc.chart import Sample, Shown, beyond, require_weight
 from hil.spc.detector import Detector, Vector
 from hil.spc.univariate.chart import Univariate
 
@@ -55,9 +55,7 @@ class Ewma(Univariate):
         start = first_state(1, self.weight, self.fixed_limits)
         self._start(Detector(ewma, start, (self.weight,)), 3.0)
 
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         center, unit = self._center, self._unit(self.subgroup)
         average, variance = self._state
         statistic, reach = center + unit * average, self.limit * unit * math.sqrt(variance)

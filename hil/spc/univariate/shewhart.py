@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 
 from hil.errors import suggest
-from hil.spc.chart import Sample, Signal, beyond
+from hil.spc.chart import Sample, Shown, Signal, beyond
 from hil.spc.detector import Detector, Vector
 from hil.spc.univariate.chart import Spread, Univariate, mean_of
 
@@ -102,9 +102,7 @@ class Shewhart(Univariate):
         bits = _bits(self.rules)
         self._start(Detector(shewhart, _START, (bits,)), 3.0, None if bits else _normal_limit)
 
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         center, unit, (z,) = self._center, self._unit(len(sample)), scores
         statistic = center + unit * z if self._whitener else mean_of(sample)
         signals = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []

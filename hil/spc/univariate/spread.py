@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.spc.chart import Sample, Signal, beyond
+from hil.spc.chart import Sample, Shown, beyond
 from hil.spc.detector import Detector, Scores, Shift, Vector
 from hil.spc.simulation import moved
 from hil.spc.univariate.chart import Spread, Univariate
@@ -66,9 +66,7 @@ class _SpreadChart(Univariate):
     def _scores(self, sample: Sample) -> Sequence[float]:
         return [(reading - self._center) / self._sigma for reading in sample]
 
-    def _show(
-        self, sample: Sample, scores: Sequence[float], level: float
-    ) -> tuple[tuple[float, ...], list[Signal]]:
+    def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         unit, (mean, deviation) = self._unit(1), self._settings(sample)
         statistic, center, reach = unit * self._state[0], unit * mean, self.limit * unit * deviation
         signals = [beyond(statistic, 1 if statistic > center else -1)] if level > self.limit else []
