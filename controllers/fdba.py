@@ -10,8 +10,8 @@ import numpy as np
 
 from hil.blocks import numbered, require_positive
 from hil.linear.arrays import refusing_overflow
+from hil.spc.innovations.monitor import InnovationMonitor
 from hil.spc.innovations.statistics import Statistic
-from hil.spc.innovations.watcher import Watcher
 from hil_controllers._observer import Disturbance
 from hil_controllers.lq_mgl import LqMgl
 
@@ -51,7 +51,9 @@ class Fdba(LqMgl):
         self._target = np.full(len(self.model.outputs), np.nan)
         self._target[: self._controlled] = self._setpoints
         self._updated = self.forecast == "updated"
-        watcher = Watcher(self.estimator, Statistic.SMGLC, self._target, self.weight, self._updated)
+        watcher = InnovationMonitor(
+            self.estimator, Statistic.SMGLC, self._target, self.weight, self._updated
+        )
         self._bank, self._tally = watcher.start()
         with refusing_overflow("x0 or weight"):
             self._upper = self._choose_limit(watcher)
@@ -102,7 +104,7 @@ class Fdba(LqMgl):
     def _accumulates(self) -> bool:
         return bool((np.abs(np.linalg.eigvals(self.model.a) - 1) < _NEAR).any())
 
-    def _choose_limit(self, watcher: Watcher) -> float:
+    def _choose_limit(self, watcher: InnovationMonitor) -> float:
         if self.limit is None:
             rate = _FALSE_ALARM if self.false_alarm is None else self.false_alarm
             return watcher.limits(rate, self.span)[1]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.blocks import require_not_negative
-from hil.identification.models.character import dynamics_of, for_block, gain
+from hil.identification.models.characteristics import dynamics_of, for_block, gain
 from hil.identification.models.model import Model
 from hil.identification.models.polynomials import ONE, added, impulse, is_stable, mirrored, radius
 from hil.linear.arrays import Array, refusing_overflow

@@ -11,7 +11,7 @@ import numpy as np
 from hil.blocks import Outputs
 from hil.linear.arrays import Array, one_each, refusing_overflow
 from hil.linear.python_control import (
-    Motion,
+    NonlinearState,
     check_system,
     is_linear,
     port_names,
@@ -53,20 +53,20 @@ class PythonControlController:
         self._input_offset = one_each("input_offset", input_offset, len(self.inputs), "input")
         self._output_offset = one_each("output_offset", output_offset, len(self.outputs), "output")
         self._held = [math.nan] * len(self.outputs)
-        self._law: _LinearLaw | Motion
+        self._law: _LinearLaw | NonlinearState
         if is_linear(system):
             self._law = _LinearLaw(system, period, method or "tustin", x0)
         elif method == "tustin":
             raise ValueError("method 'tustin' is for linear systems. Leave method out")
         else:
-            self._law = Motion(system, period, x0, params)
+            self._law = NonlinearState(system, period, x0, params)
             self._law.declare_parameters(self)
 
     def step(self, *inputs: float) -> Outputs:
         if all(map(math.isfinite, inputs)):
             outputs = self._respond(np.subtract(inputs, self._input_offset))
             self._held = (outputs + self._output_offset).tolist()
-        elif isinstance(self._law, Motion):
+        elif isinstance(self._law, NonlinearState):
             self._law.wait()
         return self._held[0] if len(self._held) == 1 else tuple(self._held)
 

@@ -10,7 +10,7 @@ import numpy as np
 from hil.blocks import Emit, Outputs, ignore
 from hil.linear import LinearModel
 from hil.linear.arrays import one_each
-from hil.linear.python_control import Motion, check_system, is_linear, port_names, sampled
+from hil.linear.python_control import NonlinearState, check_system, is_linear, port_names, sampled
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough
 
@@ -63,7 +63,7 @@ class PythonControlPlant:
                 "Put them in the system, or add a bias, delay or noise fault"
             )
         else:
-            self._plant = _NonlinearPlant(Motion(system, period, x0, params), u0, emit)
+            self._plant = _NonlinearPlant(NonlinearState(system, period, x0, params), u0, emit)
         self.u0 = self._plant.u0
         if isinstance(self._plant, _NonlinearPlant):
             self._plant.motion.declare_parameters(self)
@@ -85,7 +85,7 @@ class PythonControlPlant:
 
 
 class _NonlinearPlant:
-    def __init__(self, motion: Motion, u0: float | Sequence[float], emit: Emit) -> None:
+    def __init__(self, motion: NonlinearState, u0: float | Sequence[float], emit: Emit) -> None:
         self.motion = motion
         self._inputs, self._outputs = port_names(motion.system)
         self._x0, self._params = motion.state.copy(), dict(motion.params)

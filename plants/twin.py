@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.blocks import Emit, Outputs, ignore, numbered, require_not_negative
 from hil.errors import suggest
-from hil.identification.models.character import for_block
+from hil.identification.models.characteristics import for_block
 from hil.identification.models.model import Model, Noise, observer_form
 from hil.linear.arrays import Array, one_each, require_order, square_root
 from hil_plants._linear_plant import LinearPlant

@@ -16,7 +16,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hil.cli._terminal import complain, print_json
+from hil.cli._terminal import print_error, print_json
 from hil.errors import HilError, InputError
 
 _reached: list[str] = []  # A mistake in the options stops short of any command.
@@ -77,7 +77,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**arguments)
         except HilError as error:
-            complain(error)
+            print_error(error)
             if arguments.get("as_json"):
                 print_json({"passed": False, "error": str(error)})
             raise typer.Exit(2 if isinstance(error, InputError) else 3) from None

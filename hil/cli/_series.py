@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from hil.cli._options import flag, option
-from hil.cli._source import Source
+from hil.cli._table_file import TableFile
 from hil.cli._terminal import print_json, say, say_files
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ RemoveMean = Annotated[bool, flag("--remove-mean", "Take each column's mean off 
 
 
 def read_series(
-    source: Source, columns: list[str] | None, remove_mean: bool
+    source: TableFile, columns: list[str] | None, remove_mean: bool
 ) -> tuple[list[str], "Array"]:
     """Return the names of the columns, and their values side by side."""
     import numpy as np
@@ -34,7 +34,7 @@ def read_series(
 def present(
     found: "Segmentation | ChangePoint | LevelShift",
     facts: dict[str, Any] | list[str],
-    source: Source,
+    source: TableFile,
     names: list[str],
     picture: Path | None,
     overwrite: bool,

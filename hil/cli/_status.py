@@ -30,7 +30,7 @@ class Status:
         if self._is_terminal:
             import rich.progress  # noqa: F401 (now, so that no tick waits for it)
 
-    def hear(self, entry: Entry) -> None:
+    def on_event(self, entry: Entry) -> None:
         if entry["kind"] == "warning":
             warn(f"{entry['source']}: {entry['message']}")
         elif entry["kind"] == "link":

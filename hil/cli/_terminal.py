@@ -31,7 +31,7 @@ def warn(text: object) -> None:
     say(text, label="warning: ", colour="yellow", err=True)
 
 
-def complain(error: BaseException) -> None:
+def print_error(error: BaseException) -> None:
     if trace := getattr(error, "trace", ""):
         say(trace, err=True)
     say(error, label="error: ", colour="red", err=True)

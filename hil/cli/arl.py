@@ -60,7 +60,7 @@ def command(
 
         common: dict[str, Any] = {"runs": runs, "seed": seed or 0, "progress": advance}
         zero = run_lengths(block, shift, **common)
-        quiet = zero if shift == Shift() else run_lengths(block, **common)
+        in_control = zero if shift == Shift() else run_lengths(block, **common)
         try:
             steady = run_lengths(block, shift, after=after, cyclical=cyclical, **common)
         except InputError as error:
@@ -69,13 +69,13 @@ def command(
             warn(error)
             steady = None
 
-    rows = {"zero_state": zero, "steady_state": steady, "in_control": quiet}
+    rows = {"zero_state": zero, "steady_state": steady, "in_control": in_control}
     if as_json:
         print_json(
             {"type": chart, "limit": block.limit, "shift": dataclasses.asdict(shift), "runs": runs}
             | _figures(steady if steady and steady_state else zero)
             | {key: lengths and _figures(lengths) for key, lengths in rows.items()}
-            | {"after": after, "early_false_alarm": [_early(quiet, n) for n in _EARLY]}
+            | {"after": after, "early_false_alarm": [_early(in_control, n) for n in _EARLY]}
         )
         return
     changes = [
@@ -87,7 +87,7 @@ def command(
         f", limit {block.limit:.5g}, {', '.join(changes) or 'no shift'}, {runs:,} runs", label=chart
     )
     titles = {"Zero state": zero, f"Steady state, after {after}": steady}
-    _print(titles | ({"In control, zero state": quiet} if changes else {}), quiet)
+    _print(titles | ({"In control, zero state": in_control} if changes else {}), in_control)
 
 
 def _build(name: str, assignments: list[str] | None, **options: Any) -> Any:
@@ -124,12 +124,12 @@ def _figures(lengths: "RunLengths") -> dict[str, float]:
     return {"arl": lengths.arl, "standard_error": lengths.standard_error, "median": lengths.median}
 
 
-def _early(quiet: "RunLengths", sample: int) -> dict[str, float]:
-    chance, error = quiet.alarm_by(sample)
+def _early(in_control: "RunLengths", sample: int) -> dict[str, float]:
+    chance, error = in_control.alarm_by(sample)
     return {"by_sample": sample, "probability": chance, "standard_error": error}
 
 
-def _print(rows: dict[str, "RunLengths | None"], quiet: "RunLengths") -> None:
+def _print(rows: dict[str, "RunLengths | None"], in_control: "RunLengths") -> None:
     table = [("", "ARL", "standard error", "median")]
     table += [
         (
@@ -143,5 +143,5 @@ def _print(rows: dict[str, "RunLengths | None"], quiet: "RunLengths") -> None:
     ]
     say_rows(table)
     for sample in _EARLY:
-        chance, error = quiet.alarm_by(sample)
+        chance, error = in_control.alarm_by(sample)
         say(f"  False alarm by sample {sample}: {chance:.2%} ± {error:.2%}")

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
-from hil.cli import _options, _series, _source, _targets
+from hil.cli import _options, _saving, _series, _table_file
 from hil.cli._numbers import digits_between, whole_numbers
 from hil.cli._options import flag, option
 from hil.cli._terminal import aligned
@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from hil.identification.changes import ChangePoint, LevelShift
 
 
-@_source.reads_table
+@_table_file.reads_table
 def command(
-    source: _source.Source,
-    columns: _source.Columns = None,
+    source: _table_file.TableFile,
+    columns: _table_file.Columns = None,
     max_order: _series.MaxOrder = 10,
     window: Annotated[str | None, option("A,B", "Use samples A+1 to B. Default: all.")] = None,
     candidates: Annotated[str | None, option("A,B", "Look for the change from A+1 to B.")] = None,
@@ -21,9 +21,9 @@ def command(
         bool, flag("--level", "Look for a step in the mean, not in the dynamics.")
     ] = False,
     remove_mean: _series.RemoveMean = False,
-    to: _targets.Picture = None,
+    to: _saving.Picture = None,
     overwrite: _options.Overwrite = False,
-    no_picture: _targets.NoPicture = False,
+    no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Find the sample at which a series changes."""
@@ -32,7 +32,7 @@ def command(
     spans = _pair("--window", window), _pair("--candidates", candidates)
     if level and any(spans):
         raise InputError("--level searches the whole column. Leave out --window and --candidates.")
-    picture = None if no_picture else _targets.picture_path(to, f"{source.stem}-changes", overwrite)
+    picture = None if no_picture else _saving.picture_path(to, f"{source.stem}-changes", overwrite)
     names, series = _series.read_series(source, columns, remove_mean)
     found = level_shift(series) if level else change_point(series, max_order, *spans)
     facts = _as_json(found) if as_json else _as_lines(found)

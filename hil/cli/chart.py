@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
-from hil.cli import _chart_options, _options, _source, _targets
+from hil.cli import _chart_options, _options, _saving, _table_file
 from hil.cli._numbers import digits_between
 from hil.cli._options import flag, option
 from hil.cli._terminal import print_json, say, say_files, say_rows, warn
@@ -19,13 +19,13 @@ _LINES = ("center", "lower", "upper")
 _ALARMS_SHOWN = 12
 
 
-@_source.reads_table
+@_table_file.reads_table
 def command(
-    source: _source.Source,
+    source: _table_file.TableFile,
     chart: Annotated[
         str, option("TYPE", "Such as xbar, ewma, cusum, t2, mewma or profile.", "--type")
     ] = "individuals",
-    columns: _source.Columns = None,
+    columns: _table_file.Columns = None,
     subgroup: Annotated[
         str | None, option("C", "The column that names each row's subgroup or profile.")
     ] = None,
@@ -50,9 +50,9 @@ def command(
         str | None, option("LOW,HIGH", "Limits for Cp and Cpk. One may be left empty.")
     ] = None,
     assignments: _chart_options.Keys = None,
-    to: _targets.Picture = None,
+    to: _saving.Picture = None,
     overwrite: _options.Overwrite = False,
-    no_picture: _targets.NoPicture = False,
+    no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Draw a control chart of a table or a recorded run."""
@@ -65,7 +65,7 @@ def command(
             "a playback block."
         )
     stem = f"{source.stem}-{chart.rpartition(':')[2]}"
-    picture = None if no_picture else _targets.picture_path(to, stem, overwrite)
+    picture = None if no_picture else _saving.picture_path(to, stem, overwrite)
     table = source.read()
     keys = _chart_options.chart_keys(
         chart,
@@ -106,7 +106,7 @@ def _add_times(samples: "Samples", times: list[float]) -> None:
 
 
 def _positions(table: "Table", text: str) -> str | list[float]:
-    if "," not in text or _source.is_column(table, text):
+    if "," not in text or _table_file.is_column(table, text):
         return text
     try:
         return [float(part) for part in text.split(",")]

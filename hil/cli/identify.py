@@ -1,7 +1,7 @@
 import dataclasses
 from typing import TYPE_CHECKING, Annotated, Any
 
-from hil.cli import _options, _source, _targets
+from hil.cli import _options, _saving, _table_file
 from hil.cli._numbers import whole_numbers
 from hil.cli._options import flag, option
 from hil.cli._terminal import print_json, say, say_files, say_rows, warn
@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from hil.identification import Identification
 
 
-@_source.reads_table
+@_table_file.reads_table
 def command(
-    source: _source.Source,
+    source: _table_file.TableFile,
     cause: Annotated[str, option("C", "The input column: a name or a number from 1.", "--input")],
     effect: Annotated[str, option("C", "The output column.", "--output")],
     orders: Annotated[
@@ -23,8 +23,8 @@ def command(
     fit_rows: Annotated[
         int | None, option("N", "Fit the first N rows and validate on the rest. Default: 70%.")
     ] = None,
-    time: _source.Time = None,
-    period: _source.Period = None,
+    time: _table_file.Time = None,
+    period: _table_file.Period = None,
     resample: Annotated[float | None, option("SECONDS", "Give the model another period.")] = None,
     method: Annotated[str, option("NAME", "ewma, ewma-ls, ewma-iv, ls, gls or iv4.")] = "ewma",
     weight: Annotated[float | None, option("X", "The EWMA's weight. Default: the best.")] = None,
@@ -39,11 +39,11 @@ def command(
     from_rest: Annotated[
         bool, flag("--from-rest", "The signals are deviations from a starting rest.")
     ] = False,
-    save: _targets.ModelFile = None,
+    save: _saving.ModelFile = None,
     no_save: Annotated[bool, flag("--no-save", "Write no model file.")] = False,
-    to: _targets.Picture = None,
+    to: _saving.Picture = None,
     overwrite: _options.Overwrite = False,
-    no_picture: _targets.NoPicture = False,
+    no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Fit a model to a test in a table or a recorded run."""
@@ -51,9 +51,9 @@ def command(
 
     if to and to.suffix.lower() == ".json":
         raise InputError(f"--to names the picture. For the model file, give --save {to}.")
-    model_file = _targets.model_path(save, source.file, overwrite)
+    model_file = _saving.model_path(save, source.file, overwrite)
     stem = str(model_file.with_suffix(""))
-    picture = None if no_picture else _targets.picture_path(to, stem, overwrite)
+    picture = None if no_picture else _saving.picture_path(to, stem, overwrite)
     table = source.read()
     found = identify(
         read_record(table, cause, effect, time=time, period=period, resample=resample),
@@ -108,7 +108,7 @@ def _as_json(found: "Identification") -> dict[str, Any]:
 
 
 def _print(found: "Identification") -> None:
-    from hil.identification.fitting.wording import facts, pi_table, structure_table
+    from hil.identification.fitting.summary import facts, pi_table, structure_table
 
     sections = {
         "Model of {1} from {0}".format(*found.record.names): list(map(list, facts(found).items())),

@@ -8,7 +8,7 @@ import typer
 from hil.cli import _options
 from hil.cli._options import flag, option
 from hil.cli._status import Status
-from hil.cli._terminal import complain, say
+from hil.cli._terminal import print_error, say
 from hil.cli._verdict import print_result
 from hil.errors import InputError, RunAborted
 
@@ -65,8 +65,8 @@ def command(
             "--host and --port belong to --watch. For a serial port, use --set NAME.port=PORT."
         )
 
-    def hear(entry: "Entry") -> None:
-        status.hear(entry)
+    def on_event(entry: "Entry") -> None:
+        status.on_event(entry)
         if watcher:
             watcher.hear(entry)
 
@@ -75,7 +75,7 @@ def command(
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
         out = stack.enter_context(folder_for(document.name, out))
         stack.callback(status.stop)
-        loop = Loop(document, seed=seed, set=overrides, out=out, on_event=hear)
+        loop = Loop(document, seed=seed, set=overrides, out=out, on_event=on_event)
         result, exit_status = _run(loop, status, watcher)
 
     report = None
@@ -86,7 +86,7 @@ def command(
         if not no_report and (exit_status < 128 or exit_status == _CTRL_C):
             report = write_report(result)
     except InputError as error:  # The verdict stands, and is still worth printing.
-        complain(error)
+        print_error(error)
         exit_status = max(exit_status, 2)
     print_result(result, report, as_json)
     raise typer.Exit(exit_status)
@@ -106,7 +106,7 @@ def _run(loop: "Loop", status: Status, watcher: "Watcher | None") -> tuple["Resu
         if error.result is None:
             raise
         status.stop()
-        complain(error)
+        print_error(error)
         return error.result, 3
     except (KeyboardInterrupt, Terminated) as stop:
         if not loop.tick:

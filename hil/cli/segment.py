@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
-from hil.cli import _options, _series, _source, _targets
+from hil.cli import _options, _saving, _series, _table_file
 from hil.cli._options import option
 from hil.cli._terminal import aligned, warn
 
@@ -10,25 +10,25 @@ if TYPE_CHECKING:
 _SHOWN = 30
 
 
-@_source.reads_table
+@_table_file.reads_table
 def command(
-    source: _source.Source,
-    columns: _source.Columns = None,
+    source: _table_file.TableFile,
+    columns: _table_file.Columns = None,
     max_order: _series.MaxOrder = 10,
     block: Annotated[int | None, option("L", "Samples in a block. Default: 200.")] = None,
     margin: Annotated[
         float, option("X", "The AIC that a cut must save. 20 stops false ones.")
     ] = 0.0,
     remove_mean: _series.RemoveMean = False,
-    to: _targets.Picture = None,
+    to: _saving.Picture = None,
     overwrite: _options.Overwrite = False,
-    no_picture: _targets.NoPicture = False,
+    no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,
 ) -> None:
     """Cut a series wherever its dynamics change."""
     from hil.identification.changes import segment
 
-    picture = None if no_picture else _targets.picture_path(to, f"{source.stem}-changes", overwrite)
+    picture = None if no_picture else _saving.picture_path(to, f"{source.stem}-changes", overwrite)
     names, series = _series.read_series(source, columns, remove_mean)
     found = segment(series, max_order, block, margin=margin)
     if skipped := sum(each.decision == "skipped" for each in found.blocks):

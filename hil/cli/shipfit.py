@@ -1,7 +1,7 @@
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
-from hil.cli import _options, _source, _targets
+from hil.cli import _options, _saving, _table_file
 from hil.cli._options import option
 from hil.cli._terminal import print_json, say, say_rows, warn
 
@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from hil.identification import Model
 
 
-@_source.reads_table
+@_table_file.reads_table
 def command(
-    source: _source.Source,
+    source: _table_file.TableFile,
     rudder: Annotated[
         str | None, option("C", "The rudder order's column. Default: found by its name.")
     ] = None,
@@ -26,19 +26,19 @@ def command(
         float, option("SECONDS", "Use the record from so many seconds in.", "--from")
     ] = 0,
     until: Annotated[float | None, option("SECONDS", "Use it up to so many seconds in.")] = None,
-    time: _source.Time = None,
-    period: _source.Period = None,
+    time: _table_file.Time = None,
+    period: _table_file.Period = None,
     resample: Annotated[
         float | None, option("SECONDS", "The model's period. Default: the rows', but at least 1 s.")
     ] = None,
-    save: _targets.ModelFile = None,
+    save: _saving.ModelFile = None,
     overwrite: _options.Overwrite = False,
     as_json: _options.Json = False,
 ) -> None:
     """Fit an autopilot's model of a ship to a sea trial."""
     from hil.identification import fit_ship, nomoto_figures, read_trial
 
-    model_file = _targets.model_path(save, source.file, overwrite)
+    model_file = _saving.model_path(save, source.file, overwrite)
     table = source.read()
     log = read_trial(
         table,

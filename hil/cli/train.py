@@ -43,7 +43,9 @@ def command(
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
         folder = stack.enter_context(folder_for(Path(exercise).stem, out))
         if headless:
-            debrief = train(exercise, actions=actions, seed=seed, out=folder, on_event=_hear)
+            debrief = train(
+                exercise, actions=actions, seed=seed, out=folder, on_event=_show_warning
+            )
         else:
             import hil.console
 
@@ -55,7 +57,7 @@ def command(
                     host=host,
                     port=port,
                     open_browser=not no_browser,
-                    on_event=_hear,
+                    on_event=_show_warning,
                 )
             except (KeyboardInterrupt, SystemExit, RunAborted):
                 if (folder / "debrief.html").exists():
@@ -70,7 +72,7 @@ def command(
     raise typer.Exit(0 if debrief.passed else 1)
 
 
-def _hear(entry: "Entry") -> None:
+def _show_warning(entry: "Entry") -> None:
     if entry["kind"] == "warning":
         warn(f"{entry['source']}: {entry['message']}")
 

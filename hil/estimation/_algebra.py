@@ -40,14 +40,14 @@ def multiply(left: Array, right: Array, out: Array, rows: int, depth: int, colum
 
 
 @inner
-def add_sandwich(
-    bread: Array, filling: Array, out: Array, work: Array, rows: int, depth: int
+def add_congruence(
+    outer: Array, middle: Array, out: Array, work: Array, rows: int, depth: int
 ) -> None:
-    """out += bread · filling · breadᵀ, exactly symmetric."""
-    multiply(bread, filling, work, rows, depth, depth)
+    """out += outer · middle · outerᵀ, exactly symmetric."""
+    multiply(outer, middle, work, rows, depth, depth)
     for i in range(rows):
         for m in range(depth):
-            factor = bread[i, m]
+            factor = outer[i, m]
             if factor != 0.0:
                 for j in range(i + 1):
                     out[i, j] += factor * work[j, m]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from hil.estimation._algebra import add_sandwich, copy, dot, factorise, whiten, whiten_rows
+from hil.estimation._algebra import add_congruence, copy, dot, factorise, whiten, whiten_rows
 from hil.estimation._layout import Row, Setting, Shared
 from hil.host.compiling import inner
 from hil.linear.arrays import Array
@@ -49,7 +49,7 @@ def _guard(settings: Array, shared: Array, vectors: Array, p: Array, r: int, k: 
 @inner
 def fuse_robustly(settings: Array, shared: Array, vectors: Array, p: Array, r: int, k: int) -> None:
     """Fuse the whitened channels one by one, the least surprising first, each with its weight."""
-    x, readings, surprise = vectors[Row.X], vectors[Row.SPARE], vectors[Row.WORK]
+    x, readings, squared_scores = vectors[Row.X], vectors[Row.SPARE], vectors[Row.WORK]
     root, kept, before = shared[Shared.UPPER], shared[Shared.WORK], shared[Shared.PRIOR]
     dof, gain = settings[Setting.DOF], shared[Shared.GAIN, 0]
     scale = 1 - 2 / dof  # s² of a t distribution with unit variance
@@ -66,11 +66,11 @@ def fuse_robustly(settings: Array, shared: Array, vectors: Array, p: Array, r: i
     for _ in range(k):
         channel, least = -1, math.inf
         for i in range(k):
-            if surprise[i] < least:
-                channel, least = i, surprise[i]
+            if squared_scores[i] < least:
+                channel, least = i, squared_scores[i]
         if channel < 0:
             break
-        surprise[channel], row = math.nan, shared[Shared.SEEN, channel]
+        squared_scores[channel], row = math.nan, shared[Shared.SEEN, channel]
         error, variance = readings[channel] - dot(row, x, r), _spread_along(p, row, gain, r)
         weight = (dof + 1) / (dof + error * error / (variance + scale))
         vectors[Row.WEIGHT, channel], noise = weight, scale / weight
@@ -83,4 +83,4 @@ def fuse_robustly(settings: Array, shared: Array, vectors: Array, p: Array, r: i
             kept[i, i] -= 1.0
             for j in range(i + 1):
                 p[i, j] = noise * gain[i] * gain[j]
-        add_sandwich(kept, before, p, shared[Shared.PRODUCT], r, r)
+        add_congruence(kept, before, p, shared[Shared.PRODUCT], r, r)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from hil.estimation._algebra import (
-    add_sandwich,
+    add_congruence,
     clear,
     copy,
     dot,
@@ -33,7 +33,7 @@ def predict(shared: Array, vectors: Array, p: Array, given: Array, r: int, k: in
         predicted[i] = dot(a[i], vectors[Row.X], r) + dot(shared[Shared.B, i], held, inputs)
         for j in range(i + 1):
             prior[i, j] = vectors[Row.INFLATION, i] * q[i, j] * vectors[Row.INFLATION, j]
-    add_sandwich(a, p, prior, shared[Shared.PRODUCT], r, r)
+    add_congruence(a, p, prior, shared[Shared.PRODUCT], r, r)
     for i in range(k):
         is_present = abs(given[i]) < _LARGEST_READING
         vectors[Row.READING, i] = given[i] - vectors[Row.Y0, i] if is_present else math.nan
@@ -47,7 +47,7 @@ def innovate(shared: Array, vectors: Array, r: int, k: int) -> float:
     """Find L = chol(C Pp Cᵀ + R), n = L⁻¹ e and Gᵀ = L⁻¹ C Pp (SPREAD). Return D = nᵀn."""
     root, spread = shared[Shared.ROOT], shared[Shared.SPREAD]
     copy(shared[Shared.R], root, k, k)
-    add_sandwich(shared[Shared.SEEN], shared[Shared.PRIOR], root, spread, k, r)
+    add_congruence(shared[Shared.SEEN], shared[Shared.PRIOR], root, spread, k, r)
     factorise(root, vectors, k)
     whiten_rows(root, spread, k, r)
     for i in range(k):
@@ -70,7 +70,7 @@ def correct(shared: Array, vectors: Array, x: Array, p: Array, r: int, k: int) -
     kept = shared[Shared.WORK]
     multiply(gain, shared[Shared.SEEN], kept, r, k, r)
     for i in range(r):
-        kept[i, i] -= 1.0  # K C − I, whose sign the sandwich squares away
+        kept[i, i] -= 1.0  # K C − I, whose sign squares away
     clear(p, r)
-    add_sandwich(kept, shared[Shared.PRIOR], p, shared[Shared.PRODUCT], r, r)
-    add_sandwich(gain, shared[Shared.R], p, shared[Shared.PRODUCT], r, k)
+    add_congruence(kept, shared[Shared.PRIOR], p, shared[Shared.PRODUCT], r, r)
+    add_congruence(gain, shared[Shared.R], p, shared[Shared.PRODUCT], r, k)

@@ -36,7 +36,9 @@ def _report(
 
 
 @inner
-def _testify(settings: Array, shared: Array, vectors: Array, out: Array, r: int, k: int) -> None:
+def _write_for_charts(
+    settings: Array, shared: Array, vectors: Array, out: Array, r: int, k: int
+) -> None:
     """Write what the charts read: L⁻¹ (y − ŷ), and then the forecast's distance from target."""
     x = vectors[Row.X] if settings[Setting.UPDATED] else vectors[Row.PREDICTED]
     off_target, root = vectors[Row.WORK], shared[Shared.NOMINAL]
@@ -87,4 +89,4 @@ def advance(
                 renew_shapes(shared, scores, vectors, kind == Kind.MGLF_S, r, k)
             _report(settings, shared, vectors, distance, signals[run, sample], r, k)
             if evidence.shape[2]:
-                _testify(settings, shared, vectors, evidence[run, sample], r, k)
+                _write_for_charts(settings, shared, vectors, evidence[run, sample], r, k)

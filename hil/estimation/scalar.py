@@ -70,17 +70,17 @@ class ScalarFilter:
         self._method, self._q = methods.index(method), float(q)
         scale = r * (dof - 2) / dof
         self._tuning = (scale, float(dof), float(sensitivity), float(cutoff), float(iterations))
-        self._belief = (float(x0), float(p0))
+        self._estimate = (float(x0), float(p0))
         self._filter(np.zeros((0, 0)))  # Compiles now, not on the first tick.
 
     def step(self, y: float) -> list[float]:
         signals: list[float] = self._filter(np.array([[y]], dtype=float))[0, 0].tolist()
-        self._belief = (signals[0], signals[1])
+        self._estimate = (signals[0], signals[1])
         return signals
 
     def _filter(self, readings: Array) -> Array:
         signals = np.empty((*readings.shape, len(self.outputs)))
-        _advance(self._method, self._q, self._tuning, self._belief, readings, signals)
+        _advance(self._method, self._q, self._tuning, self._estimate, readings, signals)
         return signals
 
 

@@ -1,4 +1,4 @@
-"""python-control systems as the plant and controller blocks see them: ports, matrices, motion."""
+"""python-control systems as the plant and controller blocks see them: ports, matrices, state."""
 
 from __future__ import annotations
 
@@ -127,7 +127,7 @@ def integrate(rates: _Rates, state: ArrayLike, start: float, end: float) -> Arra
     )
 
 
-class Motion:
+class NonlinearState:
     """The state of a nonlinear system, moved on a period at a time with its inputs held.
 
     ``params`` overrides the system's own.

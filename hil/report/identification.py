@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from hil.identification import Identification
-from hil.identification.fitting.wording import cost_words, facts, pi_table, structure_table
+from hil.identification.fitting.summary import cost_words, facts, pi_table, structure_table
 from hil.linear.arrays import Array
 from hil.report.envelope import Envelope
 from hil.report.page import write_page

@@ -13,8 +13,8 @@ import numpy as np
 from hil.blocks import Emit, Placement, ignore, require_finite
 from hil.errors import InputError
 from hil.tables import Table, read_table
-from hil.tables.clock import may_be_dates
 from hil.tables.columns import Floats
+from hil.tables.numeric_times import may_be_dates
 from hil.tables.options import EmptyRows
 from hil.tables.table import folded
 

@@ -28,10 +28,10 @@ else:
 BEYOND_LIMITS = "beyond limits"
 
 # Squares of these stay finite. An overflow would leave NaN in a chart's state, and blind it.
-_LARGEST_READING, _WILDEST_SCORE = 1e150, 1e100
+_LARGEST_READING, _SCORE_CLIP = 1e150, 1e100
 
 
-class Signal(NamedTuple):
+class Violation(NamedTuple):
     """A rule that a sample breaks. A change of ``side`` or ``cause`` makes it a new alarm."""
 
     rule: str
@@ -40,7 +40,8 @@ class Signal(NamedTuple):
     cause: str | None = None
 
 
-Shown = tuple[tuple[float, ...], list[Signal]]
+Shown = tuple[tuple[float, ...], list[Violation]]
+"""A chart's outputs for one sample, and the rules that it breaks."""
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -102,10 +103,10 @@ class Chart(ABC):
         if sample is None or scores is None:
             return (math.nan, *self._shown[1:])
         level = self.detector.kernel(scores, self._state, self._settings(sample))
-        self._shown, signals = self._show(sample, scores, level)
+        self._shown, violations = self._show(sample, scores, level)
         self._judged += 1
-        if signals or self._standing:
-            self._announce(signals)
+        if violations or self._standing:
+            self._announce(violations)
         return self._shown
 
     def learn(self, samples: Sequence[Sample | None]) -> None:
@@ -187,10 +188,10 @@ class Chart(ABC):
 
     def _bounded(self, sample: Sample) -> Sequence[float]:
         scores = self._scores(sample)
-        if math.hypot(*scores) < _WILDEST_SCORE:
+        if math.hypot(*scores) < _SCORE_CLIP:
             return scores
-        finite = np.nan_to_num(scores, nan=_WILDEST_SCORE)
-        return list(finite.clip(-_WILDEST_SCORE, _WILDEST_SCORE).tolist())
+        finite = np.nan_to_num(scores, nan=_SCORE_CLIP)
+        return list(finite.clip(-_SCORE_CLIP, _SCORE_CLIP).tolist())
 
     def _whitened(self, sample: Sample | None) -> Sequence[float] | None:
         scores = None if sample is None else self._bounded(sample)
@@ -218,17 +219,17 @@ class Chart(ABC):
         for each in samples if self._whitener else ():
             self._whitened(each)
 
-    def _announce(self, signals: list[Signal]) -> None:
-        for rule, message, side, cause in signals:
+    def _announce(self, violations: list[Violation]) -> None:
+        for rule, message, side, cause in violations:
             if (rule, side, cause) not in self._standing:
                 self.emit("alarm", message, rule=rule, **({"cause": cause} if cause else {}))
-        self._standing = [(signal.rule, signal.side, signal.cause) for signal in signals]
-        self._alarmed += bool(signals)
+        self._standing = [(each.rule, each.side, each.cause) for each in violations]
+        self._alarmed += bool(violations)
 
 
-def beyond(statistic: float, side: int = 1) -> Signal:
+def beyond(statistic: float, side: int = 1) -> Violation:
     words = "above the upper" if side > 0 else "below the lower"
-    return Signal(BEYOND_LIMITS, f"{statistic:.5g} is {words} limit", side)
+    return Violation(BEYOND_LIMITS, f"{statistic:.5g} is {words} limit", side)
 
 
 def require_weight(**values: float) -> None:

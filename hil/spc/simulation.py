@@ -78,7 +78,7 @@ def run_lengths(
         raise InputError(f"seed must be 0 or more, not {seed}.")
     shift, dimension = shift or Shift(), chart.detector.dimension
     scores = chart.shifted(shift) if hasattr(chart, "shifted") else moved(dimension, shift)
-    experiment = _Experiment(
+    experiment = _Simulation(
         chart.detector, scores, np.array([chart.limit], float), after, cyclical
     )
     return RunLengths(experiment.run(runs, seed, workers, progress)[:, 0])
@@ -151,12 +151,12 @@ def find_limit(detector: Detector, arl0: float, *, runs: int | None = None) -> f
 
 
 def _in_control(detector: Detector, limits: Array, runs: int, seed: int, longest: int) -> Array:
-    experiment = _Experiment(detector, moved(detector.dimension, Shift()), limits, cut_at=longest)
+    experiment = _Simulation(detector, moved(detector.dimension, Shift()), limits, cut_at=longest)
     return np.asarray(experiment.run(runs, seed).mean(axis=0))
 
 
 @dataclass
-class _Experiment:
+class _Simulation:
     """With ``cut_at``, a run that gets so long counts as ending there."""
 
     detector: Detector
@@ -182,7 +182,7 @@ class _Experiment:
             try:
                 for batch, whole in zip(batches, pool.map(fill, batches, streams), strict=True):
                     if not whole:
-                        raise InputError(self._hopeless())
+                        raise InputError(self._why_unfinished())
                     if progress:
                         progress(len(batch))
             finally:
@@ -209,7 +209,7 @@ class _Experiment:
 
         return fill
 
-    def _hopeless(self) -> str:
+    def _why_unfinished(self) -> str:
         never = f"A run went {_LONGEST:,} samples without an alarm"
         if self.after and not self.cyclical:
             never += f", or none lasted the {self.after:,} samples before the shift"

@@ -58,7 +58,7 @@ class Whitener:
         self._standardise = np.linalg.inv(np.linalg.cholesky(self._noise))
         # The state is the last m samples, newest first. Until they are known it has their spread.
         past = rows[:, width:]
-        self._past, self._doubt = np.zeros(past.shape[1]), past.T @ past / len(past)
+        self._past, self._covariance = np.zeros(past.shape[1]), past.T @ past / len(past)
         self._unbroken = 0
 
     def whiten(self, scores: Array | None) -> Array | None:
@@ -70,17 +70,17 @@ class Whitener:
             return np.asarray(self._standardise @ (scores - forecast))
         mean, white = np.concatenate([forecast, self._past]), None
         transition = np.vstack([self.coefficients, np.eye(size)])
-        doubt = transition @ self._doubt @ transition.T
-        doubt[:width, :width] += self._noise
+        covariance = transition @ self._covariance @ transition.T
+        covariance[:width, :width] += self._noise
         if scores is not None:
-            root = np.linalg.cholesky(doubt[:width, :width])
+            root = np.linalg.cholesky(covariance[:width, :width])
             white, gain = (
                 np.linalg.solve(root, scores - forecast),
-                np.linalg.solve(root, doubt[:width]),
+                np.linalg.solve(root, covariance[:width]),
             )
-            mean, doubt = mean + gain.T @ white, doubt - gain.T @ gain
+            mean, covariance = mean + gain.T @ white, covariance - gain.T @ gain
         self._unbroken = 0 if scores is None else self._unbroken + 1
-        self._past, self._doubt = mean[:size], doubt[:size, :size]
+        self._past, self._covariance = mean[:size], covariance[:size, :size]
         return None if white is None else np.asarray(white, float)
 
 

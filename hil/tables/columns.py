@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.tables.numerals import evident_mark, is_missing, is_number, parse_number, reads_two_ways
-from hil.tables.timestamps import DAY, Moment, is_moment, parse_moment
+from hil.tables.timestamps import DAY, Timestamp, is_timestamp, parse_timestamp
 
 Floats = NDArray[np.float64]
 
@@ -110,7 +110,7 @@ class TextColumn:
 
     def seconds(self) -> Floats:
         cells = self.text.split(JOINER)
-        if not is_moment(next((cell for cell in cells if not is_missing(cell)), "")):
+        if not is_timestamp(next((cell for cell in cells if not is_missing(cell)), "")):
             return self.numbers()
         if self.notation.day_first is None:
             return _elapsed_in_evident_order(cells)
@@ -150,7 +150,7 @@ def _why_not_a_number(cell: str, mark: str) -> str:
             f"{quoted(cell)} is not a number when the decimal mark is '{mark}'. Use one mark "
             f"throughout, or set decimal to '{',' if mark == '.' else '.'}'."
         )
-    if is_moment(cell):
+    if is_timestamp(cell):
         return f"{quoted(cell)} is a date or time, not a number. Correct it or use another column."
     return f"{quoted(cell)} is not a number. Correct it, or empty the cell if there is no reading."
 
@@ -193,22 +193,22 @@ def _elapsed_in_evident_order(cells: list[str]) -> Floats:
 def _elapsed(cells: Sequence[str], day_first: bool | None) -> Floats:
     """Return seconds since the first timestamp."""
     seconds = np.full(len(cells), math.nan)
-    first: Moment | None = None
+    first: Timestamp | None = None
     for row, cell in enumerate(cells):
-        moment = parse_moment(cell, day_first)
-        if moment is None:
+        timestamp = parse_timestamp(cell, day_first)
+        if timestamp is None:
             if is_missing(cell):
                 continue
             raise CellError(row, _why_not_a_time(cell))
-        first = first or moment
-        if (moment.dated, moment.zoned) != (first.dated, first.zoned):
-            part = "date" if moment.dated != first.dated else "time zone"
+        first = first or timestamp
+        if (timestamp.dated, timestamp.zoned) != (first.dated, first.zoned):
+            part = "date" if timestamp.dated != first.dated else "time zone"
             raise CellError(
                 row,
                 f"only one of {quoted(cell)} and the column's first time has a {part}. "
                 "Write every time in the same way.",
             )
-        seconds[row] = (moment.whole - first.whole) + (moment.fraction - first.fraction)
+        seconds[row] = (timestamp.whole - first.whole) + (timestamp.fraction - first.fraction)
     if first and not first.dated:
         # A clock that goes back by over half a day has passed midnight.
         known = ~np.isnan(seconds)
@@ -217,7 +217,7 @@ def _elapsed(cells: Sequence[str], day_first: bool | None) -> Floats:
 
 
 def _why_not_a_time(cell: str) -> str:
-    if is_moment(cell):
+    if is_timestamp(cell):
         return (
             f"{quoted(cell)} is not a date in this order of day and month. "
             "Use one order throughout, and set day_first to match it."

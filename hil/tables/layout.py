@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.tables.columns import quoted
 from hil.tables.numerals import evident_mark, is_missing, is_number, parse_number
 from hil.tables.table import Heading
-from hil.tables.timestamps import is_moment
+from hil.tables.timestamps import is_timestamp
 
 Row = tuple[int, list[str]]
 """A line number and the cells on that line."""
@@ -49,7 +49,7 @@ class Layout:
 
 def is_value(cell: str) -> bool:
     """Say whether a cell holds a number, a date or a time."""
-    return is_number(cell) or is_moment(cell)
+    return is_number(cell) or is_timestamp(cell)
 
 
 def is_word(cell: str) -> bool:

@@ -10,11 +10,11 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.tables.clock import TIME_NAME, bare_name
 from hil.tables.columns import JOINER, CellError, Notation, TextColumn
 from hil.tables.layout import is_word
+from hil.tables.numeric_times import TIME_NAME, bare_name
 from hil.tables.table import Heading
-from hil.tables.timestamps import is_moment
+from hil.tables.timestamps import is_timestamp
 
 _TOTAL = re.compile(r"((grand )?totals?|sum(me)?|gesamt|mean|average|avg)[.:]?")
 _STATISTIC = re.compile(r"(min(imum)?|max(imum)?|median|count|range|std?\.? ?(dev)?|sd)[.:]?")
@@ -66,7 +66,7 @@ def with_missing_rows(
 def _holds_labels(text: str) -> bool:
     """Rows that carry their own names or timestamps do not depend on their position."""
     cells = text.split(JOINER, 100)[:100]
-    return 2 * sum(is_moment(cell) or is_word(cell) for cell in cells) > len(cells)
+    return 2 * sum(is_timestamp(cell) or is_word(cell) for cell in cells) > len(cells)
 
 
 def _rises(column: TextColumn, following: NDArray[np.intp]) -> bool:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.errors import InputError, suggest
-from hil.tables.clock import from_spreadsheet_dates, seconds_in_unit
 from hil.tables.columns import CellError, Column, Floats
+from hil.tables.numeric_times import from_spreadsheet_dates, seconds_in_unit
 
 _NAME_AND_UNIT = re.compile(
     r"(?P<name>.+?)(?:[(（](?P<round>.{1,40})[)）]|\[(?P<square>.{1,40})\])"

@@ -44,7 +44,7 @@ _WITHIN_THE_HOUR = re.compile(
 )
 
 
-class Moment(NamedTuple):
+class Timestamp(NamedTuple):
     """Whole seconds are kept apart from the fraction, so a difference loses no digits."""
 
     whole: int
@@ -53,39 +53,39 @@ class Moment(NamedTuple):
     zoned: bool
 
 
-def parse_moment(cell: str, day_first: bool | None) -> Moment | None:
-    """Return the moment in a cell, or None. Unless told, only 31.12.2024 has its day first."""
+def parse_timestamp(cell: str, day_first: bool | None) -> Timestamp | None:
+    """Return the timestamp in a cell, or None. Unless told, only 31.12.2024 has its day first."""
     # Rows share their date, hour and zone with their neighbours, so those are parsed once.
     if match := _WITHIN_THE_HOUR.fullmatch(cell):
         before, minute, second, digits, after = match.groups()
         if hour := _start_of_hour(before, after, day_first):
             whole = hour.whole + 60 * int(minute) + int(second or 0)
-            return Moment(whole, float(f".{digits}") if digits else 0.0, hour.dated, hour.zoned)
+            return Timestamp(whole, float(f".{digits}") if digits else 0.0, hour.dated, hour.zoned)
     return _parse(cell, day_first)
 
 
 @lru_cache(maxsize=64)
-def _start_of_hour(before: str, after: str, day_first: bool | None) -> Moment | None:
+def _start_of_hour(before: str, after: str, day_first: bool | None) -> Timestamp | None:
     return _parse(f"{before}:00:00{after}", day_first)
 
 
-def _parse(cell: str, day_first: bool | None) -> Moment | None:
+def _parse(cell: str, day_first: bool | None) -> Timestamp | None:
     text = " ".join(cell.lower().split())
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
             try:
-                return _moment(match.groupdict(), day_first)
+                return _timestamp(match.groupdict(), day_first)
             except (KeyError, ValueError):
                 return None
     return None
 
 
-def is_moment(cell: str) -> bool:
+def is_timestamp(cell: str) -> bool:
     """Say whether the cell holds a date or a time, in either order of day and month."""
-    return any(parse_moment(cell, day_first) for day_first in (True, False))
+    return any(parse_timestamp(cell, day_first) for day_first in (True, False))
 
 
-def _moment(parts: dict[str, str], day_first: bool | None) -> Moment:
+def _timestamp(parts: dict[str, str], day_first: bool | None) -> Timestamp:
     dated = "year" in parts
     whole, fraction = _clock(parts, dated) if parts["hour"] else (0, 0.0)
     if dated:
@@ -93,7 +93,7 @@ def _moment(parts: dict[str, str], day_first: bool | None) -> Moment:
     if offset := parts["offset"]:
         minutes = 60 * int(offset[1:3]) + int(offset[3:].lstrip(":") or 0)
         whole += 60 * (minutes if offset[0] == "-" else -minutes)
-    return Moment(whole, fraction, dated, bool(offset or parts["utc"]))
+    return Timestamp(whole, fraction, dated, bool(offset or parts["utc"]))
 
 
 def _date(parts: dict[str, str], day_first: bool | None) -> date:

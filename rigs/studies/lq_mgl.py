@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.estimation import Filter
 from hil.linear.arrays import Array
+from hil.spc.innovations.monitor import InnovationMonitor
 from hil.spc.innovations.statistics import Statistic
-from hil.spc.innovations.watcher import Watcher
 from hil.studies import Cell, Findings, Table, Trial
 from hil_controllers.lq_design import finite_gains
 from hil_rigs.studies._common import Row, batches, read_rows
@@ -59,7 +59,7 @@ def closed_loop(filter: Filter, w: Array, v: Array, limit: float | None) -> tupl
     runs, samples, _ = w.shape
     eye = np.eye(SIZE)
     gains = finite_gains(eye, eye, eye, eye, samples - 1)
-    bank, tally = Watcher(filter, Statistic.SMGLC, 0.0, updated=True).start(runs)
+    bank, running = InnovationMonitor(filter, Statistic.SMGLC, 0.0, updated=True).start(runs)
     states, adjusted = np.empty_like(w), np.ones((runs, samples - 1), bool)
     x, u = np.zeros((runs, SIZE)), np.zeros((runs, SIZE))
     for sample in range(samples):
@@ -67,7 +67,7 @@ def closed_loop(filter: Filter, w: Array, v: Array, limit: float | None) -> tupl
         if sample < samples - 1:
             signals, evidence = bank.evidence((x + v[:, sample])[:, None], u[:, None])
             if limit is not None:
-                adjusted[:, sample] = tally.update(evidence)[:, 0] > limit
+                adjusted[:, sample] = running.update(evidence)[:, 0] > limit
             u = -(signals[:, 0, :SIZE] @ gains[sample].T) * adjusted[:, [sample]]
     return states, adjusted
 

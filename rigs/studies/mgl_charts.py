@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.estimation.process import free_response
 from hil.linear.arrays import Array
-from hil.spc.innovations.statistics import Statistic, Tally
-from hil.spc.innovations.watcher import pooled_limits
+from hil.spc.innovations.monitor import pooled_limits
+from hil.spc.innovations.statistics import RunningStatistic, Statistic
 from hil.studies import Cell, Findings, Trial
 from hil_rigs.studies._common import Row, batches, read_rows
 from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
@@ -86,7 +86,7 @@ def _statistics(job: tuple[_Case, int], rng: np.random.Generator) -> dict[str, A
     bank.aim(0.0, updated=True)
     _, evidence = bank.evidence(readings)
     return {
-        chart: Tally(_STATISTICS[chart], SIZE, _WEIGHT, runs)
+        chart: RunningStatistic(_STATISTICS[chart], SIZE, _WEIGHT, runs)
         .update(evidence)[:, _SHIFT_AT - 1 :]
         .astype(np.float32)
         for chart in (("SMGLC", "MEWMA") if shift else _STATISTICS)

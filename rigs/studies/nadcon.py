@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 
 _SOURCE = "the method is that of Akaike, Kitagawa and Ohtsu; the comparison is this project's own"
 _FRIGATE = "frigate"
-_PID, _NOTCH, _TOLD = "PID", "PID with notch", "PID with notch, retuned for each sea"
+_PID, _NOTCH, _RETUNED = "PID", "PID with notch", "PID with notch, retuned for each sea"
 _CALM, _ALL_WEATHER = "AR, calm trial", "AR, all-weather trial"
 _MINUTE, _NADCON = "NADCON, one-minute blocks", "NADCON"
-_ALL = (_PID, _NOTCH, _TOLD, _CALM, _ALL_WEATHER, _MINUTE, _NADCON)
+_ALL = (_PID, _NOTCH, _RETUNED, _CALM, _ALL_WEATHER, _MINUTE, _NADCON)
 _MAIN, _TRADED = (_PID, _NOTCH, _CALM, _NADCON), (_PID, _NOTCH, _NADCON)
 _HULLS = {_FRIGATE: _ALL, "mariner": _ALL, "full-mariner": _MAIN}
-_THRIFTS = (0.2, 5.0)
+_WEIGHT_SCALES = (0.2, 5.0)
 _BY_THE_MINUTE = {"block": 60, "look_back": 60, "max_order": 15, "margin": 20}
 _BY_THE_MINUTE |= {"servo_lag": 0, "trim_time": 300}
 _MOST_SCORE = {_FRIGATE: 2.5}
@@ -43,11 +43,11 @@ _LEFT_OUT = (
 
 
 class _Entry(NamedTuple):
-    """``thrift`` multiplies both of the rudder's weights in what the autopilot is designed for."""
+    """``weight_scale`` multiplies both rudder weights that the autopilot is designed for."""
 
     hull: str
     autopilot: str
-    thrift: float = 1.0
+    weight_scale: float = 1.0
 
 
 _Measures = dict[_Entry, Array]
@@ -59,7 +59,11 @@ def study(trial: Trial) -> Findings:
     hulls = {_FRIGATE: _MAIN} if trial.quick else _HULLS
     entries = [_Entry(hull, name) for hull, names in hulls.items() for name in names]
     if not trial.quick:
-        entries += [_Entry(_FRIGATE, name, thrift) for name in _TRADED for thrift in _THRIFTS]
+        entries += [
+            _Entry(_FRIGATE, name, weight_scale)
+            for name in _TRADED
+            for weight_scale in _WEIGHT_SCALES
+        ]
     voyages = trial.runs(3 if trial.quick else 20)
     seeds = np.random.default_rng(trial.seed).integers(2**62, size=(voyages, 2)).tolist()
     jobs = [(entry, seed, trial_seed) for entry in entries for seed, trial_seed in seeds]
@@ -81,34 +85,37 @@ def study(trial: Trial) -> Findings:
     )
 
 
-def tuned_pid(hull: str, filter_: str, sea: str = "", thrift: float = 1.0) -> dict[str, Any]:
+def tuned_pid(hull: str, filter_: str, sea: str = "", weight_scale: float = 1.0) -> dict[str, Any]:
     """Return the table of a PID autopilot whose filter is ``plain`` or ``notch``."""
     settings = {
-        (row.pop("hull"), row.pop("filter"), row.pop("sea"), float(row.pop("thrift"))): row
+        (row.pop("hull"), row.pop("filter"), row.pop("sea"), float(row.pop("weight_scale"))): row
         for row in read_rows("nadcon_pid.csv")
-    }[hull, filter_, sea, thrift]
+    }[hull, filter_, sea, weight_scale]
     return {"type": "pid-autopilot"} | {key: float(text) for key, text in settings.items() if text}
 
 
 def _run(job: tuple[_Entry, int, int], _: np.random.Generator) -> Array:
     """The job brings its own seeds, because every autopilot must meet the same seas."""
-    (hull, name, thrift), seed, trial_seed = job
-    if name == _TOLD:  # Each leg is scored as if its settings had been in use all along.
+    (hull, name, weight_scale), seed, trial_seed = job
+    if name == _RETUNED:  # Each leg is scored as if its settings had been in use all along.
         pids = enumerate((tuned_pid(hull, "notch", sea) for sea in SEAS), 1)
         return np.array([sail(hull, pid, seed, legs)[-1] for legs, pid in pids])
     if name in (_PID, _NOTCH):
-        return sail(hull, tuned_pid(hull, "plain" if name == _PID else "notch", "", thrift), seed)
+        pid = tuned_pid(hull, "plain" if name == _PID else "notch", "", weight_scale)
+        return sail(hull, pid, seed)
     autopilot = {
         "type": "nadcon" if name in (_NADCON, _MINUTE) else "ar-autopilot",
         "model": trial_model(hull, trial_seed, len(SEAS) if name == _ALL_WEATHER else 1),
-        "rudder_weight": thrift * _voyage.RUDDER_WEIGHT,
-        "movement_weight": thrift * _voyage.MOVEMENT_WEIGHT,
+        "rudder_weight": weight_scale * _voyage.RUDDER_WEIGHT,
+        "movement_weight": weight_scale * _voyage.MOVEMENT_WEIGHT,
     }
     return sail(hull, autopilot | (_BY_THE_MINUTE if name == _MINUTE else {}), seed)
 
 
 def _rivals(hull: str, measures: _Measures) -> dict[str, Array]:
-    return {e.autopilot: legs for e, legs in measures.items() if (e.hull, e.thrift) == (hull, 1)}
+    return {
+        e.autopilot: legs for e, legs in measures.items() if (e.hull, e.weight_scale) == (hull, 1)
+    }
 
 
 def _ratios(rivals: dict[str, Array], name: str) -> Array:
@@ -169,7 +176,7 @@ def _draw_panel(axes: Axes, points: dict[_Entry, Array], column: int, label: str
         _NADCON: (BLUE, "o-"),
         _NOTCH: (ORANGE, "s--"),
         _PID: (INK, "^:"),
-        _TOLD: (GREY, "v"),
+        _RETUNED: (GREY, "v"),
         _ALL_WEATHER: (GREEN, "D"),
         _CALM: (RED, "X"),
     }

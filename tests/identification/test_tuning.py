@@ -6,7 +6,7 @@ import pytest
 
 import hil
 from hil.identification import Model, suggest_pi
-from hil.identification.models.character import modes
+from hil.identification.models.characteristics import modes
 from hil_rigs.studies._hwang_examples import Setup
 from support.rigs import rig
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.identification.fitting.householder import MOST_COLUMNS, Layout
+from hil.identification.fitting.householder import MOST_COLUMNS, LagLayout
 from hil.linear.arrays import Array
 from hil.linear.lags import lagged
 
@@ -54,13 +54,13 @@ class Autoregression:
         return float(frequencies[self.spectrum(frequencies)[:, 0].argmax()])
 
 
-def ar_layout(max_order: int, channels: int) -> Layout:
+def ar_layout(max_order: int, channels: int) -> LagLayout:
     """Return the layout of `ar_rows`, or refuse an order that cannot be fitted."""
     if not 0 <= max_order < MOST_COLUMNS // channels:
         raise InputError(
             f"max_order must be from 0 to {MOST_COLUMNS // channels - 1}, not {max_order}."
         )
-    return Layout(max_order, channels, channels)
+    return LagLayout(max_order, channels, channels)
 
 
 def ar_rows(series: Array, max_order: int) -> Array:
@@ -68,7 +68,9 @@ def ar_rows(series: Array, max_order: int) -> Array:
     return np.hstack([lagged(series, max_order), series[max_order:]])
 
 
-def best_fit(layout: Layout, triangle: Array, rows: int, corrected: bool = False) -> Autoregression:
+def best_fit(
+    layout: LagLayout, triangle: Array, rows: int, corrected: bool = False
+) -> Autoregression:
     aics = layout.aics(triangle, rows, corrected)
     order, channels = int(aics.argmin()), layout.targets
     coefficients = layout.solve(triangle, order).reshape(order, channels, channels)

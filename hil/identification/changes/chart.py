@@ -79,17 +79,17 @@ class DynamicsChart:
             return
         if self._center is None:
             self._center = complete(series).mean(axis=0)
-        verdict = self._regimes.add(rows - np.tile(self._center, self._order + 1))
-        saved = verdict.pooled - verdict.switched
+        comparison = self._regimes.add(rows - np.tile(self._center, self._order + 1))
+        saved = comparison.pooled - comparison.switched
         self._blocks += 1
         # A regime's first block often straddles the change, and dropping it later is no news.
-        is_news = verdict.has_switched and self._blocks - verdict.blocks_back > 1
-        if verdict.has_switched:
-            self._blocks = verdict.blocks_back
-        self._shown = (saved, self._margin, float(is_news))
-        if is_news:
+        is_new_change = comparison.has_switched and self._blocks - comparison.blocks_back > 1
+        if comparison.has_switched:
+            self._blocks = comparison.blocks_back
+        self._shown = (saved, self._margin, float(is_new_change))
+        if is_new_change:
             self._changes += 1
-            ago = verdict.blocks_back * self._block
+            ago = comparison.blocks_back * self._block
             self._emit(
                 "alarm",
                 f"the dynamics changed about {ago} samples ago (AIC lower by {saved:.0f})",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hil.errors import InputError
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows, best_fit
-from hil.identification.fitting.householder import Layout, absorb
+from hil.identification.fitting.householder import LagLayout, add_rows
 from hil.identification.records.channels import as_channels
 from hil.linear.arrays import Array
 
@@ -102,7 +102,7 @@ def change_point(
     posteriors = posterior_of(aics, prior)
     split = splits[posteriors.argmax()]
     whole, before, after = (
-        best_fit(layout, absorb(layout.empty(), part), len(part))
+        best_fit(layout, add_rows(layout.empty(), part), len(part))
         for part in (rows, rows[:split], rows[split:])
     )
     return ChangePoint(values, numbers, aics, posteriors, whole.aic, window, before, after)
@@ -144,10 +144,10 @@ def _candidates(
     return np.arange(first + 1, last + 1)
 
 
-def _sweep(layout: Layout, rows: Array, counts: NDArray[np.intp]) -> Array:
+def _sweep(layout: LagLayout, rows: Array, counts: NDArray[np.intp]) -> Array:
     """Return the least AIC of the first so many rows, for each of the rising ``counts``."""
     triangle, taken, aics = layout.empty(), 0, np.empty(len(counts))
     for index, count in enumerate(counts):
-        triangle, taken = absorb(triangle, rows[taken:count]), count
+        triangle, taken = add_rows(triangle, rows[taken:count]), count
         aics[index] = layout.aics(triangle, count).min()
     return aics

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.identification.changes.autoregression import Autoregression, best_fit
-from hil.identification.fitting.householder import Layout, absorb
+from hil.identification.fitting.householder import LagLayout, add_rows
 from hil.linear.arrays import Array
 
 
-class Verdict(NamedTuple):
+class AicComparison(NamedTuple):
     """The AIC of one model for all the rows, and of two; and how many blocks back they part.
 
     ``switched`` is NaN while there is nothing to compare with.
@@ -43,7 +43,7 @@ class Regimes:
     """
 
     def __init__(
-        self, layout: Layout, margin: float, look_back: int = 1, corrected: bool = False
+        self, layout: LagLayout, margin: float, look_back: int = 1, corrected: bool = False
     ) -> None:
         self.layout, self._margin = layout, margin
         self._look_back, self._corrected = look_back, corrected
@@ -59,13 +59,13 @@ class Regimes:
         """Fit the current regime."""
         return best_fit(self.layout, self._stretches[0].triangle, self.rows, self._corrected)
 
-    def add(self, block: Array) -> Verdict:
+    def add(self, block: Array) -> AicComparison:
         """Take the next block of rows, none of which may lack a reading."""
         self._blocks += 1
         whole, *recent = self._stretches
         newest = _Stretch(self._blocks, self.layout.empty(), 0, self._aic)
         stretches = [
-            _Stretch(first, absorb(triangle, block), rows + len(block), before)
+            _Stretch(first, add_rows(triangle, block), rows + len(block), before)
             for first, triangle, rows, before in (whole, *filter(self._is_kept, recent), newest)
         ]
         firsts, triangles, counts, before = map(np.array, zip(*stretches, strict=True))
@@ -76,7 +76,7 @@ class Regimes:
         self._stretches = [stretches[best]] if has_switched else stretches
         self._aic = float(aics[best]) if has_switched else pooled
         switched = switched if math.isfinite(switched) else math.nan
-        return Verdict(pooled, switched, self._blocks + 1 - int(firsts[best]), has_switched)
+        return AicComparison(pooled, switched, self._blocks + 1 - int(firsts[best]), has_switched)
 
     def _is_kept(self, stretch: _Stretch) -> bool:
         """Thin out the borders as they age: all for two blocks, every second one for four …"""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hil.errors import InputError
 from hil.identification.changes.autoregression import Autoregression, ar_layout, ar_rows, best_fit
 from hil.identification.changes.regimes import Regimes
-from hil.identification.fitting.householder import Layout, absorb
+from hil.identification.fitting.householder import LagLayout, add_rows
 from hil.identification.records.channels import as_channels
 from hil.linear.arrays import Array
 from hil.linear.lags import complete
@@ -85,19 +85,19 @@ def segment(
         if len(rows) < max(layout.size, 2 * layout.targets):
             blocks.append(Block(start + 1, end, "skipped"))
             continue
-        own, pool, pooled_rows = absorb(layout.empty(), rows), absorb(pool, rows), regimes.rows
+        own, pool, pooled_rows = add_rows(layout.empty(), rows), add_rows(pool, rows), regimes.rows
         alone = best_fit(layout, own, len(rows))
         pooled = best_fit(layout, pool, pooled_rows + len(rows))
-        verdict = regimes.add(rows)
+        comparison = regimes.add(rows)
         if not segments:
             blocks.append(Block(start + 1, end, "initial", alone))
             segments.append(Segment(start + 1, end, alone))
-        elif verdict.has_switched:
-            blocks.append(Block(start + 1, end, "switched", alone, pooled, verdict.switched))
+        elif comparison.has_switched:
+            blocks.append(Block(start + 1, end, "switched", alone, pooled, comparison.switched))
             segments.append(Segment(start + 1, end, alone))
             pool = own
         else:
-            blocks.append(Block(start + 1, end, "pooled", alone, pooled, verdict.switched))
+            blocks.append(Block(start + 1, end, "pooled", alone, pooled, comparison.switched))
             segments[-1] = Segment(segments[-1].start, end, pooled)
     if not segments:
         raise InputError(
@@ -107,7 +107,7 @@ def segment(
     return Segmentation(values, tuple(segments), tuple(blocks))
 
 
-def checked_block(layout: Layout, block: int | None) -> int:
+def checked_block(layout: LagLayout, block: int | None) -> int:
     """Return the length of a block: by default 200, or more if the order needs it."""
     least = 2 * layout.size
     if block is not None and block < least:

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import numbered
 from hil.errors import InputError
-from hil.identification.fitting.householder import MOST_COLUMNS, Layout, absorb
+from hil.identification.fitting.householder import MOST_COLUMNS, LagLayout, add_rows
 from hil.identification.models.model import Model, Noise
 from hil.identification.records.channels import as_channels, is_constant
 from hil.linear.arrays import Array
 from hil.linear.lags import complete, lagged
 
 _ROWS_A_COLUMN = 4
-_LEAST_SURPRISE = 0.01  # of an input's variance
+_LEAST_UNEXPLAINED = 0.01  # of an input's variance
 _LEAST_EVIDENCE = 10.0  # of AIC
 _REMEDY = "Add a random signal to it, large enough to show in the outputs, and record again."
 
@@ -49,10 +49,10 @@ def fit_arx(
         raise InputError("u and y need the same number of samples, and a name for each column.")
     flags = np.broadcast_to(integrated, len(outputs))
     w = np.where(flags, np.diff(y, axis=0, prepend=np.nan), y)
-    layout = Layout(max_order, len(outputs) + len(inputs), len(outputs), leading=1)
+    layout = LagLayout(max_order, len(outputs) + len(inputs), len(outputs), leading=1)
     rows, present = _rows(layout, w, u)
     _refuse_constants(rows[:, 1 : 1 + layout.width], [*outputs, *inputs])
-    triangle = absorb(layout.empty(), rows)
+    triangle = add_rows(layout.empty(), rows)
     aics = layout.aics(triangle, len(rows))
     order = 1 + int(aics[1:].argmin())
     for index, name in enumerate(inputs if check_excitation else ()):
@@ -84,7 +84,7 @@ def fit_arx(
     )
 
 
-def _rows(layout: Layout, w: Array, u: Array) -> tuple[Array, Array]:
+def _rows(layout: LagLayout, w: Array, u: Array) -> tuple[Array, Array]:
     """Return the whole rows of the regression, and the inputs at the time of each."""
     most = (MOST_COLUMNS - layout.regressors(0)) // layout.width
     if not 1 <= layout.max_order <= most:
@@ -116,21 +116,23 @@ def _refuse_feedback_alone(rows: Array, present: Array, name: str) -> None:
     The input in question is the last column of ``present``.
     """
     table = np.hstack([rows, present])
-    column = absorb(np.zeros((table.shape[1],) * 2), table)[1:, -1]
-    surprise = column[-1] ** 2 / (column @ column)
-    if surprise < _LEAST_SURPRISE:
+    column = add_rows(np.zeros((table.shape[1],) * 2), table)[1:, -1]
+    unexplained = column[-1] ** 2 / (column @ column)
+    if unexplained < _LEAST_UNEXPLAINED:
         raise InputError(
             f"There is too little excitation: the past and the other signals foretell all but "
-            f"{surprise:.2%} of {name}, so a fit would learn the controller and not the plant. "
+            f"{unexplained:.2%} of {name}, so a fit would learn the controller and not the plant. "
             f"{_REMEDY}"
         )
 
 
-def _refuse_no_effect(layout: Layout, triangle: Array, count: int, index: int, name: str) -> None:
+def _refuse_no_effect(
+    layout: LagLayout, triangle: Array, count: int, index: int, name: str
+) -> None:
     first, end = layout.leading + layout.targets + index, layout.size - layout.targets
     rest = np.delete(triangle, slice(first, end, layout.width), axis=1)
-    smaller = Layout(layout.max_order, layout.width - 1, layout.targets, layout.leading)
-    without = smaller.aics(absorb(smaller.empty(), rest), count).min()
+    smaller = LagLayout(layout.max_order, layout.width - 1, layout.targets, layout.leading)
+    without = smaller.aics(add_rows(smaller.empty(), rest), count).min()
     if without - layout.aics(triangle, count).min() < _LEAST_EVIDENCE:
         raise InputError(
             f"There is too little excitation: {name} has no effect that stands out from the "

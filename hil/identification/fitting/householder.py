@@ -26,7 +26,7 @@ _EXACT, _COLLINEAR, _TINY = 1e-24, 1e-12, 1e-250
 
 
 @dataclass(frozen=True)
-class Layout:
+class LagLayout:
     """Each of ``max_order`` lags has ``width`` columns. ``leading`` columns come before them."""
 
     max_order: int
@@ -82,7 +82,7 @@ class Layout:
         return np.asarray(solve(square / scale, targets) / scale[:, None])
 
 
-def absorb(triangle: Array, rows: Array) -> Array:
+def add_rows(triangle: Array, rows: Array) -> Array:
     """Return the triangle of ``triangle``'s rows and ``rows`` together."""
     from scipy.linalg import lapack
 

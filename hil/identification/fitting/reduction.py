@@ -31,13 +31,13 @@ def balanced_reduction(f: ArrayLike, order: int) -> Reduction:
     c = -mirrored(np.asarray(f, float))[1:]
     m = np.eye(len(c), k=-1)
     m[0] = c
-    reach, sight = _gramian_root(m), hankel(c)
-    left, values, right = np.linalg.svd(sight.T @ reach)
+    controllable, observable = _gramian_root(m), hankel(c)
+    left, values, right = np.linalg.svd(observable.T @ controllable)
     order = min(order, int(np.sum(values > max(1e-10 * values[0], 1e-14))))
     if not order:
         return Reduction(ONE, ONE, values)
     scale = values[:order] ** -0.5
-    widen, narrow = reach @ right[:order].T * scale, (sight @ left[:, :order] * scale).T
+    widen, narrow = controllable @ right[:order].T * scale, (observable @ left[:, :order] * scale).T
     reduced = narrow @ m @ widen
     inverse = reduced - np.outer(narrow[:, 0], c @ widen)
     h, d = (np.asarray(np.poly(each).real, float) for each in (inverse, reduced))

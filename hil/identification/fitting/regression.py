@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.identification.fitting.householder import absorb, solve
+from hil.identification.fitting.householder import add_rows, solve
 from hil.identification.models.polynomials import impulse, response
 from hil.linear.arrays import Array
 
@@ -135,5 +135,5 @@ def triangle(columns: Sequence[Array], weight: float = 1.0) -> Array:
         block = np.array([column[start : start + _BLOCK] for column in columns])
         if weight < 1:
             block, memory = lfilter([weight], [1.0, weight - 1], block, zi=memory)
-        reduced = absorb(reduced, block.T)
+        reduced = add_rows(reduced, block.T)
     return reduced

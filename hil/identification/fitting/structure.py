@@ -45,7 +45,7 @@ def choose_structure(
     A step or two cannot tell a third pole from a drift, so it must then halve the error.
     Without ``delays``, those round the best of a quick scan are tried.
     """
-    experiment = _liveliest(experiment)
+    experiment = _best_excited(experiment)
     delays = tuple(_likely_delays(experiment) if delays is None else delays)
     tried: dict[tuple[int, int], Candidate] = {}
     costs = np.full((len(_ORDERS), len(delays)), np.nan)
@@ -78,7 +78,7 @@ def is_step_test(u: Array) -> bool:
     return bool(moving.sum() <= 4 and np.sum(np.diff(moving, prepend=False) & moving) <= 2)
 
 
-def _liveliest(experiment: Experiment) -> Experiment:
+def _best_excited(experiment: Experiment) -> Experiment:
     """Of a long record, keep the stretch in which the input varies most."""
     u = experiment.u
     if len(u) <= _MOST_ROWS:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from hil.errors import InputError
-from hil.identification.fitting import cautions, disturbance
-from hil.identification.fitting.cautions import fit_percent
+from hil.identification.fitting import diagnostics, disturbance
+from hil.identification.fitting.diagnostics import fit_percent
 from hil.identification.fitting.estimator import Estimator, Options
 from hil.identification.fitting.methods import can_simulate
 from hil.identification.fitting.regression import Dynamics, Orders
 from hil.identification.fitting.structure import Structure
-from hil.identification.models import character
+from hil.identification.models import characteristics
 from hil.identification.models.model import Model
 from hil.identification.models.tuning import PiSettings, suggest_pi
 from hil.identification.records.channels import is_constant
@@ -70,11 +70,11 @@ class Identification:
 
     @property
     def gain(self) -> float:
-        return character.gain(self.model)
+        return characteristics.gain(self.model)
 
     @property
-    def modes(self) -> list[character.Mode]:
-        return character.modes(self.model)
+    def modes(self) -> list[characteristics.Mode]:
+        return characteristics.modes(self.model)
 
     @property
     def dead_time(self) -> float:
@@ -125,9 +125,9 @@ def identify(
     warnings = [
         *record.warnings,
         *([] if first else ["every row was fitted, so the fit is not a validation"]),
-        *cautions.of_model(model, fitted),
-        *cautions.of_input(u, y, simulated[:fitted], orders.na + orders.nb),
-        *cautions.of_fit(record.y, simulated, first),
+        *diagnostics.of_model(model, fitted),
+        *diagnostics.of_input(u, y, simulated[:fitted], orders.na + orders.nb),
+        *diagnostics.of_fit(record.y, simulated, first),
     ]
     facts = {"refined": kept == "refined", "fit": fits[kept], "validated": bool(first)}
     model = replace(

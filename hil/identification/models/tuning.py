@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.identification.models.character import dynamics_of, is_unstable, modes
+from hil.identification.models.characteristics import dynamics_of, is_unstable, modes
 from hil.identification.models.model import Model
 from hil.linear.arrays import Array
 

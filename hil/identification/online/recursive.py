@@ -141,7 +141,7 @@ class RecursiveEstimator:
     def _update(self) -> float:
         rows, plant, noise, z = self._rows, self._plant, self._noise, self._smoothed
         white = rows[0] + noise.theta @ rows[1:]
-        surprise = float(white[-1] - white[:-1] @ plant.theta)
+        innovation = float(white[-1] - white[:-1] @ plant.theta)
         z += self._weight * (white - z)
         plant.update(z[:-1], z[-1] - z[:-1] @ plant.theta)
         errors = rows[:, -1] - rows[:, :-1] @ plant.theta
@@ -149,5 +149,5 @@ class RecursiveEstimator:
         self._updates += 1
         # The first errors are those of a model that knows nothing, so the later ones weigh more.
         self._memory = self.forgetting * self._memory * (1 - 3 / (self._updates + 2)) + 1
-        self._variance += (surprise * surprise - self._variance) / self._memory
-        return surprise
+        self._variance += (innovation * innovation - self._variance) / self._memory
+        return innovation

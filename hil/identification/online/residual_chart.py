@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit, first_tick, ignore, require_finite, require_not_negative
-from hil.identification.models.character import dynamics_of, for_block, gain, is_unstable
+from hil.identification.models.characteristics import dynamics_of, for_block, gain, is_unstable
 from hil.identification.models.model import Model
 from hil.identification.models.polynomials import ONE, impulse, is_stable, mirrored, radius
 from hil.identification.records.channels import LARGEST

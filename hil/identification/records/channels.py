@@ -21,11 +21,11 @@ def as_channels(name: str, values: ArrayLike) -> Array:
     if series.ndim not in (1, 2) or not series.size:
         raise InputError(f"{name} must be a list of samples, or a table with a column a channel.")
     series = series.reshape(len(series), -1)
-    refuse_wild(name, series)
+    refuse_too_large(name, series)
     return series
 
 
-def refuse_wild(name: str, series: Array) -> None:
+def refuse_too_large(name: str, series: Array) -> None:
     if len(wild := np.argwhere(np.abs(series) > LARGEST)):
         raise InputError(
             f"{name}: sample {wild[0, 0] + 1} is {series[tuple(wild[0])]:g}, which is too large to "

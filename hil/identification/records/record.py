@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.identification.records.channels import refuse_wild
+from hil.identification.records.channels import refuse_too_large
 from hil.identification.records.resampling import interpolated, resampled, rounded_period
 from hil.identification.records.time_column import row_times
 from hil.linear.arrays import Array
@@ -48,7 +48,7 @@ class Record:
         if u.ndim != 1 or not u.shape == y.shape == time.shape:
             raise InputError("The input, the output and the time must be lists of one length.")
         for name, signal in zip(names, (u, y), strict=True):
-            refuse_wild(name, np.where(np.isinf(signal), np.nan, signal))
+            refuse_too_large(name, np.where(np.isinf(signal), np.nan, signal))
         self.names, self.units, self.rows = names, units, len(u)
         self.warnings: list[str] = []
         self._row_times = time
@@ -132,7 +132,7 @@ def read_record(
     names = (table.find(input), table.find(output))
     if names[0] == names[1]:
         raise InputError(f"The input and the output are both {names[0]!r}. Name two columns.")
-    times, doubts = row_times(table, names, time, period)
+    times, time_warnings = row_times(table, names, time, period)
     record = Record(
         table.column(names[0]),
         table.column(names[1]),
@@ -142,5 +142,5 @@ def read_record(
         names=names,
         units=(table.units.get(names[0], ""), table.units.get(names[1], "")),
     )
-    record.warnings += doubts
+    record.warnings += time_warnings
     return record

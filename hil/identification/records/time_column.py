@@ -9,7 +9,7 @@ import numpy as np
 from hil.errors import InputError
 from hil.linear.arrays import Array
 from hil.tables import Table
-from hil.tables.clock import TIME_NAME, bare_name, may_be_dates
+from hil.tables.numeric_times import TIME_NAME, bare_name, may_be_dates
 
 
 def row_times(

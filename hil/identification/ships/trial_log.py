@@ -16,7 +16,7 @@ from hil.identification.records.time_column import row_times
 from hil.identification.ships.steering import unwrapped
 from hil.linear.arrays import Array
 from hil.tables import Table
-from hil.tables.clock import bare_name
+from hil.tables.numeric_times import bare_name
 
 Key = str | int
 
@@ -62,14 +62,14 @@ def read_trial(
     ports = [_port(name) for name in columns[2:]]
     if len(set(columns)) < len(columns) or len(set(ports)) < len(ports):
         raise InputError(f"{', '.join(columns)}: each signal needs a column and name of its own.")
-    times, doubts = row_times(table, names, time, period)
+    times, time_warnings = row_times(table, names, time, period)
     signals = (_degrees(table, names[0]), unwrapped(_degrees(table, names[1]))[:, 0], times)
     record = Record(*signals, period=period, resample=resample, names=names)
     if resample is None and record.period < _SHORTEST_PERIOD:
         record = Record(*signals, period=period, resample=_SHORTEST_PERIOD, names=names)
     if times is None:
         times = np.asarray(np.arange(len(table)) * (period or 1.0), float)
-    record.warnings += doubts
+    record.warnings += time_warnings
     since = record.time - float(np.nanmin(times))
     until = math.inf if until is None else until
     if not (kept := (from_ <= since) & (since < until)).any():

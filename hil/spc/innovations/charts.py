@@ -18,8 +18,8 @@ from hil.linear.arrays import Array, one_each
 from hil.spc.chart import beyond
 from hil.spc.detector import Detector
 from hil.spc.innovations.detector import as_detector
+from hil.spc.innovations.monitor import InnovationMonitor
 from hil.spc.innovations.statistics import Statistic
-from hil.spc.innovations.watcher import Watcher
 from hil.spc.simulation import choose_limit
 
 _FALSE_ALARM = 0.002
@@ -56,8 +56,8 @@ class InnovationChart:
         target = getattr(self, "target", None)
         target = model.y0 if target is None else one_each("target", target, len(model.y0), "output")
         weight, updated = getattr(self, "weight", 0.2), self.forecast == "updated"
-        self._watcher = Watcher(self.watch, self._statistic, target, weight, updated)
-        self._bank, self._tally = self._watcher.start()
+        self._monitor = InnovationMonitor(self.watch, self._statistic, target, weight, updated)
+        self._bank, self._running = self._monitor.start()
         self.limits = self._choose_limits()
         self.limit = self.limits[1]
         self._side = self._samples = self._alarmed = 0
@@ -73,25 +73,25 @@ class InnovationChart:
     def detector(self) -> Detector:
         lower, upper = self.limits
         mirror = upper / lower if lower < 0 else upper * lower if lower > 0 else 0.0
-        return as_detector(self._watcher, mirror)
+        return as_detector(self._monitor, mirror)
 
     def step(self, *values: float) -> tuple[float, ...]:
         given, channels = np.array([[values]]), len(self.watch.sensor_noise)
         _, evidence = self._bank.evidence(given[..., :channels], given[..., channels:])
-        statistic, (lower, upper) = self._tally.update(evidence).item(), self.limits
+        statistic, (lower, upper) = self._running.update(evidence).item(), self.limits
         if not math.isnan(statistic):
             side = int(statistic > upper) - int(statistic < lower)
             if side and side != self._side:
-                signal = beyond(statistic, side)
-                self.emit("alarm", signal.message, rule=signal.rule)
+                violation = beyond(statistic, side)
+                self.emit("alarm", violation.message, rule=violation.rule)
             self._side = side
             self._samples, self._alarmed = self._samples + 1, self._alarmed + abs(side)
         return statistic, lower, upper, float(abs(self._side))
 
     def statistics(self, y: ArrayLike, u: ArrayLike | None = None) -> Array:
         """Return the statistic along a whole record, given as for `hil.estimation.estimate`."""
-        bank, tally = self._watcher.start()
-        return np.asarray(tally.update(bank.evidence(*as_series(self.watch, y, u))[1])[0])
+        bank, running = self._monitor.start()
+        return np.asarray(running.update(bank.evidence(*as_series(self.watch, y, u))[1])[0])
 
     def summary(self) -> dict[str, Any]:
         return {"samples": self._samples, "in alarm": self._alarmed, "limit": self.limits[1]}
@@ -100,11 +100,11 @@ class InnovationChart:
         if [self.limit, self.false_alarm, self.arl0].count(None) < 2:
             raise ValueError("give only one of limit, false_alarm and arl0")
         if self.arl0 is not None:
-            upper = choose_limit(as_detector(self._watcher, self._mirror()), None, self.arl0)
+            upper = choose_limit(as_detector(self._monitor, self._mirror()), None, self.arl0)
             return self._lower_limit(upper), upper
         if self.limit is None:
             rate = _FALSE_ALARM if self.false_alarm is None else self.false_alarm
-            return self._watcher.limits(rate, self.span)
+            return self._monitor.limits(rate, self.span)
         require_positive(limit=self.limit)
         return self._lower_limit(self.limit), self.limit
 

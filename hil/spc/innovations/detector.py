@@ -1,4 +1,4 @@
-"""A watcher as a `Detector`, so that run lengths and ``arl0`` come from `hil.spc.simulation`.
+"""A monitor as a `Detector`, so that run lengths and ``arl0`` come from `hil.spc.simulation`.
 
 The scores are the whitened sensor noise and then the process noise. The kernel moves the process,
 and steps the real filter and statistic, whose arrays lie one after another in its state.
@@ -12,28 +12,28 @@ from hil.estimation._kernels import advance
 from hil.estimation._layout import Own, Row, Setting, Shared
 from hil.linear.arrays import square_root
 from hil.spc.detector import Detector, Vector
-from hil.spc.innovations.statistics import Statistic, tally
-from hil.spc.innovations.watcher import Watcher
+from hil.spc.innovations.monitor import InnovationMonitor
+from hil.spc.innovations.statistics import Statistic, update_statistic
 
 _HEADER = 8
 _SETTINGS, _SHARED, _ROWS, _OWN = len(Setting), len(Shared), len(Row), len(Own)
 
 
-def as_detector(watcher: Watcher, mirror: float) -> Detector:
+def as_detector(monitor: InnovationMonitor, mirror: float) -> Detector:
     """A two-sided chart's level is the larger of its statistic and that statistic's reflection:
     ``mirror`` times it for EWMA-Q, and ``mirror`` over it for EWMAD.
     """
-    filter, (bank, counter) = watcher.filter, watcher.on_target().start()
+    filter, (bank, running_statistic) = monitor.filter, monitor.on_target().start()
     settings, shared, table, vectors, own = bank.arrays()
     channels, order = filter.model.c.shape
     sizes = (len(filter.inputs), len(filter.outputs), shared.shape[1], *table.shape)
-    header = (watcher.statistic, watcher.weight, mirror, *sizes)
+    header = (monitor.statistic, monitor.weight, mirror, *sizes)
     roots = map(square_root, (filter.sensor_noise, filter.process_noise))
     given = np.concatenate([filter.model.y0, filter.model.u0])
     room = np.zeros(2 * order + len(filter.outputs) + channels + 2)
     return Detector(
         watched_process,
-        _joined(shared, vectors, own, counter.states, given, room),
+        _joined(shared, vectors, own, running_statistic.states, given, room),
         _joined(header, settings, table, *roots),
         channels + order,
     )
@@ -60,7 +60,7 @@ def watched_process(scores: Vector, state: Vector, settings: Vector) -> float:
     flat_shared, rest = _cut(state, _SHARED * n * n)
     flat_vectors, rest = _cut(rest, _ROWS * n)
     own, rest = _cut(rest, _OWN * n * n)
-    tallies, rest = _cut(rest, 2 * k * k)
+    running, rest = _cut(rest, 2 * k * k)
     given, rest = _cut(rest, inputs)
     x, rest = _cut(rest, r)
     moved, rest = _cut(rest, r)
@@ -91,6 +91,6 @@ def watched_process(scores: Vector, state: Vector, settings: Vector) -> float:
         signals.reshape(1, 1, outputs),
         evidence,
     )
-    tally(statistic, weight, tallies.reshape(1, 2, k, k), evidence, value.reshape(1, 1))
+    update_statistic(statistic, weight, running.reshape(1, 2, k, k), evidence, value.reshape(1, 1))
     reflection = mirror / value[0] if statistic == Statistic.EWMAD else mirror * value[0]
     return float(max(value[0], reflection))

@@ -16,7 +16,7 @@ Statistic = IntEnum("Statistic", "CHI_SQUARE EWMA_Q FORECAST SMGLC EWMAD MEWMC",
 _SMALLEST_TAIL = 1e-16  # a little beyond the largest score
 
 
-class Tally:
+class RunningStatistic:
     """Carries a statistic through `Bank.evidence`, for ``runs`` runs of ``channels`` outputs."""
 
     def __init__(self, statistic: Statistic, channels: int, weight: float, runs: int = 1) -> None:
@@ -33,7 +33,7 @@ class Tally:
     def update(self, evidence: Array) -> Array:
         """Return the statistic for each run and sample. It is NaN where nothing was read."""
         values = np.empty(evidence.shape[:2])
-        tally(int(self.statistic), self.weight, self.states, evidence, values)
+        update_statistic(int(self.statistic), self.weight, self.states, evidence, values)
         return values
 
 
@@ -100,15 +100,17 @@ def _statistic(statistic: int, weight: float, state: Array, evidence: Array) -> 
         return off_target
     if statistic == Statistic.MEWMC:
         return _mewmc(weight, state, evidence)
-    news = whole if statistic == Statistic.EWMAD else normal_score(distance, present)
-    average = state[0, 0, 0] = float(weight * news + (1 - weight) * state[0, 0, 0])
+    newest = whole if statistic == Statistic.EWMAD else normal_score(distance, present)
+    average = state[0, 0, 0] = float(weight * newest + (1 - weight) * state[0, 0, 0])
     if statistic == Statistic.SMGLC:
         return abs(average) + (2 - weight) / weight * off_target
     return average
 
 
 @compiled
-def tally(statistic: int, weight: float, states: Array, evidence: Array, out: Array) -> None:
+def update_statistic(
+    statistic: int, weight: float, states: Array, evidence: Array, out: Array
+) -> None:
     for run in range(evidence.shape[0]):
         for sample in range(evidence.shape[1]):
             out[run, sample] = _statistic(statistic, weight, states[run], evidence[run, sample])

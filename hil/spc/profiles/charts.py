@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.blocks import Emit, ignore, numbered, require_positive
-from hil.spc.chart import BEYOND_LIMITS, Chart, Sample, Shown, Signal, require_weight
+from hil.spc.chart import BEYOND_LIMITS, Chart, Sample, Shown, Violation, require_weight
 from hil.spc.detector import Detector, Kernel, Scores, Shift
 from hil.spc.multivariate import chi_square_limit
 from hil.spc.profiles import kernels
@@ -48,7 +48,7 @@ class ProfileChart(Chart):
         self._line = Line(self.x, self.intercept, self.slope, self.sigma)
         self.inputs = numbered("y", len(self.x))
         self._diagnoser = Diagnoser()
-        self._named: dict[str, Signal] = {}
+        self._named: dict[str, Violation] = {}
         start, memoryless = kernels.WARM if warm else kernels.COLD, settings == (1.0, math.inf)
         exact = (lambda arl: chi_square_limit(3, arl)) if memoryless else None
         known = _KNOWN_LIMITS.get((kernel, start, settings))
@@ -86,7 +86,7 @@ class ProfileChart(Chart):
         rule = BEYOND_LIMITS if statistic > self.limit else "t2"
         # While an alarm stands, the only news is a clear cause that has not yet been named.
         if not self._named or (sure and cause not in self._named):
-            self._named[cause] = Signal(rule, words, cause=cause)
+            self._named[cause] = Violation(rule, words, cause=cause)
         causes = (float(cause == each) for each in CAUSES)
         return (statistic, self.limit, 1.0, t2, *causes), list(self._named.values())
 

@@ -18,7 +18,7 @@ from hil.spc.profiles.line import Fit
 CAUSES = ("intercept", "slope", "spread")
 
 _MEMORY = 60
-_WILDEST = 1e50  # so that products of several figures stay finite
+_CLIP = 1e50  # so that products of several figures stay finite
 # These three are in log likelihood.
 _PENALTY = 2.0  # the price of a second free parameter
 _CLOSE = 1.0  # a runner-up so near is named too
@@ -43,7 +43,7 @@ class Diagnoser:
         self._fits.appendleft(errors)
 
     def diagnose(self, sigma: float) -> Diagnosis:
-        fits = np.nan_to_num(self._fits, nan=_WILDEST).clip(-_WILDEST, _WILDEST)
+        fits = np.nan_to_num(self._fits, nan=_CLIP).clip(-_CLIP, _CLIP)
         size, mean_x, spread_x, mean, slope, residual = fits.T
         lift, lift_gain = _regress(size * mean, size)
         tilt, tilt_gain = _regress(spread_x * slope, spread_x)

@@ -53,14 +53,16 @@ class Cusum(Univariate):
         unit, (high, low) = self._unit(self.subgroup), self._state
         upper, lower = (self.limit * unit if on else math.nan for on in self.detector.settings[1:])
         sums = ((high, 1), (low, -1))
-        signals = [beyond(side * total * unit, side) for total, side in sums if total > self.limit]
+        violations = [
+            beyond(side * total * unit, side) for total, side in sums if total > self.limit
+        ]
         statistic = unit * (high if high >= low else -low)
         return (
             statistic,
             0.0,
             -lower,
             upper,
-            float(bool(signals)),
+            float(bool(violations)),
             high * unit,
             low * unit,
-        ), signals
+        ), violations

@@ -59,5 +59,11 @@ class Ewma(Univariate):
         center, unit = self._center, self._unit(self.subgroup)
         average, variance = self._state
         statistic, reach = center + unit * average, self.limit * unit * math.sqrt(variance)
-        signals = [beyond(statistic, 1 if average > 0 else -1)] if level > self.limit else []
-        return (statistic, center, center - reach, center + reach, float(bool(signals))), signals
+        violations = [beyond(statistic, 1 if average > 0 else -1)] if level > self.limit else []
+        return (
+            statistic,
+            center,
+            center - reach,
+            center + reach,
+            float(bool(violations)),
+        ), violations

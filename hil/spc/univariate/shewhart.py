@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 
 from hil.errors import suggest
-from hil.spc.chart import Sample, Shown, Signal, beyond
+from hil.spc.chart import Sample, Shown, Violation, beyond
 from hil.spc.detector import Detector, Vector
 from hil.spc.univariate.chart import Spread, Univariate, mean_of
 
@@ -105,11 +105,19 @@ class Shewhart(Univariate):
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         center, unit, (z,) = self._center, self._unit(len(sample)), scores
         statistic = center + unit * z if self._whitener else mean_of(sample)
-        signals = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []
+        violations = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []
         if bits := int(self._state[_BROKEN]):
-            signals += [Signal(*rule) for bit, rule in enumerate(RULES.items()) if bits >> bit & 1]
+            violations += [
+                Violation(*rule) for bit, rule in enumerate(RULES.items()) if bits >> bit & 1
+            ]
         reach = self.limit * unit
-        return (statistic, center, center - reach, center + reach, float(bool(signals))), signals
+        return (
+            statistic,
+            center,
+            center - reach,
+            center + reach,
+            float(bool(violations)),
+        ), violations
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

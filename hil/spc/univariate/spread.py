@@ -69,9 +69,11 @@ class _SpreadChart(Univariate):
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         unit, (mean, deviation) = self._unit(1), self._settings(sample)
         statistic, center, reach = unit * self._state[0], unit * mean, self.limit * unit * deviation
-        signals = [beyond(statistic, 1 if statistic > center else -1)] if level > self.limit else []
+        violations = (
+            [beyond(statistic, 1 if statistic > center else -1)] if level > self.limit else []
+        )
         lower = max(center - reach, 0.0)
-        return (statistic, center, lower, center + reach, float(bool(signals))), signals
+        return (statistic, center, lower, center + reach, float(bool(violations))), violations
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -36,7 +36,7 @@ _READER_OPTIONS: dict[str, tuple[Any, Any]] = {  # the keywords of `hil.tables.r
 
 
 @dataclass(frozen=True)
-class Source:
+class TableFile:
     """A table or a run folder, and what the user said about how to read it."""
 
     file: Path
@@ -77,12 +77,12 @@ def is_column(table: "Table", text: str) -> bool:
 
 
 def reads_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer FILE and the reader's options in the place of a command's first parameter, a Source."""
+    """Offer FILE and the reader's options in the place of a command's first parameter."""
 
     @functools.wraps(command)
     def with_source(file: Path, **arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in _READER_OPTIONS}
-        command(Source(file, options), **arguments)
+        command(TableFile(file, options), **arguments)
 
     first, *own = inspect.signature(command).parameters.values()
     parameters = [first.replace(name="file", annotation=_File), *own]

@@ -12,7 +12,7 @@ from hil.estimation import Filter
 from hil.estimation.bank import Bank
 from hil.estimation.process import draw_noise, free_response
 from hil.linear.arrays import Array
-from hil.spc.innovations.statistics import Statistic, Tally
+from hil.spc.innovations.statistics import RunningStatistic, Statistic
 
 _RAREST = 1e-4
 _ALARMS = 1000  # false alarms that a calibration sees
@@ -21,7 +21,7 @@ _FLOATS = 1_000_000  # in the arrays of one batch of runs
 
 
 @dataclass(frozen=True, eq=False)
-class Watcher:
+class InnovationMonitor:
     """``target`` has an entry for each output, NaN for one that has none. With ``updated`` the
     forecast is C x, after the update, in place of C xp.
     """
@@ -32,15 +32,17 @@ class Watcher:
     weight: float = 0.2
     updated: bool = False
 
-    def start(self, runs: int = 1) -> tuple[Bank, Tally]:
+    def start(self, runs: int = 1) -> tuple[Bank, RunningStatistic]:
         bank = self.filter.bank(runs)
         bank.aim(self.target, self.updated)
-        return bank, Tally(self.statistic, len(self.filter.sensor_noise), self.weight, runs)
+        return bank, RunningStatistic(
+            self.statistic, len(self.filter.sensor_noise), self.weight, runs
+        )
 
-    def on_target(self) -> Watcher:
-        """Return the watcher of a process whose target is its operating point."""
+    def on_target(self) -> InnovationMonitor:
+        """Return the monitor of a process whose target is its operating point."""
         target = np.where(np.isnan(self.target), np.nan, self.filter.model.y0)
-        return Watcher(self.filter, self.statistic, target, self.weight, self.updated)
+        return InnovationMonitor(self.filter, self.statistic, target, self.weight, self.updated)
 
     def limits(self, false_alarm: float, span: int | None = None) -> tuple[float, float]:
         """Return the lower and upper limit, outside which ``false_alarm`` of the samples fall.
@@ -60,12 +62,12 @@ class Watcher:
         skipped, size = span // 6, max(self.filter.model.c.shape)
         runs = math.ceil(_ALARMS / false_alarm / (span - skipped))
         batch = min(runs, max(1, _FLOATS // (size * (size + 4 * span))))
-        rng, watcher, values = np.random.default_rng(0), self.on_target(), []
+        rng, monitor, values = np.random.default_rng(0), self.on_target(), []
         for _ in range(math.ceil(runs / batch)):
-            bank, tally = watcher.start(batch)
+            bank, running = monitor.start(batch)
             _, readings = free_response(self.filter, *draw_noise(self.filter, batch, span, rng))
             _, evidence = bank.evidence(readings, self.filter.model.u0)
-            values.append(tally.update(evidence)[:, skipped:])
+            values.append(running.update(evidence)[:, skipped:])
         return pooled_limits(self.statistic, np.concatenate(values), false_alarm)
 
     def _usual_span(self) -> int:

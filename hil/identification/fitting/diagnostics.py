@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.identification.fitting.regression import lags, triangle
 from hil.identification.fitting.structure import is_step_test
-from hil.identification.models.character import is_unstable, modes
+from hil.identification.models.characteristics import is_unstable, modes
 from hil.identification.models.model import Model
 from hil.identification.models.polynomials import radius
 from hil.identification.records.channels import is_constant

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from hil.identification.fitting.validation import Identification
-from hil.identification.models.character import Mode
+from hil.identification.models.characteristics import Mode
 from hil.identification.models.polynomials import written
 from hil.identification.models.tuning import PiSettings
 
