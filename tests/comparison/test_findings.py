@@ -152,3 +152,12 @@ def test_the_page_draws_the_eight_that_part_first_or_differ_at_all(tmp_path):
         *("first", "soon", "late", "near"),
         *list(same)[:4],
     ]
+
+
+@pytest.mark.parametrize(
+    "window", [{"until": 4096}, {"from_": 4096}, {"from_": 4095, "until": 4097}]
+)
+def test_a_window_may_end_where_a_batch_does(window):
+    found = compare(played(np.zeros(5000)), played(np.ones(5000)), **window)
+    ticks = window.get("until", 5000) - window.get("from_", 0)
+    assert found.signals[0].parted == found.ticks == ticks

@@ -58,6 +58,21 @@ def test_a_wrong_shape_aborts_the_run(wrong):
     assert failure.result["s.y"].tolist() == [1]
 
 
+@pytest.mark.parametrize("wrong", [1.0, (1, 2, 3), np.ones(1), [1, "2"], [[1], [1, 2]]])
+def test_a_block_with_two_outputs_must_return_two_numbers(wrong):
+    pair = Play([(1, 2), np.array([[3], [4]]), wrong])
+    pair.outputs = ("a", "b")
+    failure = aborted(rig(3, sources={"pair": pair}))
+    assert "its outputs (a, b) need 2 numbers" in str(failure)
+    assert failure.result["pair.b"].tolist() == [2, 4]
+
+
+def test_hundreds_of_outputs_may_come_as_an_array():
+    wide = Play([np.arange(300)])
+    wide.outputs = tuple(f"y{number}" for number in range(300))
+    assert hil.run(rig(1, sources={"wide": wide}))["wide.y299"].tolist() == [299]
+
+
 def test_one_output_may_come_in_any_numeric_form():
     forms = [1, True, 1.0, (1,), [1.0], np.float32(1), np.array(1.0), np.ones(1), np.ones((1, 1))]
     assert played(forms)["s.y"].tolist() == [1] * len(forms)

@@ -103,6 +103,20 @@ def test_a_block_that_cannot_be_copied_is_rewound_by_its_own_state():
     assert_same_run(loop.run(), hil.run(walking()))
 
 
+def test_a_restore_sets_only_the_parameters_that_have_changed(calls):
+    class Retuned(Walker):
+        def __setattr__(self, name, value):
+            calls.append(name)
+            super().__setattr__(name, value + 0.0 if name == "stride" else value)
+
+    loop = hil.Loop(walking(Retuned))
+    snapshot = loop.snapshot()
+    loop.set({"w.stride": 1})
+    calls.clear()
+    loop.restore(snapshot)
+    assert calls == ["path"]
+
+
 def test_such_a_snapshot_goes_on_in_another_loop_and_leaves_the_first_alone():
     first, second = hil.Loop(walking()), hil.Loop(walking())
     first.step(5)

@@ -97,7 +97,7 @@ def test_a_port_keeps_its_own_unit_whatever_it_is_wired_to():
     ("feeds", "fault", "words"),
     [
         ({"a": "b.x", "b": "a.x"}, "s.y", "a.x ← b.x ← a.x never reaches an output"),
-        ({"a": "b.y", "b": "a.y"}, "s.y", r"filters\.(.) → filters\.. → filters\.\1 is a cycle"),
+        ({"a": "b.y", "b": "a.y"}, "s.y", r"s\.(.)\.inputs: filters\.\1 → \S+ → filters\.\1 is a"),
         ({"a": "s.z"}, "s.y", r"filters\.a\.inputs\.x: there is no signal 's\.z'.*s\.y(?!\.seen)"),
         ({"a": "s.z.seen"}, "s.y", r"s\.y\.seen"),
         ({"a": {"signal": "s.y", "delay": -1}}, "s.y", "delay must be from 0"),

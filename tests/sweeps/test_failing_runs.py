@@ -108,7 +108,7 @@ def test_no_hung_run_outlives_its_sweep(start, notes, number, status):
     eventually(lambda: is_gone(pid))
 
 
-def test_devices_go_one_at_a_time_and_always_end_safe(project):
+def test_devices_go_one_at_a_time_and_always_end_safe(project, caplog):
     Path("heater.py").write_text(HEATER, encoding="utf-8")
     options = {"set": {"tank.type": "heater.py:Heater"}, "out": "out", "report": False}
     with pytest.raises(hil.InputError, match="Drop --scheduler"):
@@ -118,14 +118,15 @@ def test_devices_go_one_at_a_time_and_always_end_safe(project):
     )
     table = rows("out")
     assert [row["status"] for row in table] == ["passed", "passed", "timeout", "crashed"]
-    assert "made its devices safe" in table[3]["message"]
+    assert ["made its devices safe" in row["message"] for row in table[2:]] == [False, True]
+    assert caplog.messages == ["The rig has a device, so its runs go one at a time."]
     assert (
         Path("heater.log").read_text("utf-8")
         == "open safe open safe open hang safe open open safe "
     )
 
 
-def test_a_trip_on_real_equipment_stops_the_sweep_until_it_is_resumed(project):
+def test_a_trip_on_real_equipment_stops_the_sweep_until_it_is_resumed(project, caplog):
     Path("heater.py").write_text(HEATER, encoding="utf-8")
     changes = {"tank.type": "heater.py:Heater", "trips": [{"signal": "time", "above": -1}]}
     options = {"set": changes, "seeds": 2, "out": "out", "report": False}
@@ -134,6 +135,7 @@ def test_a_trip_on_real_equipment_stops_the_sweep_until_it_is_resumed(project):
     assert Path("heater.log").read_text("utf-8") == "open safe "
     sweep("tank.toml", **options)
     assert [row["status"] for row in rows("out")] == ["error", "error"]
+    assert caplog.messages == []
 
 
 def test_a_device_that_does_not_open_stops_the_sweep_and_spends_no_run(project):

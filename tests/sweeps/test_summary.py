@@ -222,6 +222,10 @@ def test_a_tolerance_is_binned_in_fifths_of_its_draws(project, law, digits):
     assert found["seeds"] is None
 
 
+def test_one_draw_of_a_tolerance_is_not_binned(project):
+    assert broken_down(planned(tolerances={"p.gain": 1}, seeds=1), bool)["rates"] == {}
+
+
 GRID, SPREAD = {"t.x": [1, 2], "t.fixed": [1]}, {"p.gain": 1, "tank.poles": 1}
 
 

@@ -100,6 +100,29 @@ def test_mistakes_are_refused_before_anything_is_written(project, options, words
     assert not Path("out").exists()
 
 
+def test_progress_goes_on_from_what_was_saved_and_the_files_go_where_asked(project):
+    heard = []
+
+    def hear(done, total):
+        heard.append((done, total))
+        if len(heard) == 3:
+            raise KeyboardInterrupt
+
+    options = {"out": "out", "seeds": 4, "timeout": 99, "workers": 1, "progress": hear}
+    with pytest.raises(KeyboardInterrupt):
+        sweep("tank.toml", **options)
+    found = sweep("tank.toml", junit="ci.xml", **options)
+    assert heard == [(done, 4) for done in (0, 1, 2, 2, 3, 4)]
+    assert (found.resumed, found.report) == (2, Path("out/report.html"))
+    assert (Path("ci.xml").exists(), Path("out/junit.xml").exists()) == (True, False)
+    assert sweep("tank.toml", report=False, **options).report is None
+
+
+def test_a_value_that_is_refused_fails_its_own_run_alone(project):
+    found = sweep("tank.toml", vary={"p.gain": ["x", 4]}, out="out", workers=1, report=False)
+    assert found.statuses == {"refused": 1, "passed": 1}
+
+
 def test_a_cluster_without_dask_says_what_to_install(project, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(hil.InputError, match=r"hil\[cluster\]"):
