@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from hil.blocks import require_finite, require_positive
 
@@ -26,6 +26,7 @@ class Channel:
     address: int | None = None
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] | None = None
     word_order: Literal["high-first", "low-first"] | None = None
+    trip_missing: float = 5.0
 
     def __post_init__(self) -> None:
         require_finite(scale=self.scale, offset=self.offset)
@@ -33,6 +34,7 @@ class Channel:
             raise ValueError("scale must not be 0")
         if not self.min < self.max:
             raise ValueError("min must be below max")
+        _require_time("trip_missing", self.trip_missing)
 
     def value(self, raw: float) -> float:
         return self.scale * raw + self.offset
@@ -52,12 +54,10 @@ class Read(Channel):
     """
 
     stale: float | None = None
-    trip_missing: float = 5.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _require_time("stale", self.stale or 0.0)
-        _require_time("trip_missing", self.trip_missing)
 
 
 @dataclass(kw_only=True)
@@ -69,11 +69,9 @@ class Write(Channel):
 
     safe: float | None = None
     rate_limit: float | None = None
-    trip_missing: float = 5.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_time("trip_missing", self.trip_missing)
         if self.rate_limit is not None:
             require_positive(rate_limit=self.rate_limit)
         if self.safe is not None:
@@ -82,6 +80,9 @@ class Write(Channel):
     @property
     def raw_safe(self) -> float:
         return math.nan if self.safe is None else self.raw(self.safe)
+
+
+AnyChannel = TypeVar("AnyChannel", bound=Channel)
 
 
 def _require_time(key: str, seconds: float) -> None:

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from hil.bridge import emulator
 from hil.bridge.driver import Driver
 from hil.bridge.errors import Disarmed, NoReply, PortFailure, WrongDevice
 from hil.bridge.link import Link
-from hil.bridge.ports import is_network, lasting_name, open_port_aside
+from hil.bridge.ports import is_network, open_port_in_background, persistent_name
 from hil.bridge.traffic import TrafficLog, is_text
 from hil.errors import RunAborted
 from hil.host.histogram import Histogram
 
 _Answer = TypeVar("_Answer")
 
-_PATIENT_SECONDS = 0.3
+_LEAST_RETRY_SECONDS = 0.3
 _SAFE_ATTEMPTS = 5
 _MOST_LOGGED = 5  # unanswered requests. More would bury a lost link, or a trip, in the log.
 
@@ -34,10 +33,11 @@ class Connection:
 
     def __init__(self, driver: Driver, timeout: float) -> None:
         self.identity, self.is_armed = "", False
+        self.safe_values = [write.raw_safe for write in driver.writes.values()]
         self.counts: Counter[str] = Counter()
         self.round_trips = Histogram()
         self._driver, self._setup, self._timeout = driver, driver.setup, timeout
-        self._port = self._setup.port
+        self._port, self._clock = self._setup.port, driver.clock
         self._bauds = (self._setup.baud,) if self._setup.baud else driver.bauds
         self._link: Link | None = None
         self._opening: Future[Any] | None = None
@@ -61,19 +61,19 @@ class Connection:
             self._resources.callback(served.close)
             self._port = served.port
         link = self._open_link()
-        self._port = lasting_name(self._port)
-        deadline = time.monotonic() + self._setup.connect_timeout
+        self._port = persistent_name(self._port)
+        deadline = self._clock.now() + self._setup.connect_timeout
         # However long a reply may take, a board that is booting must be asked several times.
-        patience = max(min(self._timeout, self._setup.connect_timeout / 5), _PATIENT_SECONDS)
+        seconds = max(min(self._timeout, self._setup.connect_timeout / 5), _LEAST_RETRY_SECONDS)
         # Each rate is tried twice, as the first request may join the tail of a garbled one.
         for baud in itertools.cycle([baud for baud in self._bauds for _ in range(2)]):
             if baud != link.baud:
                 link.set_baud(baud)
             try:
-                self._identify(link, patience)
+                self._identify(link, seconds)
                 break
             except NoReply:
-                if time.monotonic() >= deadline:
+                if self._clock.now() >= deadline:
                     raise WrongDevice(self._diagnosis(link)) from None
         self._bauds = (link.baud,)
         self.counts.clear()
@@ -82,47 +82,47 @@ class Connection:
         """Make a request outside the run's clock, where there is time to try again."""
         link = self._driver.link
         while True:
-            link.allow(max(self._timeout, _PATIENT_SECONDS))
+            link.set_timeout(max(self._timeout, _LEAST_RETRY_SECONDS))
             try:
                 return request()
             except NoReply:
                 if (attempts := attempts - 1) <= 0:
                     raise
-                link.abandon()
+                link.discard_output()
 
     def attempt(self, purpose: str, request: Callable[[], _Answer]) -> _Answer | None:
         """Make a request within a tick. Return None if it failed and the run can go on."""
         if self._lost_at is not None:
             self._reconnect(self._lost_at)
             return None
-        link, start = self._driver.link, time.monotonic()
-        link.allow(self._timeout)
+        link, start = self._driver.link, self._clock.now()
+        link.set_timeout(self._timeout)
         try:
             answer = request()
         except NoReply as error:
             self._no_reply(purpose, start, error)
         except Disarmed as error:
-            self._start_over(error)
+            self._restart(error)
         except PortFailure as error:
             self._drop_link()
             self._lose(str(error))
         else:
             self._failing_since.pop(purpose, None)
-            self.round_trips.add(time.monotonic() - start)
+            self.round_trips.add(self._clock.now() - start)
             return answer
         return None
 
-    def make_safe(self, values: Sequence[float]) -> bool:
+    def make_safe(self) -> bool:
         """Send the safe values, on a new link if the old one is gone, but never to a stranger."""
         if self._link is not None and self.is_up:
             with contextlib.suppress(PortFailure):
-                return self.retry(lambda: self._driver.make_safe(values))
+                return self.retry(lambda: self._driver.make_safe(self.safe_values))
             self._drop_link()
         if self._opening and self._opening.done() and self._opening.exception():
             self._opening = None  # An old failure says nothing of the port as it is now.
         link = self._link or self._open_link()
         self.retry(lambda: self._identify(link, link.time_left), 2 * _SAFE_ATTEMPTS)
-        return self.retry(lambda: self._driver.make_safe(values))
+        return self.retry(lambda: self._driver.make_safe(self.safe_values))
 
     def close(self) -> None:
         if self._opening:
@@ -133,15 +133,15 @@ class Connection:
     def _open_link(self, seconds: float | None = None) -> Link:
         """A network port may take seconds to open or fail. After ``seconds`` it is left trying."""
         setup = self._setup
-        opening = self._opening = self._opening or open_port_aside(
+        opening = self._opening = self._opening or open_port_in_background(
             self._port, self._bauds[0], setup.parity, setup.stop_bits
         )
-        if not wait([opening], seconds).done:
+        if not self._clock.finishes(opening, seconds):
             raise NoReply("the port has not opened")
         self._opening = None
         port = opening.result()
         echo = setup.echo and not self._driver.streams  # In a stream, an echo has no fixed place.
-        self._link = Link(port, echo=echo, log=self._log, counts=self.counts)
+        self._link = Link(port, self._clock, echo=echo, log=self._log, counts=self.counts)
         self._driver.attach(self._link)
         return self._link
 
@@ -151,7 +151,7 @@ class Connection:
         self._link = None
 
     def _identify(self, link: Link, seconds: float) -> None:
-        link.allow(seconds)
+        link.set_timeout(seconds)
         identity = self._driver.identify()
         expected = self.identity or self._setup.identity or ""
         # The rig may give a part of the name, but the device that comes back must be the same one.
@@ -163,7 +163,7 @@ class Connection:
     def _no_reply(self, purpose: str, start: float, error: NoReply) -> None:
         is_quiet_stream = self._driver.streams and purpose != "write"
         if not is_quiet_stream:
-            self._driver.link.abandon()
+            self._driver.link.discard_output()
             self.counts["requests unanswered"] += 1
             if purpose not in self._failing_since:
                 self._log_unanswered(f"{purpose}: {error}")
@@ -179,40 +179,40 @@ class Connection:
         elif self._logged == _MOST_LOGGED:
             self._setup.emit("link", f"{message}. From here on these are only counted")
 
-    def _start_over(self, error: Disarmed) -> None:
+    def _restart(self, error: Disarmed) -> None:
         if self._setup.lockstep:
             raise RunAborted(f"{error}, and with it the controller's state")
         self.counts["restarts"] += 1
         self._setup.emit("warning", f"{error}; starting it again from its safe values")
-        self.is_armed, self._lost_at = False, time.monotonic()
+        self.is_armed, self._lost_at = False, self._clock.now()
 
     def _lose(self, cause: str) -> None:
         if not self._setup.reconnect or self._setup.lockstep:
-            self._setup.emit("link", f"link lost: {cause}")
+            self._setup.emit("link", f"link lost: {cause}", connected=False)
             raise RunAborted(f"the link on {self._setup.port} was lost: {cause}")
-        self._setup.emit("warning", f"link lost: {cause}; trying to connect again")
+        self._setup.emit("warning", f"link lost: {cause}; trying to connect again", connected=False)
         self.counts["links lost"] += 1
-        self.is_armed, self._lost_at = False, time.monotonic()
+        self.is_armed, self._lost_at = False, self._clock.now()
         if self._link:  # It may be only its replies that are lost.
-            self._link.allow(self._timeout)
+            self._link.set_timeout(self._timeout)
             with contextlib.suppress(NoReply, PortFailure):
-                self._driver.make_safe([write.raw_safe for write in self._driver.writes.values()])
+                self._driver.make_safe(self.safe_values)
         self._drop_link()
 
     def _reconnect(self, lost_at: float) -> None:
         """Make one bounded attempt, so that the rest of the rig keeps its clock."""
-        patience = max(self._setup.reconnect, self._setup.link_timeout)
+        seconds = max(self._setup.reconnect, self._setup.link_timeout)
         try:
             self._identify(self._link or self._open_link(self._timeout), self._timeout)
         except (NoReply, PortFailure) as error:
             if isinstance(error, PortFailure):
                 self._drop_link()
-            if time.monotonic() - lost_at >= patience:
-                raise RunAborted(f"the link was not back within {patience:g} s: {error}") from None
+            if self._clock.now() - lost_at >= seconds:
+                raise RunAborted(f"the link was not back within {seconds:g} s: {error}") from None
             return
         self._lost_at = None
         self._failing_since.clear()
-        self._setup.emit("link", f"connected again to {self.identity}")
+        self._setup.emit("link", f"connected again to {self.identity}", connected=True)
 
     def _diagnosis(self, link: Link) -> str:
         """Tell a wrong port from a wrong baud rate and from wrong firmware, by what came back."""

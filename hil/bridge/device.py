@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from hil.bridge import emulator
-from hil.bridge.channels import Write
+from hil.bridge.channels import Read, Write
 from hil.bridge.connection import Connection
 from hil.bridge.driver import Readings, driver_for
 from hil.bridge.errors import NoReply, PortFailure, WrongDevice
@@ -48,14 +47,11 @@ class SerialDevice(Setup):
         stale = _STREAM_STALE_SECONDS if driver.streams else 0.0
         self._sensors = [Sensor(*item, stale, self.emit) for item in driver.reads.items()]
         self._actuators = [Actuator(*i, self.period, self.emit) for i in driver.writes.items()]
-        self._safe = [write.raw_safe for write in driver.writes.values()]
         self._has_ages = driver.streams and not self.is_controller
         ages = [f"{port}_age" for port in driver.reads if self._has_ages]
 
         self.inputs, self.outputs = tuple(driver.writes), (*driver.reads, *ages)
-        self.units = {
-            port: channel.unit for port, channel in (driver.reads | driver.writes).items()
-        }
+        self.units = {port: c.unit for port, c in (driver.reads | driver.writes).items()}
         self.units |= dict.fromkeys(ages, "s")
         self.defaults = {port: w.safe for port, w in driver.writes.items() if w.safe is not None}
         self.real_time = not self.lockstep
@@ -93,15 +89,15 @@ class SerialDevice(Setup):
                     )
             self._needs_safe = True
             if not self.is_controller:
-                self._connection.retry(partial(self._arm, self._safe))
+                self._connection.retry(partial(self._arm, self._connection.safe_values))
 
     def probe(self) -> dict[str, Any]:
         """Identify the device and read it once, without actuating anything."""
         with _refusing(), contextlib.closing(self._connection):
             self._connection.open()
             writes = [
-                {"port": port, "channel": w.channel, "unit": w.unit, "safe": w.safe, "raw": raw}
-                for (port, w), raw in zip(self._driver.writes.items(), self._safe, strict=True)
+                {"port": p, "channel": w.channel, "unit": w.unit, "safe": w.safe, "raw": w.raw_safe}
+                for p, w in self._driver.writes.items()
             ]
             identity = self._connection.identity
             return {"identity": identity, "reads": self._first_readings(), "writes": writes}
@@ -117,9 +113,9 @@ class SerialDevice(Setup):
         if not connection.is_up:
             return
         if not connection.is_armed:
-            connection.attempt("write", partial(self._arm, self._safe))
+            connection.attempt("write", partial(self._arm, connection.safe_values))
         elif commands:
-            now = time.monotonic()
+            now = self._now()
             raw = [a.command(x, now) for a, x in zip(self._actuators, commands, strict=True)]
             connection.attempt("write", partial(self._driver.write, raw))
 
@@ -130,17 +126,19 @@ class SerialDevice(Setup):
         self._takes_over = True
 
     def step(self, *inputs: float) -> list[float]:
-        raw = [a.inform(x, self._now()) for a, x in zip(self._actuators, inputs, strict=True)]
+        raw = [
+            a.controller_input(x, self._now()) for a, x in zip(self._actuators, inputs, strict=True)
+        ]
         readings = self._connection.attempt("step", partial(self._step, raw, again=False))
         while readings is None and self.lockstep:  # The connection ends this if the link is lost.
             readings = self._connection.attempt("step", partial(self._step, raw, again=True))
         return self._values(readings)
 
     def safe(self) -> None:
-        if not self._needs_safe or all(map(math.isnan, self._safe)):
+        if not self._needs_safe or all(map(math.isnan, self._connection.safe_values)):
             return
         self._ending["safe values"] = "not confirmed"
-        if self._connection.make_safe(self._safe):
+        if self._connection.make_safe():
             self._ending["safe values"] = "confirmed"
             self.emit("link", "safe values confirmed")
         else:
@@ -176,7 +174,7 @@ class SerialDevice(Setup):
         self._driver.arm(rest)
         self._connection.is_armed = True
         for actuator in self._actuators:
-            actuator.rest()
+            actuator.start_from_safe()
 
     def _step(self, raw: Sequence[float], again: bool) -> Readings:
         if not self._connection.is_armed:
@@ -189,7 +187,7 @@ class SerialDevice(Setup):
 
     def _now(self) -> float:
         """In lock-step the wall clock must decide nothing, so there it stands still."""
-        return 0.0 if self.lockstep else time.monotonic()
+        return 0.0 if self.lockstep else self.placement.clock.now()
 
     def _values(self, readings: Readings | None) -> list[float]:
         now = self._now()
@@ -201,24 +199,16 @@ class SerialDevice(Setup):
         return [sensor.update(found.get(sensor.name), now) for sensor in self._sensors]
 
     def _first_readings(self) -> list[dict[str, Any]]:
-        driver, raw = self._driver, dict[str, float]()
+        driver, clock, raw = self._driver, self.placement.clock, dict[str, float]()
         if driver.streams:
-            deadline = time.monotonic() + min(self.connect_timeout, _STREAM_STALE_SECONDS)
-            while len(raw) < len(driver.reads) and time.monotonic() < deadline:
+            deadline = clock.now() + min(self.connect_timeout, _STREAM_STALE_SECONDS)
+            while len(raw) < len(driver.reads) and clock.now() < deadline:
                 with contextlib.suppress(NoReply):
                     raw |= driver.read()
-                time.sleep(0.01)
+                clock.sleep(0.01)
         elif driver.reads and not (self.is_controller and self.protocol == "hil"):
             raw |= self._connection.retry(driver.read)
-        readings = []
-        for port, read in driver.reads.items():
-            value = read.value(raw.get(port, math.nan))
-            readings.append(
-                {"port": port, "channel": read.channel, "unit": read.unit, "value": value}
-                | {"raw": raw.get(port, math.nan)}
-                | {"out_of_range": value < read.min or value > read.max}
-            )
-        return readings
+        return [_reading(p, read, raw.get(p, math.nan)) for p, read in driver.reads.items()]
 
     def _wire_seconds(self) -> float:
         if (is_network(self.port) or self.port.startswith(emulator.PREFIX)) and not self.baud:
@@ -254,6 +244,12 @@ def _refusing() -> Iterator[None]:
         yield
     except (NoReply, PortFailure, RunAborted, WrongDevice) as error:
         raise InputError(str(error)) from None
+
+
+def _reading(port: str, read: Read, raw: float) -> dict[str, Any]:
+    value = read.value(raw)
+    reading = {"port": port, "channel": read.channel, "unit": read.unit, "value": value}
+    return reading | {"raw": raw, "out_of_range": value < read.min or value > read.max}
 
 
 def _describe(reading: dict[str, Any]) -> str:

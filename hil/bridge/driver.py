@@ -6,16 +6,13 @@ import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
-from hil.bridge.channels import Channel, Read, Write
+from hil.bridge.channels import AnyChannel, Read, Write
 from hil.bridge.link import Link
 from hil.bridge.setup import Setup
 
 Readings = Mapping[str, float]
 """Raw values by port. One that did not come is left out; one that came empty or invalid is NaN."""
-
-_AnyChannel = TypeVar("_AnyChannel", bound=Channel)
 
 
 class Driver(ABC):
@@ -36,7 +33,7 @@ class Driver(ABC):
     link: Link
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+        self.setup, self.clock = setup, setup.placement.clock
         wired = {port: Write() for port in setup.placement.wired if setup.is_controller}
         self.reads: dict[str, Read] = named(setup.reads)
         self.writes: dict[str, Write] = named({**setup.writes, **wired, **setup.writes})
@@ -78,7 +75,7 @@ class Driver(ABC):
         return True
 
 
-def named(channels: Mapping[str, _AnyChannel]) -> dict[str, _AnyChannel]:
+def named(channels: Mapping[str, AnyChannel]) -> dict[str, AnyChannel]:
     """Give each channel that has no name of its own that of its port."""
     return {port: replace(c, channel=c.channel or port) for port, c in channels.items()}
 

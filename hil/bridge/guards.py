@@ -10,9 +10,9 @@ from hil.errors import RunAborted
 
 
 class _Guard:
-    def __init__(self, name: str, patience: float, emit: Emit) -> None:
+    def __init__(self, name: str, trip_after: float, emit: Emit) -> None:
         self.name, self.missed = name, 0
-        self._patience, self._emit = patience, emit
+        self._trip_after, self._emit = trip_after, emit
         self._missing_since: float | None = None
 
     def restart_timer(self) -> None:
@@ -22,8 +22,8 @@ class _Guard:
         self.missed += 1
         if self._missing_since is None:
             self._missing_since = now
-        if now - self._missing_since >= self._patience:
-            message = f"{self.name} has been missing for {self._patience:g} s ({why})"
+        if now - self._missing_since >= self._trip_after:
+            message = f"{self.name} has been missing for {self._trip_after:g} s ({why})"
             self._emit("trip", message)
             raise RunAborted(f"{message}. Its trip_missing sets how long that may last")
 
@@ -50,7 +50,7 @@ class Sensor(_Guard):
         elif not self.read.min <= value <= self.read.max:
             self._miss(now, f"{value:.6g} is outside {self.read.min:g} to {self.read.max:g}")
         else:
-            self._missing_since = None
+            self.restart_timer()
             return value
         return math.nan
 
@@ -61,21 +61,21 @@ class Actuator(_Guard):
     def __init__(self, name: str, write: Write, period: float, emit: Emit) -> None:
         super().__init__(name, write.trip_missing, emit)
         self.write = write
-        self._reach = (write.rate_limit or math.inf) * period
+        self._largest_change = (write.rate_limit or math.inf) * period
         self._has_warned = False
-        self.rest()
+        self.start_from_safe()
 
-    def rest(self) -> None:
+    def start_from_safe(self) -> None:
         """The device is at its safe value, from which the rate limit now counts."""
         self._last = self.write.value(self.write.raw_safe)
 
-    def inform(self, value: float, now: float) -> float:
+    def controller_input(self, value: float, now: float) -> float:
         """Give a controller its input. It is told of a missing one, where its protocol can."""
         raw = self.write.raw(self.write.clamp(value))
         if not math.isfinite(raw):
             self._miss(now, f"the signal is {value}")
             return math.nan
-        self._missing_since = None
+        self.restart_timer()
         return raw
 
     def command(self, value: float, now: float) -> float:
@@ -83,7 +83,7 @@ class Actuator(_Guard):
         if not (math.isfinite(value) and math.isfinite(self.write.raw(within))):
             self._miss(now, f"the command is {value}")
             return self.write.raw(self._last)
-        self._missing_since = None
+        self.restart_timer()
         if within != value and not self._has_warned:
             self._has_warned = True
             self._emit(
@@ -91,5 +91,7 @@ class Actuator(_Guard):
                 f"{self.name} was held to {within:g} instead of {value:.6g}. Give its controller "
                 "the same limits, or that controller will wind up",
             )
-        self._last = min(max(within, self._last - self._reach), self._last + self._reach)
+        self._last = min(
+            max(within, self._last - self._largest_change), self._last + self._largest_change
+        )
         return self.write.raw(self._last)

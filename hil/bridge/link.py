@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import select
-import time
 from collections import Counter
 from typing import Any
 
@@ -13,6 +11,7 @@ import serial
 from hil.bridge.errors import NoReply, PortFailure
 from hil.bridge.ports import POLL_SECONDS
 from hil.bridge.traffic import TrafficLog
+from hil.host.clock import Clock
 
 _CHUNK = 4096
 _MOST_DRAINED = 64 * _CHUNK
@@ -30,6 +29,7 @@ class Link:
     def __init__(
         self,
         port: Any,
+        clock: Clock,
         *,
         echo: bool = False,
         log: TrafficLog | None = None,
@@ -37,7 +37,7 @@ class Link:
     ) -> None:
         self.counts: Counter[str] = Counter() if counts is None else counts
         self.heard = self.last_sent = b""
-        self._port, self._echo, self._log = port, echo, log
+        self._port, self._clock, self._echo, self._log = port, clock, echo, log
         self._echo_left = 0
         self._deadline, self._expired = 0.0, True
         try:
@@ -56,13 +56,13 @@ class Link:
         except Exception as error:
             raise PortFailure(f"the port refused {baud} baud: {error}") from None
 
-    def allow(self, seconds: float) -> None:
+    def set_timeout(self, seconds: float) -> None:
         """Give what follows ``seconds`` in all."""
-        self._deadline, self._expired = time.monotonic() + seconds, False
+        self._deadline, self._expired = self._clock.now() + seconds, False
 
     @property
     def time_left(self) -> float:
-        return max(self._deadline - time.monotonic(), 0.0)
+        return max(self._deadline - self._clock.now(), 0.0)
 
     def send(self, data: bytes) -> None:
         self.last_sent = data
@@ -107,7 +107,7 @@ class Link:
             self.heard += data[:200]
         return data
 
-    def abandon(self) -> None:
+    def discard_output(self) -> None:
         """Drop what has not been sent, so that an old command cannot arrive later."""
         self._echo_left = 0
         if self._descriptor is not None or isinstance(self._port, serial.Serial):
@@ -121,11 +121,11 @@ class Link:
     def _read(self, seconds: float) -> bytes:
         port = self._port
         if self._descriptor is not None:
-            ready = select.select([self._descriptor], [], [], seconds)[0]
+            ready = self._clock.readable([self._descriptor], seconds)
             return bytes(port.read(_CHUNK)) if ready else b""
-        end = time.monotonic() + seconds
+        end = self._clock.now() + seconds
         while not port.in_waiting:
-            if time.monotonic() + POLL_SECONDS / 2 > end:
+            if self._clock.now() + POLL_SECONDS / 2 > end:
                 return b""
             if first := port.read(1):
                 return bytes(first + port.read(port.in_waiting))

@@ -36,7 +36,7 @@ def is_network(name: str) -> bool:
     return name == "tcp" or name.startswith(("tcp:", "socket:"))
 
 
-def lasting_name(name: str) -> str:
+def persistent_name(name: str) -> str:
     """Return ``usb:SERIAL`` for a port that has one, since a replugged device may be renamed."""
     ports = [] if "://" in name else list_ports()
     numbers = [port["serial_number"] for port in ports]
@@ -67,7 +67,7 @@ def open_port(name: str, baud: int, parity: str = "none", stop_bits: int = 1) ->
     return port
 
 
-def open_port_aside(name: str, baud: int, parity: str, stop_bits: int) -> Future[Any]:
+def open_port_in_background(name: str, baud: int, parity: str, stop_bits: int) -> Future[Any]:
     """Start `open_port` on a thread of its own."""
     opening = Future[Any]()
 

@@ -30,6 +30,8 @@ class LinkKeys:
     device_id: int = 1
     framing: Literal["rtu", "tcp"] | None = None
     talker: str | None = None
+    placement: Placement = field(default_factory=Placement)
+    emit: Emit = ignore
 
     def __post_init__(self) -> None:
         if self.baud is not None:
@@ -63,8 +65,6 @@ class Setup(LinkKeys):
     lockstep: bool = False
     log: Path | None = None
     period: float
-    placement: Placement = field(default_factory=Placement)
-    emit: Emit = ignore
 
     def __post_init__(self) -> None:
         super().__post_init__()

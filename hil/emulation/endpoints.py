@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import select
 import socket
 import sys
 from typing import Protocol
@@ -13,6 +12,8 @@ from urllib.parse import urlsplit
 from hil.bridge.errors import NoReply, PortFailure
 from hil.bridge.link import Link
 from hil.bridge.ports import is_network, open_port
+from hil.bridge.setup import LinkKeys
+from hil.host.clock import Clock
 
 _MOST_CLIENTS = 16
 _MOST_UNREAD = 3000  # bytes, a little under what a terminal holds
@@ -23,34 +24,36 @@ class Endpoint(Protocol):
 
     name: str
 
-    def clients(self) -> list[int]: ...
+    def clients(self) -> list[int]:
+        return [0]
+
     def receive(self, seconds: float) -> list[tuple[int, bytes]]: ...
     def send(self, client: int, data: bytes) -> None: ...
     def close(self) -> None: ...
 
 
-def open_endpoint(port: str, baud: int, parity: str, stop_bits: int) -> Endpoint:
+def open_endpoint(keys: LinkKeys, baud: int) -> Endpoint:
     """An empty ``port`` asks for a pseudo-terminal or, where there are none, for loopback TCP."""
+    port, clock = keys.port, keys.placement.clock
     if is_network(port) or (not port and sys.platform == "win32"):
-        return Listener(port)
-    return RealPort(port, baud, parity, stop_bits) if port else PseudoTerminal()
+        return TcpListener(port, clock)
+    if port:
+        return RealPort(port, Link(open_port(port, baud, keys.parity, keys.stop_bits), clock))
+    return PseudoTerminal(clock)
 
 
-class PseudoTerminal:
-    def __init__(self) -> None:
+class PseudoTerminal(Endpoint):
+    def __init__(self, clock: Clock) -> None:
         import tty
 
         # Holding the far end open too lets clients come and go without an error at this one.
         self._near, self._far = os.openpty()
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
-        self.name = os.ttyname(self._far)
-
-    def clients(self) -> list[int]:
-        return [0]
+        self.name, self._clock = os.ttyname(self._far), clock
 
     def receive(self, seconds: float) -> list[tuple[int, bytes]]:
-        if select.select([self._near], [], [], seconds)[0]:
+        if self._clock.readable([self._near], seconds):
             with contextlib.suppress(BlockingIOError):
                 return [(0, os.read(self._near, 4096))]
         return []
@@ -70,12 +73,9 @@ class PseudoTerminal:
         os.close(self._far)
 
 
-class RealPort:
-    def __init__(self, port: str, baud: int, parity: str, stop_bits: int) -> None:
-        self.name, self._link = port, Link(open_port(port, baud, parity, stop_bits))
-
-    def clients(self) -> list[int]:
-        return [0]
+class RealPort(Endpoint):
+    def __init__(self, name: str, link: Link) -> None:
+        self.name, self._link = name, link
 
     def receive(self, seconds: float) -> list[tuple[int, bytes]]:
         return [(0, data)] if (data := self._link.poll(seconds)) else []
@@ -84,16 +84,16 @@ class RealPort:
         try:
             self._link.send(data)
         except NoReply:
-            self._link.abandon()
+            self._link.discard_output()
 
     def close(self) -> None:
         self._link.close()
 
 
-class Listener:
+class TcpListener(Endpoint):
     """``tcp://HOST:PORT``. The host defaults to loopback, and the port to any that is free."""
 
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, clock: Clock) -> None:
         try:
             address = urlsplit(port if "//" in port else f"tcp://{port.removeprefix('tcp')}")
             self._server = socket.create_server(
@@ -103,13 +103,13 @@ class Listener:
             raise PortFailure(f"cannot listen on {port}: {error}. Choose another.") from None
         self.name = "socket://{}:{}".format(*self._server.getsockname())
         self._sockets: dict[int, socket.socket] = {}
-        self._accepted = 0
+        self._clock, self._accepted = clock, 0
 
     def clients(self) -> list[int]:
         return list(self._sockets)
 
     def receive(self, seconds: float) -> list[tuple[int, bytes]]:
-        ready = select.select([self._server, *self._sockets.values()], [], [], seconds)[0]
+        ready = self._clock.readable([self._server, *self._sockets.values()], seconds)
         received = []
         for client, connection in list(self._sockets.items()):
             if connection in ready:

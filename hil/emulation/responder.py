@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from hil.bridge.channels import Read, Write
 from hil.bridge.driver import named
@@ -13,7 +14,7 @@ from hil.bridge.setup import LinkKeys
 
 
 @dataclass(kw_only=True)
-class Service(LinkKeys):
+class ServerKeys(LinkKeys):
     """The keys of a ``server`` block."""
 
     port: str = ""
@@ -23,20 +24,15 @@ class Service(LinkKeys):
         return self.framing or ("tcp" if is_network(self.port) else "rtu")
 
 
-@dataclass
-class Bench:
+class ProcessImage:
     """The raw values that a server and its responders share, by port.
 
     A reading of NaN is missing. A command is NaN until it is first written, unless it has a safe
     value. ``reads`` and ``writes`` have their channel names filled in.
     """
 
-    reads: dict[str, Read]
-    writes: dict[str, Write]
-    readings: dict[str, float] = field(init=False)
-    commands: dict[str, float] = field(init=False)
-
-    def __post_init__(self) -> None:
+    def __init__(self, reads: Mapping[str, Read], writes: Mapping[str, Write]) -> None:
+        self.reads, self.writes = named(reads), named(writes)
         self.readings = dict.fromkeys(self.reads, math.nan)
         self.commands = {port: write.raw_safe for port, write in self.writes.items()}
 
@@ -50,13 +46,13 @@ class Responder(ABC):
     baud = 115_200
     """The rate of a real port, if the rig gives none."""
 
-    def __init__(self, service: Service, bench: Bench) -> None:
-        self.service, self.bench = service, bench
+    def __init__(self, keys: ServerKeys, image: ProcessImage) -> None:
+        self.keys, self.image, self.clock = keys, image, keys.placement.clock
 
     @classmethod
-    def bench_for(cls, service: Service) -> Bench:
+    def image_for(cls, keys: ServerKeys) -> ProcessImage:
         """Return the channels, with any that the protocol always has."""
-        return Bench(named(service.reads), named(service.writes))
+        return ProcessImage(keys.reads, keys.writes)
 
     @abstractmethod
     def receive(self, data: bytes) -> bytes:

@@ -6,18 +6,18 @@ import importlib
 import threading
 from dataclasses import dataclass
 
-from hil.blocks import Emit, ignore
 from hil.bridge.channels import Write
 from hil.bridge.errors import PortFailure
 from hil.emulation.endpoints import Endpoint, open_endpoint
-from hil.emulation.responder import Responder, Service
+from hil.emulation.responder import Responder, ServerKeys
 from hil.errors import InputError
+from hil.host.clock import Repetition
 
 __all__ = ["Server"]
 
 
 @dataclass(kw_only=True)
-class Server(Service):
+class Server(ServerKeys):
     """Serves a simulated rig on a port, in the place of its controller.
 
     ``reads`` are what the client may read, and so this block's inputs; ``writes`` are its outputs.
@@ -26,7 +26,6 @@ class Server(Service):
     """
 
     period: float
-    emit: Emit = ignore
 
     ports = "what its client reads → what its client writes"
     real_time = True
@@ -36,21 +35,19 @@ class Server(Service):
         super().__post_init__()
         module = importlib.import_module(f"hil.emulation.responders.{self.protocol}")
         self._kind: type[Responder] = getattr(module, f"{self.protocol.title()}Responder")
-        self._bench = bench = self._kind.bench_for(self)
-        self._kind(self, bench)  # It refuses a bad channel now, and not when a client comes.
-        self.inputs, self.outputs = tuple(bench.reads), tuple(bench.writes)
-        self.units = {port: channel.unit for port, channel in (bench.reads | bench.writes).items()}
+        self._image = image = self._kind.image_for(self)
+        self._kind(self, image)  # It refuses a bad channel now, and not when a client comes.
+        self.inputs, self.outputs = tuple(image.reads), tuple(image.writes)
+        self.units = {port: channel.unit for port, channel in (image.reads | image.writes).items()}
         self._responders: dict[int, Responder] = {}
         self._endpoint: Endpoint | None = None
-        self._lock, self._stopping = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._answer, name="hil-server", daemon=True)
-        self._failure: Exception | None = None
+        self._lock = threading.Lock()
+        self._answering: Repetition | None = None
         self._tick = 0
 
     def open(self) -> None:
         try:
-            baud = self.baud or self._kind.baud
-            self._endpoint = open_endpoint(self.port, baud, self.parity, self.stop_bits)
+            self._endpoint = open_endpoint(self, self.baud or self._kind.baud)
         except PortFailure as error:
             raise InputError(str(error)) from None
         port = self._endpoint.name
@@ -60,49 +57,44 @@ class Server(Service):
 
     def step(self, *values: float) -> list[float]:
         assert self._endpoint
-        if self._failure:
-            raise self._failure
-        bench = self._bench
+        if self._answering and self._answering.failure:
+            raise self._answering.failure
+        image = self._image
         with self._lock:
-            for (port, read), value in zip(bench.reads.items(), values, strict=True):
-                bench.readings[port] = read.raw(read.clamp(value))
+            for (port, read), value in zip(image.reads.items(), values, strict=True):
+                image.readings[port] = read.raw(read.clamp(value))
             for client in self._endpoint.clients():
-                if news := self._responder(client).tick(self._tick * self.period):
-                    self._endpoint.send(client, news)
-            commands = [_obeyed(w, bench.commands[port]) for port, w in bench.writes.items()]
-        if not self._tick:
-            self._thread.start()  # Only now is there something true to answer with.
+                if unasked := self._responder(client).tick(self._tick * self.period):
+                    self._endpoint.send(client, unasked)
+            commands = [_limited(w, image.commands[port]) for port, w in image.writes.items()]
+        if not self._answering:  # Only now is there something true to answer with.
+            self._answering = self.placement.clock.repeat(self._answer)
         self._tick += 1
         return commands
 
     def close(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join()
+        if self._answering:
+            self._answering.stop()
         if self._endpoint:
             self._endpoint.close()
 
     def _responder(self, client: int) -> Responder:
         if client not in self._responders:
-            self._responders[client] = self._kind(self, self._bench)
+            self._responders[client] = self._kind(self, self._image)
         return self._responders[client]
 
     def _answer(self) -> None:
         assert self._endpoint
-        try:
-            while not self._stopping.is_set():
-                received = self._endpoint.receive(0.05)
-                with self._lock:
-                    for client, data in received:
-                        if reply := self._responder(client).receive(data):
-                            self._endpoint.send(client, reply)
-                    for gone in self._responders.keys() - self._endpoint.clients():
-                        self._responders.pop(gone).hang_up()
-        except Exception as error:
-            self._failure = error
+        received = self._endpoint.receive(0.05)
+        with self._lock:
+            for client, data in received:
+                if reply := self._responder(client).receive(data):
+                    self._endpoint.send(client, reply)
+            for gone in self._responders.keys() - self._endpoint.clients():
+                self._responders.pop(gone).hang_up()
 
 
-def _obeyed(write: Write, raw: float) -> float:
+def _limited(write: Write, raw: float) -> float:
     """A safe value may lie outside the limits, as "off" does for a pump with a lowest speed."""
     value = write.value(raw)
     return value if raw == write.raw_safe else write.clamp(value)

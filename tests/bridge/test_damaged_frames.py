@@ -14,7 +14,7 @@ from hil.bridge.errors import NoReply
 from hil.bridge.link import Link
 from hil.bridge.protocols.modbus_codec import Framing
 from hil.bridge.setup import Setup
-from hil.emulation.responder import Service
+from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.hil import HilResponder
 from hil.emulation.responders.modbus import ModbusResponder
 from hil.emulation.responders.nmea import NmeaResponder
@@ -54,9 +54,9 @@ class Wire(Link):
 
     def __init__(self, name):
         kind, keys = DEVICES[name]
-        service = Service(protocol=name.split()[0], **keys)
-        self.device, self.counts = kind(service, kind.bench_for(service)), Counter()
-        self.device.bench.readings.update(dict.fromkeys(self.device.bench.reads, READING))
+        service = ServerKeys(protocol=name.split()[0], **keys)
+        self.device, self.counts = kind(service, kind.image_for(service)), Counter()
+        self.device.image.readings.update(dict.fromkeys(self.device.image.reads, READING))
         self.spoil, self.waiting, self.seconds = lambda data: data, b"", 0
         self.host = driver_for(Setup(protocol=service.protocol, port="", period=1, **keys))
         self.host.attach(self)
@@ -76,7 +76,7 @@ class Wire(Link):
     def request(self, method, *arguments):
         self.seconds += 1
         self.waiting += self.spoil(self.device.tick(self.seconds))
-        self.allow(5)
+        self.set_timeout(5)
         return method(*arguments)
 
     def session(self):
@@ -90,7 +90,7 @@ class Wire(Link):
 @pytest.fixture(autouse=True, scope="module")
 def no_pauses():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hil.bridge.protocols.modbus_client._SETTLING_SECONDS", 0)
+        patch.setattr("hil.bridge.protocols.modbus_client._RECOVERY_SECONDS", 0)
         patch.setattr(Framing, "gap", lambda *_: 0)
         yield
 
@@ -135,7 +135,7 @@ def assert_recovers(wire):
     else:
         pytest.fail("the two ends never got back in step")
     wire.session()
-    assert {wire.device.bench.commands[port] for port in wire.host.writes} == {COMMAND}
+    assert {wire.device.image.commands[port] for port in wire.host.writes} == {COMMAND}
 
 
 @pytest.mark.parametrize("name", DEVICES)
@@ -146,7 +146,7 @@ def test_noise_is_survived_and_a_crc_lets_no_wrong_value_through(name, data):
     for readings in rough_sessions(wire, lambda sent: data.draw(damaged(sent)), data):
         if name in WELL_CHECKED:
             assert set(readings.values()) <= {READING}
-            assert wire.device.bench.commands["u"] in (0, COMMAND)
+            assert wire.device.image.commands["u"] in (0, COMMAND)
     assert_recovers(wire)
 
 
@@ -156,5 +156,5 @@ def test_noise_is_survived_and_a_crc_lets_no_wrong_value_through(name, data):
 def test_nonsense_under_a_right_checksum_is_survived(name, data):
     wire = Wire(name)
     for _ in rough_sessions(wire, lambda sent: resealed(name, sent, data), data):
-        assert all(map(math.isfinite, wire.device.bench.commands.values()))
+        assert all(map(math.isfinite, wire.device.image.commands.values()))
     assert_recovers(wire)

@@ -77,7 +77,7 @@ def test_lines_do_not_depend_on_how_the_bytes_were_cut(pieces, start):
 
 def test_a_port_that_cannot_be_waited_on_is_polled():
     link = Link(open_port("loop://", 115200))
-    link.allow(5)
+    link.set_timeout(5)
     link.send(b"round trip")
     assert link.receive() == b"round trip"
     assert link.drain() == b""

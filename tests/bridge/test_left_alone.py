@@ -107,11 +107,11 @@ def test_a_tclab_whose_replies_are_lost_is_still_switched_off(peer):
     board = tclab_board()
     peer.answer = board.receive
     with hil.Loop(tclab(peer.port, link_timeout=0.5)) as loop:
-        step_until(loop, lambda: board.bench.commands["Q2"] == 70)
+        step_until(loop, lambda: board.image.commands["Q2"] == 70)
         peer.answer = lambda data: board.receive(data) and b""
         with pytest.raises(hil.RunAborted, match="was lost"):
             step_until(loop, lambda: False)
-    eventually(lambda: (board.bench.commands["Q1"], board.bench.commands["Q2"]) == (0, 0))
+    eventually(lambda: (board.image.commands["Q1"], board.image.commands["Q2"]) == (0, 0))
     assert "not confirmed safe" in loop.result().verdict
 
 
@@ -121,7 +121,7 @@ def test_an_open_tclab_sensor_is_missing_whatever_its_calibration(peer, calibrat
     peer.answer = board.receive
     with hil.Loop(tclab(peer.port, reads={"T1": calibration})) as loop:
         step_until(loop, lambda: math.isfinite(loop["heater.T1"]))
-        board.bench.readings["T1"] = -50.0
+        board.image.readings["T1"] = -50.0
         loop.step(2)
         assert math.isnan(loop["heater.T1"])
 

@@ -58,12 +58,12 @@ def connected(port, reads=None, writes=None, **keys):
     client = driver(port, reads, writes, **keys)
     with contextlib.closing(Link(open_port(port, 19_200), echo=client.setup.echo)) as link:
         client.attach(link)
-        link.allow(20)
+        link.set_timeout(20)
         yield client
 
 
 def within(seconds, request, *arguments):
-    request.__self__.link.allow(seconds)
+    request.__self__.link.set_timeout(seconds)
     return request(*arguments)
 
 

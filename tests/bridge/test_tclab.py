@@ -37,8 +37,8 @@ def test_it_reads_and_heats_and_ends_cold(relay, board):
     with hil.Loop(heater(relay.port)) as loop:
         loop.step()
         assert (loop["heater.T1"], loop["heater.T2"]) == (31.25, 22.5)
-        assert board.bench.commands["Q1"] == 12.346
-    assert board.bench.commands["Q1"] == board.bench.commands["Q2"] == 0
+        assert board.image.commands["Q1"] == 12.346
+    assert board.image.commands["Q1"] == board.image.commands["Q2"] == 0
     assert relay.received.startswith(b"VER\n")
     assert loop.result().unit("heater.T1") == "°C"
 
@@ -128,27 +128,27 @@ def test_a_garbled_command_is_mended_within_the_tick(relay, board):
     with hil.Loop(heater(relay.port)) as loop:
         relay.to_device = garble
         loop.step()
-        assert board.bench.commands["Q1"] == 12.346
+        assert board.image.commands["Q1"] == 12.346
     assert loop.result().manifest["summaries"]["heater"]["rejected frames"] == 1
 
 
 def test_an_open_sensor_is_missing_and_a_hot_board_ends_the_run(relay, board):
     with hil.Loop(heater(relay.port)) as loop:
-        board.bench.readings["T2"] = math.nan
+        board.image.readings["T2"] = math.nan
         loop.step()
         assert math.isnan(loop["heater.T2"])
-        board.bench.readings["T1"] = 101.0
+        board.image.readings["T1"] = 101.0
         with pytest.raises(hil.RunAborted, match="T1 is 101 °C"):
             loop.step()
-    assert board.bench.commands["Q1"] == 0
+    assert board.image.commands["Q1"] == 0
 
 
 def test_a_reset_shows_in_the_read_back(tmp_path):
     board = tclab_board()
     with Peer(tmp_path, board.receive) as peer, hil.Loop(heater(peer.port)) as loop:
         loop.step(2)
-        board.bench.commands["Q1"] = 0.0
-        step_until(loop, lambda: board.bench.commands["Q1"])
+        board.image.commands["Q1"] = 0.0
+        step_until(loop, lambda: board.image.commands["Q1"])
     assert "as after a reset" in messages(loop.result(), "warning")
 
 
@@ -159,7 +159,7 @@ def test_channels_can_be_renamed_limited_and_calibrated(relay, board):
     }
     with hil.Loop(heater(relay.port, **keys)) as loop:
         loop.step()
-        assert (loop["heater.kelvin"], board.bench.commands["Q1"]) == (304.4, 10)
+        assert (loop["heater.kelvin"], board.image.commands["Q1"]) == (304.4, 10)
 
 
 @pytest.mark.parametrize(
@@ -178,13 +178,13 @@ def test_channels_that_would_heat_or_read_the_wrong_thing_are_refused(keys, mess
 
 def test_a_board_that_is_found_too_hot_is_switched_off_but_not_by_a_probe(tmp_path):
     board = tclab_board()
-    board.bench.readings["T1"], board.bench.commands["Q1"] = 120.0, 100.0
+    board.image.readings["T1"], board.image.commands["Q1"] = 120.0, 100.0
     with Peer(tmp_path, board.receive) as peer:
         assert "T1 is 120 °C" in hil.probe(heater(peer.port))["heater"]["error"]
-        assert board.bench.commands["Q1"] == 100
+        assert board.image.commands["Q1"] == 100
         with pytest.raises(hil.InputError, match="T1 is 120 °C"):
             hil.run(heater(peer.port))
-    assert board.bench.commands["Q1"] == 0
+    assert board.image.commands["Q1"] == 0
 
 
 def test_a_garbled_version_does_not_become_the_identity(relay, board):

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil.bridge.channels import Read, Write
-from hil.emulation.responder import Service
+from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.modbus import ModbusResponder
 from support.waiting import eventually
 from support.wires import needs_ptys, served
@@ -37,8 +37,8 @@ def responder(**keys):
         "u": Write(table="holding", address=10, safe=1, **FLOAT),
         "pump": Write(table="coil", address=0, safe=0),
     }
-    service = Service(protocol="modbus", reads=reads, writes=writes, **keys)
-    bench = ModbusResponder.bench_for(service)
+    service = ServerKeys(protocol="modbus", reads=reads, writes=writes, **keys)
+    bench = ModbusResponder.image_for(service)
     bench.readings.update(x=123.456, n=2, full=1)
     return ModbusResponder(service, bench)
 
@@ -71,24 +71,24 @@ def test_real_frames():
 def test_answers_that_change_nothing(request_, reply):
     device = responder()
     assert device.receive(frame(request_)) == frame(reply)
-    assert device.bench.commands == {"u": 1, "pump": 0}
+    assert device.image.commands == {"u": 1, "pump": 0}
 
 
 def test_other_ids_get_silence_and_a_broadcast_is_obeyed():
     device = responder()
     assert device.receive(frame("02 05 0000 ff00")) == b""
-    assert device.bench.commands["pump"] == 0
+    assert device.image.commands["pump"] == 0
     assert device.receive(frame("00 05 0000 ff00")) == b""
-    assert device.bench.commands["pump"] == 1
+    assert device.image.commands["pump"] == 1
 
 
 def test_a_missing_reading_is_never_zero_and_a_large_one_never_wraps():
     device = responder()
-    device.bench.readings.update(x=math.nan, n=math.nan, full=math.nan)
+    device.image.readings.update(x=math.nan, n=math.nan, full=math.nan)
     assert math.isnan(struct.unpack(">f", device.receive(frame("01 03 0000 0002"))[3:7])[0])
     assert device.receive(REQUEST) == frame("01 83 04")
     assert device.receive(frame("01 02 0000 0001")) == frame("01 82 04")
-    device.bench.readings.update(n=40_000)
+    device.image.readings.update(n=40_000)
     assert device.receive(frame("01 03 0002 0001")) == frame("01 03 02 7fff")
 
 
@@ -104,7 +104,7 @@ def test_a_write_that_trickles_in_is_not_mistaken_for_a_frame_inside_it(lookalik
     device, value = responder(), frame(lookalike)
     request = frame(f"01 10 000a 0002 04 {value.hex()}")
     assert b"".join(device.receive(bytes([byte])) for byte in request) == frame("01 10 000a 0002")
-    assert (device.bench.commands["u"],) == struct.unpack(">f", value)
+    assert (device.image.commands["u"],) == struct.unpack(">f", value)
 
 
 @settings(derandomize=True, deadline=None)

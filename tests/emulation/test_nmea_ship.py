@@ -7,7 +7,7 @@ import serial
 
 import hil
 from hil.bridge.channels import Read, Write
-from hil.emulation.responder import Service
+from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.nmea import NmeaResponder
 from support.wires import needs_ptys, served
 
@@ -18,8 +18,10 @@ def line(content):
 
 def responder(**keys):
     reads = {name: Read() for name in ("heading", "rate_of_turn", "rudder", "speed", "latitude")}
-    service = Service(protocol="nmea", reads=reads, writes={"rudder_order": Write(safe=0)}, **keys)
-    return NmeaResponder(service, NmeaResponder.bench_for(service))
+    service = ServerKeys(
+        protocol="nmea", reads=reads, writes={"rudder_order": Write(safe=0)}, **keys
+    )
+    return NmeaResponder(service, NmeaResponder.image_for(service))
 
 
 def listen(port, until):
@@ -63,7 +65,7 @@ def test_left_alone_the_ship_passes_and_its_chart_is_quiet():
 @pytest.mark.parametrize(("baud", "rate"), [(2400, 1), (None, 4), (38_400, 10)])
 def test_the_rates_fit_the_baud_rate(baud, rate):
     ship = responder(baud=baud)
-    ship.bench.readings.update(heading=300, rate_of_turn=-3, rudder=-30, speed=12, latitude=60)
+    ship.image.readings.update(heading=300, rate_of_turn=-3, rudder=-30, speed=12, latitude=60)
     data = b"".join(ship.tick(tick * 0.05) for tick in range(200))
     counts = Counter(text[3:6] for text in data.decode().split())
     assert counts == dict.fromkeys(["HDT", "ROT", "RSA"], 10 * rate) | {"VHW": 10, "RMC": 10}
@@ -83,4 +85,4 @@ def test_the_last_valid_order_stands():
     ship, order = responder(), line("IIHTC,V,5,R,R,N,,,,,,,,T")
     for byte in order + order.replace(b"5", b"6", 1) + line("IIHTC,V,,,H,N,,,,,90,,,T"):
         assert ship.receive(bytes([byte])) == b""
-    assert ship.bench.commands == {"rudder_order": 5}
+    assert ship.image.commands == {"rudder_order": 5}

@@ -8,7 +8,7 @@ from serial.tools.list_ports_common import ListPortInfo
 
 import hil
 from hil.bridge.channels import Write
-from hil.emulation.responder import Service
+from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.hil import HilResponder
 from support.boards import framed, hexed, step_until
 from support.program import call, call_json, hil_program
@@ -100,10 +100,10 @@ def test_the_emulated_watchdog_acts_when_the_host_freezes(tank):
 
 @pytest.mark.parametrize("times", [(0, 1), (-1, 1), (1, -1)])
 def test_the_emulator_is_not_armed_with_a_time_that_makes_no_sense(times):
-    service = Service(protocol="hil", writes={"pump": Write(safe=1)})
-    device = HilResponder(service, HilResponder.bench_for(service))
+    service = ServerKeys(protocol="hil", writes={"pump": Write(safe=1)})
+    device = HilResponder(service, HilResponder.image_for(service))
     reply = device.receive(framed(b" ".join([b"A 0001", *hexed([*times, 9])])))
-    assert (reply, device.bench.commands) == (framed(b"e 0001 malformed"), {"pump": 1})
+    assert (reply, device.image.commands) == (framed(b"e 0001 malformed"), {"pump": 1})
 
 
 def test_a_served_command_rests_at_its_safe_value_even_outside_its_limits(tank):

@@ -4,7 +4,7 @@ import binascii
 import struct
 import time
 
-from hil.emulation.responder import Service
+from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.tclab import TclabResponder
 
 
@@ -71,9 +71,9 @@ class Board:
 
 
 def tclab_board(firmware="2.0.1"):
-    service = Service(protocol="tclab", identity=firmware)
-    board = TclabResponder(service, TclabResponder.bench_for(service))
-    board.bench.readings.update(T1=31.25, T2=22.5)
+    service = ServerKeys(protocol="tclab", identity=firmware)
+    board = TclabResponder(service, TclabResponder.image_for(service))
+    board.image.readings.update(T1=31.25, T2=22.5)
     return board
 
 

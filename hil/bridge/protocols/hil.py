@@ -6,7 +6,6 @@ import binascii
 import math
 import re
 import struct
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -74,7 +73,7 @@ class HilDriver(Driver):
         if setup.is_controller and not self.reads:
             self.reads = {"u": Read(channel="u")}
         # Starting anywhere keeps a reply to an earlier run from matching by chance.
-        self._sequence = time.monotonic_ns() // 1000 % 0x10000
+        self._sequence = int(1e6 * self.clock.now()) % 0x10000
         self._inputs: list[float] = []
         self._input_places: list[int] = []
         self._output_places: list[int] = []

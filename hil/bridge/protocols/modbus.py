@@ -46,7 +46,7 @@ class ModbusDriver(Driver):
         refuse_overlaps({(p.table, p.address, p.width): p for p in reads + self._writes}.values())
         self._read_groups = adjacent(reads, MOST_READ)
         self._known_groups = self._read_groups or adjacent(self._writes, MOST_READ)
-        self._client = Client(self._framing, [_read_of(group) for group in self._known_groups])
+        self._client = Client(self._framing, list(map(_read_of, self._known_groups)), self.clock)
         self._written_singly: set[str] = set()
         self._said: set[str] = set()
         self._was_identified = False
@@ -85,9 +85,9 @@ class ModbusDriver(Driver):
     def make_safe(self, values: Sequence[float]) -> bool:
         """Every request goes out, with time of its own, whatever became of those before it."""
         groups, raw = self._to_write(values)
-        patience, failures = self.link.time_left, list[NoReply]()
+        timeout, failures = self.link.time_left, list[NoReply]()
         for group in groups:
-            self.link.allow(patience)
+            self.link.set_timeout(timeout)
             try:
                 self._write(group, raw, is_urgent=True)
             except NoReply as error:
@@ -145,10 +145,10 @@ class ModbusDriver(Driver):
 
     def _ask_urgently(self, request: Request) -> None:
         """Send it even to a device that seems gone, since it may be only its replies that are."""
-        patience = self.link.time_left
+        timeout = self.link.time_left
         with contextlib.suppress(NoReply):
-            self._client.clear_way(request)
-        self.link.allow(patience)
+            self._client.resynchronise(request)
+        self.link.set_timeout(timeout)
         self._client.ask_now(request)
 
     def _warn_once(self, message: str) -> None:

@@ -9,12 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hil.bridge.channels import Channel, Write
-from hil.bridge.protocols.modbus_codec import (
-    BIT_TABLES,
-    MOST_WRITTEN,
-    from_registers,
-    to_registers,
-)
+from hil.bridge.protocols.modbus_codec import BIT_TABLES, MOST_WRITTEN, from_registers, to_registers
 
 _FLOAT32_MOST = (2 - 2**-23) * 2.0**127
 _TYPES: dict[str, tuple[int, float, float]] = {  # cells, least, most

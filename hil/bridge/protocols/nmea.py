@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-import time
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
-from hil.bridge.channels import Channel
+from hil.bridge.channels import AnyChannel, Channel
 from hil.bridge.driver import Driver, Readings
 from hil.bridge.errors import NoReply
 from hil.bridge.lines import LineFramer
@@ -25,12 +24,10 @@ _MOST_NAMED = 30  # of the sentences that were heard instead of the one wanted
 _TAG_BLOCK = re.compile(rb"^\\[^\\]*\\")
 _TALKER = r"[A-OQ-Z][A-Z0-9]"  # P begins a maker's own sentences.
 _SLOW_TYPES = ("VHW", "RMC")
-_LOYAL_SECONDS = 1.5  # Longer than a slow talker's pause, and shorter than the usual `stale`.
-
-_AnyChannel = TypeVar("_AnyChannel", bound=Channel)
+_FAILOVER_SECONDS = 1.5  # Longer than a slow talker's pause, and shorter than the usual `stale`.
 
 
-class _Pin(NamedTuple):
+class _Selector(NamedTuple):
     """A channel's name taken apart: ``heading``, ``HE.heading``, ``HDT.heading`` or ``HEHDT.…``."""
 
     quantity: str
@@ -56,38 +53,38 @@ class _Pin(NamedTuple):
         return is_source and self.quantity in sentence.values
 
 
-def with_units(channels: Mapping[str, _AnyChannel]) -> dict[str, _AnyChannel]:
+def with_units(channels: Mapping[str, AnyChannel]) -> dict[str, AnyChannel]:
     """Give its quantity's unit to each channel that has none and is not scaled."""
     return {
-        port: replace(c, unit=QUANTITIES[_Pin.of(c).quantity].unit)
+        port: replace(c, unit=QUANTITIES[_Selector.of(c).quantity].unit)
         if not c.unit and c.scale == 1
         else c
         for port, c in channels.items()
     }
 
 
-class _Follower:
+class _SourceChooser:
     """Keeps a channel to one source, since two that differ slightly would look like noise.
 
     Another takes over if its sentence is a better one, or if the first falls invalid or silent.
     """
 
-    def __init__(self, pin: _Pin) -> None:
-        self._pin = pin
+    def __init__(self, selector: _Selector) -> None:
+        self._selector = selector
         self._source: tuple[int, str] | None = None
         self._good_until = -math.inf
 
     def take(self, sentence: Sentence, now: float) -> float | None:
-        if not self._pin.matches(sentence):
+        if not self._selector.matches(sentence):
             return None
-        value = sentence.values[self._pin.quantity]
-        rank = QUANTITIES[self._pin.quantity].types.index(sentence.type)
+        value = sentence.values[self._selector.quantity]
+        rank = QUANTITIES[self._selector.quantity].types.index(sentence.type)
         if self._source and self._source != (rank, sentence.talker):
             is_wanted = rank < self._source[0] or now > self._good_until
             if math.isnan(value) or not is_wanted:
                 return None
         self._source = (rank, sentence.talker)
-        self._good_until = -math.inf if math.isnan(value) else now + _LOYAL_SECONDS
+        self._good_until = -math.inf if math.isnan(value) else now + _FAILOVER_SECONDS
         return value
 
 
@@ -99,7 +96,7 @@ class Listener:
 
     def __init__(self, channels: Mapping[str, Channel], counts: Counter[str]) -> None:
         self.own = deque[bytes](maxlen=64)
-        self._followers = {port: _Follower(_Pin.of(c)) for port, c in channels.items()}
+        self._choosers = {port: _SourceChooser(_Selector.of(c)) for port, c in channels.items()}
         self._framer, self._counts = LineFramer(_LONGEST_LINE, keeps_tail=True), counts
 
     def sentences(self, data: bytes) -> list[Sentence]:
@@ -118,8 +115,8 @@ class Listener:
     def values(self, sentences: Sequence[Sentence], now: float) -> Iterator[tuple[str, float]]:
         """Yield ports and their values, the oldest first."""
         for sentence in sentences:
-            for port, follower in self._followers.items():
-                if (value := follower.take(sentence, now)) is not None:
+            for port, chooser in self._choosers.items():
+                if (value := chooser.take(sentence, now)) is not None:
                     yield port, value
 
 
@@ -131,16 +128,16 @@ class Talker:
             raise ValueError('talker must be two capitals, such as "II", and not begin with P')
         self._ports: dict[tuple[str, str], dict[str, str]] = {}
         for port, channel in channels.items():
-            pin = _Pin.of(channel)
-            kind = pin.type or QUANTITIES[pin.quantity].types[0]
+            quantity, sender, kind = _Selector.of(channel)
+            kind = kind or QUANTITIES[quantity].types[0]
             if kind not in SENDABLE:
-                raise ValueError(f'{kind} can only be read. Use channel = "{pin.quantity}"')
-            sender = pin.talker or talker or SENDABLE[kind].talker
+                raise ValueError(f'{kind} can only be read. Use channel = "{quantity}"')
+            sender = sender or talker or SENDABLE[kind].talker
             ports = self._ports.setdefault((sender, kind), {})
             # HTC has one steering mode, so a second order in it would be ignored.
-            if rivals := [p for name, p in ports.items() if name == pin.quantity or kind == "HTC"]:
-                raise ValueError(f"{rivals[0]} and {port} cannot both be sent in {kind}. Keep one")
-            ports[pin.quantity] = port
+            if others := [p for name, p in ports.items() if name == quantity or kind == "HTC"]:
+                raise ValueError(f"{others[0]} and {port} cannot both be sent in {kind}. Keep one")
+            ports[quantity] = port
 
     def size(self, *, slow: bool) -> int:
         """Return the most bytes that the slow sentences take, or the fast ones."""
@@ -171,9 +168,9 @@ class NmeaDriver(Driver):
     def attach(self, link: Link) -> None:
         super().attach(link)
         self._listener = Listener(self.reads, link.counts)
-        self._news: dict[str, float] = {}
-        self._strangers: set[str] = set()
-        self._attached_at, self._slow_due = time.monotonic(), -math.inf
+        self._unread: dict[str, float] = {}
+        self._other_addresses: set[str] = set()
+        self._attached_at, self._slow_due = self.clock.now(), -math.inf
 
     def bytes_a_tick(self) -> int:
         """Count only what is sent, since what is heard has a wire of its own."""
@@ -193,23 +190,23 @@ class NmeaDriver(Driver):
             if any(wanted in address for address in addresses):
                 self._was_found = True
                 return f"{_IDENTITY} with {wanted}"
-            self._strangers = set(sorted(self._strangers | addresses)[:_MOST_NAMED])
+            self._other_addresses = set(sorted(self._other_addresses | addresses)[:_MOST_NAMED])
             # Name them before the connection gives up, or it would blame the protocol. After a
             # lost link, the talker may only be slower to start than the others.
-            waited = time.monotonic() - self._attached_at
+            waited = self.clock.now() - self._attached_at
             if addresses and not self._was_found and waited > 0.7 * self.setup.connect_timeout:
-                return f"{_IDENTITY} from {', '.join(sorted(self._strangers))}"
+                return f"{_IDENTITY} from {', '.join(sorted(self._other_addresses))}"
 
     def read(self) -> Readings:
-        if not self._hear(self.link.drain()) and not self._news:
+        if not self._hear(self.link.drain()) and not self._unread:
             raise NoReply("no sentence came")
-        news, self._news = self._news, {}
-        return news
+        unread, self._unread = self._unread, {}
+        return unread
 
     def write(self, values: Sequence[float]) -> None:
         by_port = dict(zip(self.writes, values, strict=True))
         data = self._talker.say(by_port, slow=False)
-        if (now := time.monotonic()) >= self._slow_due:
+        if (now := self.clock.now()) >= self._slow_due:
             self._slow_due = now + 1.0 - self.setup.interval / 2
             data += self._talker.say(by_port, slow=True)
         self._send(data)
@@ -221,7 +218,7 @@ class NmeaDriver(Driver):
 
     def _hear(self, data: bytes) -> list[Sentence]:
         sentences = self._listener.sentences(data)
-        self._news.update(self._listener.values(sentences, time.monotonic()))
+        self._unread.update(self._listener.values(sentences, self.clock.now()))
         return sentences
 
     def _send(self, data: bytes) -> None:
@@ -229,5 +226,5 @@ class NmeaDriver(Driver):
         try:
             self.link.send(data)
         except NoReply:  # In a controller's step, the connection would take this for a quiet tick.
-            self.link.abandon()
+            self.link.discard_output()
             raise

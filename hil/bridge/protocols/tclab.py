@@ -7,9 +7,9 @@ import re
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, TypeVar
+from typing import Literal
 
-from hil.bridge.channels import Channel, Read, Write
+from hil.bridge.channels import AnyChannel, Read, Write
 from hil.bridge.driver import Driver, Readings
 from hil.bridge.errors import Disarmed, NoReply
 from hil.bridge.lines import LineFramer
@@ -23,9 +23,7 @@ _NUMBER = re.compile(r"-?\d+\.\d+")
 _HOTTEST = 100.0  # °C. Firmware 1.01 cuts its heaters here, and 2.0.1 never does.
 _COLDEST = -40.0  # °C. An open sensor reads −50.
 _ROUNDING = 0.006
-_MOST_OWED = 32  # unanswered requests. Any before these were lost, and not just late.
-
-_AnyChannel = TypeVar("_AnyChannel", bound=Channel)
+_MOST_PENDING = 32  # unanswered requests. Any before these were lost, and not just late.
 
 
 class TclabDriver(Driver):
@@ -34,7 +32,7 @@ class TclabDriver(Driver):
     Each exchange therefore ends by asking for the version, and counts only if that comes exactly
     in its turn. The same question finds the way back after any trouble. The board answers in order,
     so a reply is credited to the oldest request of its kind, and those before it are given up. No
-    number is awaited while another is owed.
+    number is awaited while another is pending.
     """
 
     bauds = (115_200, 9600)
@@ -49,20 +47,20 @@ class TclabDriver(Driver):
         self.writes = _completed(self.writes, heater, ("Q1", "Q2"))
         self._is_old = False
         # It outlasts a link, since reopening a port cancels no reply.
-        self._owed = deque[Literal["number", "version"]](maxlen=_MOST_OWED)
+        self._pending = deque[Literal["number", "version"]](maxlen=_MOST_PENDING)
 
     def attach(self, link: Link) -> None:
         super().attach(link)
         self._framer, self._lines = LineFramer(80), deque[bytes]()
-        self._in_step = False
+        self._is_in_sync = False
         self._confirmed: dict[str, float] = {}
 
     def bytes_a_tick(self) -> int:
         return 150
 
     def identify(self) -> str:
-        self._in_step = False
-        version = self._find_step()
+        self._is_in_sync = False
+        version = self._synchronise()
         # Garbled, it would set the wrong number format, and make the board a stranger ever after.
         self._ask_version(re.escape(version))
         self._is_old = "Version 1." in version
@@ -94,8 +92,8 @@ class TclabDriver(Driver):
         raise NoReply(f"the heaters were set to {echoes} instead of {list(levels.values())}")
 
     def make_safe(self, values: Sequence[float]) -> bool:
-        """Out of step, first send without waiting: it may be only the replies that are lost."""
-        if not self._in_step:
+        """Out of sync, first send without waiting: it may be only the replies that are lost."""
+        if not self._is_in_sync:
             self._send(*_commands(self._levels(values)))
         return super().make_safe(values)
 
@@ -105,14 +103,14 @@ class TclabDriver(Driver):
 
     def _exchange(self, requests: Sequence[str]) -> list[float]:
         unasked = self._framer.feed(self.link.drain())
-        if unasked or self._lines or self._framer.mid_line or not self._in_step:
-            self._in_step = False
+        if unasked or self._lines or self._framer.mid_line or not self._is_in_sync:
+            self._is_in_sync = False
             self.link.counts["late replies"] += len(unasked)
-            self._find_step()
-        self._in_step = False
+            self._synchronise()
+        self._is_in_sync = False
         numbers = [self._ask_number(request) for request in requests]
         self._ask_version(f"{_GREETING}.*")
-        self._in_step = True
+        self._is_in_sync = True
         return numbers
 
     def _ask_number(self, request: str) -> float:
@@ -127,7 +125,7 @@ class TclabDriver(Driver):
         self._check("VER", self._next_line(), form)
 
     def _send(self, *requests: str) -> None:
-        self._owed.extend("version" if request == "VER" else "number" for request in requests)
+        self._pending.extend("version" if request == "VER" else "number" for request in requests)
         self.link.send("".join(f"{request}\n" for request in requests).encode())
 
     def _check(self, request: str, reply: str, form: str) -> None:
@@ -135,14 +133,14 @@ class TclabDriver(Driver):
             self.link.counts["rejected frames"] += 1
             raise NoReply(f"{request} was answered with '{reply}'")
 
-    def _find_step(self) -> str:
+    def _synchronise(self) -> str:
         """Ask for the version until no number can be on its way, and return it."""
         self._lines.clear()
         while True:
             self._send("VER")
             while _GREETING not in (line := self._next_line()):
                 self.link.counts["late replies"] += 1
-            if "number" not in self._owed:
+            if "number" not in self._pending:
                 return line[line.index(_GREETING) :]
 
     def _next_line(self) -> str:
@@ -150,7 +148,7 @@ class TclabDriver(Driver):
             self._lines += self._framer.feed(self.link.receive())
         line = escaped(self._lines.popleft().strip().decode("ascii", "backslashreplace"))
         kind = "version" if _GREETING in line else "number" if _NUMBER.fullmatch(line) else None
-        while kind in self._owed and self._owed.popleft() != kind:
+        while kind in self._pending and self._pending.popleft() != kind:
             pass
         return line
 
@@ -167,8 +165,8 @@ def _bounded(read: Read) -> Read:
 
 
 def _completed(
-    channels: Mapping[str, _AnyChannel], usual: _AnyChannel, names: Sequence[str]
-) -> dict[str, _AnyChannel]:
+    channels: Mapping[str, AnyChannel], usual: AnyChannel, names: Sequence[str]
+) -> dict[str, AnyChannel]:
     """Add the board's channels that the rig leaves out, and the usual values of unset keys."""
     blank, completed = vars(type(usual)()), {}
     for port, channel in channels.items():

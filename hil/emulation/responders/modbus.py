@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Iterator
-from time import monotonic, sleep
 
 from hil.bridge.ports import is_network
 from hil.bridge.protocols.modbus_codec import (
@@ -21,7 +20,7 @@ from hil.bridge.protocols.modbus_codec import (
     rtu_request_size,
 )
 from hil.bridge.protocols.modbus_map import Point, points_of, refuse_overlaps
-from hil.emulation.responder import Bench, Responder, Service
+from hil.emulation.responder import ProcessImage, Responder, ServerKeys
 
 _BROADCAST = 0
 _DIRECT_IDS = (0, 255)  # On TCP, these mean whichever device has the address.
@@ -37,24 +36,24 @@ class ModbusResponder(Responder):
 
     baud = 19_200
 
-    def __init__(self, service: Service, bench: Bench) -> None:
-        super().__init__(service, bench)
-        self._framing = Framing(service.modbus_framing, service.device_id)
-        is_on_wire = service.port and not is_network(service.port)
-        self._gap = self._framing.gap(service.baud or self.baud) if is_on_wire else 0.0
-        reads, writes = points_of("reads", bench.reads), points_of("writes", bench.writes)
+    def __init__(self, keys: ServerKeys, image: ProcessImage) -> None:
+        super().__init__(keys, image)
+        self._framing = Framing(keys.modbus_framing, keys.device_id)
+        is_on_wire = keys.port and not is_network(keys.port)
+        self._gap = self._framing.gap(keys.baud or self.baud) if is_on_wire else 0.0
+        reads, writes = points_of("reads", image.reads), points_of("writes", image.writes)
         refuse_overlaps(reads + writes)
         self._writable = set(writes)
         self._points = {(p.table, a): p for p in reads + writes for a in range(p.address, p.end)}
         self._buffer, self._heard_at = b"", 0.0
 
     def receive(self, data: bytes) -> bytes:
-        if not self._framing.is_tcp and monotonic() - self._heard_at > _FRAGMENT_SECONDS:
+        if not self._framing.is_tcp and self.clock.now() - self._heard_at > _FRAGMENT_SECONDS:
             self._buffer = b""
-        self._buffer, self._heard_at = self._buffer + data, monotonic()
+        self._buffer, self._heard_at = self._buffer + data, self.clock.now()
         replies = b"".join(self._tcp_replies() if self._framing.is_tcp else self._rtu_replies())
         if replies and self._gap:
-            sleep(self._gap)
+            self.clock.sleep(self._gap)
         return replies
 
     def _tcp_replies(self) -> Iterator[bytes]:
@@ -67,7 +66,7 @@ class ModbusResponder(Responder):
             if len(self._buffer) < size:
                 return
             message, self._buffer = self._framing.unwrap(self._buffer[:size]), self._buffer[size:]
-            is_ours = device_id in (self.service.device_id, *_DIRECT_IDS)
+            is_ours = device_id in (self.keys.device_id, *_DIRECT_IDS)
             reply = self._answer(message) if is_ours else exception_to(message, NO_SUCH_DEVICE)
             yield self._framing.wrap(reply, number, device_id)
 
@@ -82,7 +81,7 @@ class ModbusResponder(Responder):
         buffer, is_inside_request = self._buffer, False
         for start in range(len(buffer) - _SHORTEST_RTU + 1):
             device_id, function = buffer[start : start + 2]
-            if device_id in (self.service.device_id, _BROADCAST) and 0 < function < EXCEPTION_BIT:
+            if device_id in (self.keys.device_id, _BROADCAST) and 0 < function < EXCEPTION_BIT:
                 rest = buffer[start : start + _LONGEST_RTU]
                 size = rtu_request_size(rest)
                 if size is None and is_inside_request:
@@ -115,7 +114,7 @@ class ModbusResponder(Responder):
     def _read(self, request: Request) -> list[int]:
         points, cells = self._points_in(request), []
         for point in points:
-            values = self.bench.commands if point in self._writable else self.bench.readings
+            values = self.image.commands if point in self._writable else self.image.readings
             raw = values[point.port]
             if not (math.isfinite(raw) or point.is_float):
                 raise Refused(DEVICE_FAILURE)
@@ -130,4 +129,4 @@ class ModbusResponder(Responder):
         commands = {point.port: point.decode(request.cells, request.address) for point in points}
         if not all(map(math.isfinite, commands.values())):
             raise Refused(ILLEGAL_VALUE)
-        self.bench.commands.update(commands)
+        self.image.commands.update(commands)

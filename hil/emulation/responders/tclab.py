@@ -8,7 +8,7 @@ import struct
 
 from hil.bridge.channels import Read, Write
 from hil.bridge.lines import LineFramer
-from hil.emulation.responder import Bench, Responder, Service
+from hil.emulation.responder import ProcessImage, Responder, ServerKeys
 
 _OPEN_SENSOR = -50.0  # °C, what 0 V reads
 _USUAL_POWER = {"1": 200.0, "2": 100.0}
@@ -21,54 +21,53 @@ class TclabResponder(Responder):
     drives heater 1.
     """
 
-    def __init__(self, service: Service, bench: Bench) -> None:
-        super().__init__(service, bench)
-        if service.identity not in (None, "1.01", "2.0.1"):
+    def __init__(self, keys: ServerKeys, image: ProcessImage) -> None:
+        super().__init__(keys, image)
+        if keys.identity not in (None, "1.01", "2.0.1"):
             raise ValueError('identity is the firmware to emulate: "2.0.1" or "1.01"')
-        self._is_old = service.identity == "1.01"
+        self._is_old = keys.identity == "1.01"
         self._framer = LineFramer(64)
 
     @classmethod
-    def bench_for(cls, service: Service) -> Bench:
-        if service.reads or service.writes:
+    def image_for(cls, keys: ServerKeys) -> ProcessImage:
+        if keys.reads or keys.writes:
             raise ValueError("a TCLab's channels are fixed, so leave out reads and writes")
-        reads = {f"T{n}": Read(channel=f"T{n}", unit="°C") for n in "12"}
-        writes = {f"Q{n}": Write(channel=f"Q{n}", unit="%", safe=0.0) for n in "12"}
-        writes |= {f"P{n}": Write(channel=f"P{n}", safe=_USUAL_POWER[n]) for n in "12"}
-        return Bench(reads, writes)
+        reads = {f"T{n}": Read(unit="°C") for n in "12"}
+        writes = {f"Q{n}": Write(unit="%", safe=0.0) for n in "12"}
+        writes |= {f"P{n}": Write(safe=_USUAL_POWER[n]) for n in "12"}
+        return ProcessImage(reads, writes)
 
     def receive(self, data: bytes) -> bytes:
         requests = (line.decode("ascii", "replace").upper() for line in self._framer.feed(data))
-        return b"".join(self._obey(*request.strip().partition(" ")[::2]) for request in requests)
+        return b"".join(self._execute(*request.strip().partition(" ")[::2]) for request in requests)
 
     def tick(self, time: float) -> bytes:
-        hot = [n for n in "12" if self._is_old and self.bench.readings[f"T{n}"] >= 100]
+        hot = [n for n in "12" if self._is_old and self.image.readings[f"T{n}"] >= 100]
         if hot:
             self._stop()
         return b"".join(_line(f"High Temp {n} (>100C): ") + self._shown(f"T{n}") for n in hot)
 
-    def _obey(self, command: str, argument: str) -> bytes:
+    def _execute(self, command: str, argument: str) -> bytes:
         if command == "VER":
-            return _line(
-                f"TCLab Firmware {'Version 1.01' if self._is_old else '2.0.1 Arduino Uno'}"
-            )
+            version = "Version 1.01" if self._is_old else "2.0.1 Arduino Uno"
+            return _line(f"TCLab Firmware {version}")
         if command in ("A", "X"):
             self._stop()
             return _line("Start" if command == "A" else "Stop")
         if command == "LED":
             return _line(f"{_number(argument, 100):.2f}")
         if command in ("Q1", "Q2") or (command in ("Q1B", "Q2B") and not self._is_old):
-            self.bench.commands[command[:2]] = _number(argument, 100)
+            self.image.commands[command[:2]] = _number(argument, 100)
         if command in ("T1", "T2", "Q1", "Q2"):
             return self._shown(command)
-        return b"" if self._is_old or not command else self._obey_newer(command, argument)
+        return b"" if self._is_old or not command else self._execute_newer(command, argument)
 
-    def _obey_newer(self, command: str, argument: str) -> bytes:
+    def _execute_newer(self, command: str, argument: str) -> bytes:
         if command in ("R1", "R2"):
             return self._shown(f"Q{command[1]}")
         if command in ("P1", "P2"):
-            self.bench.commands[command] = _number(argument, 255)
-            return _line(f"{self.bench.commands[command]:.2f}")
+            self.image.commands[command] = _number(argument, 255)
+            return _line(f"{self.image.commands[command]:.2f}")
         if command in ("T1B", "T2B", "Q1B", "Q2B"):
             return struct.pack("<f", self._value(command[:2]))
         if command == "SCAN":
@@ -77,10 +76,10 @@ class TclabResponder(Responder):
         return _line(command)
 
     def _stop(self) -> None:
-        self.bench.commands.update(Q1=0.0, Q2=0.0)
+        self.image.commands.update(Q1=0.0, Q2=0.0)
 
     def _value(self, name: str) -> float:
-        value = (self.bench.readings | self.bench.commands)[name]
+        value = (self.image.readings | self.image.commands)[name]
         return value if math.isfinite(value) else _OPEN_SENSOR
 
     def _shown(self, name: str) -> bytes:
