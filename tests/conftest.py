@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from support.clock import SimulatedClock
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -17,6 +19,11 @@ def pytest_configure():
             signal.signal(
                 number, signal.default_int_handler if name == "SIGINT" else signal.SIG_DFL
             )
+
+
+@pytest.fixture
+def clock():
+    return SimulatedClock()
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,13 @@
 """Each protocol's two ends, joined by a wire that damages what either of them says."""
 
 import math
-from collections import Counter
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pynmeagps import calc_checksum
 
+from hil.blocks import Placement
 from hil.bridge.channels import Read, Write
 from hil.bridge.driver import driver_for
 from hil.bridge.errors import NoReply
@@ -21,6 +21,7 @@ from hil.emulation.responders.nmea import NmeaResponder
 from hil.emulation.responders.tclab import TclabResponder
 from hil.errors import HilError
 from support.boards import framed
+from support.clock import SimulatedClock
 from support.spoiling import damaged
 
 READING, COMMAND = 31.25, 12.0
@@ -50,15 +51,17 @@ WORDS = st.sampled_from(["", "-", "nan", "1e999", "-1", "9" * 40, "7FC00000", "7
 class Wire(Link):
     """A link with the device at its far end, on which a reply that has not come never will."""
 
-    baud = 10**9
+    baud = 115_200
 
     def __init__(self, name):
         kind, keys = DEVICES[name]
-        service = ServerKeys(protocol=name.split()[0], **keys)
-        self.device, self.counts = kind(service, kind.image_for(service)), Counter()
+        self.clock = SimulatedClock()
+        super().__init__(None, self.clock)
+        keys = keys | {"protocol": name.split()[0], "placement": Placement(clock=self.clock)}
+        self.device = kind(ServerKeys(**keys), kind.image_for(ServerKeys(**keys)))
         self.device.image.readings.update(dict.fromkeys(self.device.image.reads, READING))
         self.spoil, self.waiting, self.seconds = lambda data: data, b"", 0
-        self.host = driver_for(Setup(protocol=service.protocol, port="", period=1, **keys))
+        self.host = driver_for(Setup(port="", period=1, **keys))
         self.host.attach(self)
 
     def send(self, data):
@@ -66,6 +69,7 @@ class Wire(Link):
 
     def poll(self, seconds):
         data, self.waiting = self.waiting, b""
+        self.clock.stall(0 if data else seconds)
         return data
 
     def receive(self):
@@ -85,14 +89,6 @@ class Wire(Link):
         self.request(host.arm, [0.0] * len(host.writes))
         self.request(host.write, [COMMAND] * len(host.writes))
         return self.request(host.read)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def no_pauses():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hil.bridge.protocols.modbus_client._RECOVERY_SECONDS", 0)
-        patch.setattr(Framing, "gap", lambda *_: 0)
-        yield
 
 
 def resealed(name, frame, data):

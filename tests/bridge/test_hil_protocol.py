@@ -11,11 +11,9 @@ from hypothesis import strategies as st
 
 import hil
 from hil.bridge.lines import LineFramer
-from hil.bridge.link import Link
-from hil.bridge.ports import open_port
-from hil.bridge.protocols.hil import Frame, from_fields, to_fields
-from support.boards import Board, bench, step_until
-from support.wires import Peer, Relay, corrupt, needs_ptys, once, split, unchanged
+from hil.bridge.protocols.hil import LONGEST_FRAME, MOST_NUMBERS, Frame, from_fields, to_fields
+from support.boards import Board, bench, counts, framed, hexed, messages
+from support.wires import Relay, corrupt, needs_ptys, once, split, unchanged
 
 
 def crc_bit_by_bit(data):
@@ -75,32 +73,17 @@ def test_lines_do_not_depend_on_how_the_bytes_were_cut(pieces, start):
     assert lines == [line for line in whole if 0 < len(line) <= 10]
 
 
-def test_a_port_that_cannot_be_waited_on_is_polled():
-    link = Link(open_port("loop://", 115200))
-    link.set_timeout(5)
-    link.send(b"round trip")
-    assert link.receive() == b"round trip"
-    assert link.drain() == b""
-
-
 @needs_ptys
-def test_no_corrupted_byte_on_the_wire_gives_a_wrong_value(tmp_path):
-    board = Board()
-    with Peer(tmp_path, board) as peer, Relay(tmp_path, peer.port) as relay:
-        rig = bench(relay.port, timeout=0.03, link_timeout=60, level={"trip_missing": math.inf})
-        with hil.Loop(rig) as loop:
-            for at in range(22):
-                relay.to_host = once(corrupt(at, 1 << at % 7))
-                relay.to_device = lambda data, at=at: (
-                    corrupt(at, 1)(data) if b"$W" in data else [data]
-                )
-                loop.step()
-                relay.to_device = unchanged
-                step_until(loop, lambda: loop["tank.level"] == 1.5)
-    levels = loop.result()["tank.level"]
-    assert np.isnan(levels).sum() >= 20
-    assert set(levels[~np.isnan(levels)]) == {1.5}
-    assert set(board.pumps) == {40}
+def test_no_corrupted_byte_on_the_wire_gives_a_wrong_value(relay, board, start):
+    with start(bench(relay.port, timeout=0.03)) as loop:
+        for at in range(22):
+            relay.to_host = once(corrupt(at, 1 << at % 7))
+            relay.to_device = lambda data, at=at: corrupt(at, 1)(data) if b"$W" in data else [data]
+            loop.step()
+            relay.to_device = unchanged
+            loop.step()
+    np.testing.assert_equal(loop.result()["tank.level"], [math.nan, 1.5] * 22)
+    assert board.pumps == [40] * 22
 
 
 def integrating_rig(port, **keys):
@@ -118,7 +101,7 @@ def integrating_rig(port, **keys):
 
 
 @needs_ptys
-def test_a_lock_step_run_is_the_same_whatever_the_link_does(tmp_path):
+def test_a_lock_step_run_is_the_same_whatever_the_link_does(tmp_path, clock, plug, run):
     luck = random.Random(1)
     mishaps = [
         lambda d: [],
@@ -132,11 +115,11 @@ def test_a_lock_step_run_is_the_same_whatever_the_link_does(tmp_path):
     def unreliable(data):
         return luck.choice([*mishaps, *[unchanged] * 20])(data)
 
-    with Peer(tmp_path, Board("controller")) as peer, Relay(tmp_path, peer.port) as relay:
-        clean = hil.run(integrating_rig(relay.port))
-        paced = hil.run(integrating_rig(relay.port), speed=300)
+    with Relay(tmp_path, plug(Board("controller")).port, clock) as relay:
+        clean = run(integrating_rig(relay.port))
+        paced = run(integrating_rig(relay.port), set={"run.speed": 300})
         relay.to_device = relay.to_host = unreliable
-        rough = hil.run(integrating_rig(relay.port))
+        rough = run(integrating_rig(relay.port))
     assert "speed" not in clean.manifest["timing"]
     assert clean["board.u"][0] == pytest.approx(4.2)
     assert clean["tank.y"][-1] == pytest.approx(5, abs=1e-4)
@@ -145,9 +128,9 @@ def test_a_lock_step_run_is_the_same_whatever_the_link_does(tmp_path):
 
 
 @needs_ptys
-def test_a_device_controller_takes_over_from_manual_and_a_reset_ends_lock_step(tmp_path):
+def test_a_device_controller_takes_over_from_manual_and_a_reset_ends_lock_step(plug, start):
     board = Board("controller")
-    with Peer(tmp_path, board) as peer, hil.Loop(integrating_rig(peer.port)) as loop:
+    with start(integrating_rig(plug(board).port)) as loop:
         loop.set({"board.u": 1.0})
         loop.step(5)
         loop.set({"board.manual": 0})
@@ -159,48 +142,165 @@ def test_a_device_controller_takes_over_from_manual_and_a_reset_ends_lock_step(t
 
 
 @needs_ptys
-def test_a_paced_controller_rejoins_after_a_reset_without_a_bump(tmp_path):
+def test_a_paced_controller_rejoins_after_a_reset_without_a_bump(plug, start):
     board = Board("controller")
     paced = {"lockstep": False, "timeout": 2}
-    with Peer(tmp_path, board) as peer, hil.Loop(integrating_rig(peer.port, **paced)) as loop:
+    with start(integrating_rig(plug(board).port, **paced)) as loop:
         loop.step(4)
         before = loop["board.u"]
         board.reset()
-        loop.step()
-        step_until(loop, lambda: not math.isnan(loop["board.u"]))
+        loop.step(3)
         assert loop["board.u"] == before
 
 
 @needs_ptys
-def test_a_real_sensor_and_a_real_actuator_work_beside_a_simulated_plant(tmp_path):
+def test_a_real_sensor_and_a_real_actuator_work_beside_a_simulated_plant(tmp_path, plug, run):
     sensor, actuator = Board(), Board()
-    with Peer(tmp_path, sensor) as first, Peer(tmp_path, actuator) as second:
-        rig = bench(first.port, writes={}, inputs={}, log=tmp_path / "traffic.log")
-        model = {"type": "state-space", "a": [[0]], "b": [[2]], "c": [[1]]}
-        rig["plants"]["model"] = model | {"inputs": {"u": "tank.level"}}
-        rig["plants"]["valve"] = bench(second.port, reads={}, inputs={"pump": "model.y"})["plants"][
-            "tank"
-        ]
-        rig["faults"] = [{"signal": "tank.level", "type": "bias", "offset": 1, "at": 0.02}]
-        hil.run(rig, set={"run.duration": 0.05})
+    rig = bench(plug(sensor).port, writes={}, inputs={}, log=tmp_path / "traffic.log")
+    model = {"type": "state-space", "a": [[0]], "b": [[2]], "c": [[1]]}
+    valve = bench(plug(actuator).port, reads={}, inputs={"pump": "model.y"})["plants"]["tank"]
+    rig["plants"] |= {"model": model | {"inputs": {"u": "tank.level"}}, "valve": valve}
+    rig["faults"] = [{"signal": "tank.level", "type": "bias", "offset": 1, "at": 0.02}]
+    run(rig, set={"run.duration": 0.05})
+    assert "".join(actuator.letters) == "HSAWWWWWSAS"
+    assert ("".join(sensor.letters), sensor.watchdog) == ("HRSARRRRR", 0)
     assert actuator.pumps == [0, 3, 3, 5, 5]
     assert re.search(r"> \$R \w{4}\*\w{4}\\n\n\S+ < \$r", (tmp_path / "traffic.log").read_text())
 
 
 @pytest.mark.parametrize(
-    ("keys", "message"),
+    ("fields", "count"),
+    [(" 42480000", 0), (" 42480000", 2), ("", 1), (" 4248000g", 1), (" 424800000", 1)],
+)
+def test_fields_are_exactly_the_numbers_expected(fields, count):
+    assert from_fields(fields, count) is None
+
+
+def test_an_overflow_changes_no_other_number():
+    assert to_fields([1e39, math.nan, -3e38, 0]) == " 7F7FFFFF 7FC00000 FF61B1E6 00000000"
+    assert to_fields([]) == ""
+
+
+def test_a_frame_of_250_bytes_is_the_longest_that_is_read():
+    assert len(Frame("r", 0, to_fields([0] * MOST_NUMBERS)).encode()) <= LONGEST_FRAME == 250
+    assert len(Frame("r", 0, to_fields([0] * (MOST_NUMBERS + 1))).encode()) > LONGEST_FRAME
+
+
+def replying(board, letter, reply):
+    """A board whose reply to ``letter`` is ``reply``, in which # is the sequence number."""
+
+    def answer(data):
+        usual = board(data)
+        return framed(reply.replace(b"#", data[3:7])) if data[1:2] == letter else usual
+
+    return answer
+
+
+@needs_ptys
+def test_a_plant_is_asked_what_the_manual_says_and_the_sequence_wraps(peer, clock, run):
+    clock.stall(0xFFFC / 1e6 + 5e-7)  # The first number comes from the time.
+    run(bench(peer.port), set={"run.duration": 0.01})
+    arming = b" ".join(hexed([0.01, 2, 2, 7]))
+    requests = [b"H FFFD", b"R FFFE", b"S FFFF", b"A 0000 " + arming, b"R 0001"]
+    requests += [b"W 0002 42200000 40E00000", b"S 0003", b"A 0004 " + arming, b"S 0005"]
+    assert peer.received == b"".join(map(framed, requests))
+
+
+@needs_ptys
+def test_a_controller_is_asked_what_the_manual_says(plug, run):
+    board = Board("controller")
+    device = plug(board)
+    run(integrating_rig(device.port), set={"run.duration": 2})
+    arming = [line for line in device.received.splitlines() if line.startswith(b"$A")]
+    assert "".join(board.letters) == "HAXX"
+    assert arming[0][8:-5].split() == hexed([1, 0, 4])
+
+
+@needs_ptys
+def test_a_controller_with_a_safe_input_is_only_disarmed_at_the_end(plug, run):
+    board = Board("controller")
+    run(integrating_rig(plug(board).port, writes={"error": {"safe": 0}}), set={"run.duration": 1})
+    assert "".join(board.letters) == "HAXS"
+
+
+@needs_ptys
+@pytest.mark.parametrize(
+    ("period", "speed", "watchdog"), [(0.5, 1, 2), (2, 1, 6), (8, 2, 12), (2, 0.5, 12)]
+)
+def test_the_usual_watchdog_is_three_ticks_and_at_least_two_seconds(
+    peer, board, period, speed, watchdog, start
+):
+    with start(bench(peer.port), set={"run.period": period, "run.speed": speed}):
+        assert (board.period, board.watchdog) == (period, watchdog)
+
+
+@needs_ptys
+@pytest.mark.parametrize(
+    ("hello", "message"),
     [
-        ({"writes": {"pump": {}}}, "writes.pump needs safe"),
-        ({"level": {"scal": 2}}, "Did you mean 'scale'?"),
-        ({"level": {"address": 2}}, "are for Modbus"),
-        ({"device_id": 2}, 'device_id is for protocol = "modbus"'),
-        ({"framing": "tcp"}, 'framing is for protocol = "modbus"'),
-        ({"talker": "II"}, 'talker is for protocol = "nmea"'),
-        ({"lockstep": True}, "lockstep is for a controller"),
-        ({"watchdog": 0.005}, "longer than a tick"),
-        ({"protocol": "can"}, "'hil', 'tclab', 'modbus' or 'nmea'"),
+        (b"", "speaks version ? of"),
+        (b" 0 board io pump level", "speaks version 0 of"),
+        (b" 1 board io pump", "Flash the firmware"),
+        (b" 1 board io pump level more", "Flash the firmware"),
+        (b" 1 board io - level", "'board' has no input 'pump'"),
+        (b" 1 board io pump -", "'board' has no output 'level'"),
     ],
 )
-def test_a_mistake_is_refused_before_the_port_is_touched(keys, message):
-    with pytest.raises(hil.InputError, match=re.escape(message)):
-        hil.Loop(bench("nowhere", **keys))
+def test_a_handshake_that_does_not_fit_is_refused(board, hello, message, plug, refusal):
+    assert message in refusal(bench(plug(replying(board, b"H", b"h #" + hello)).port))
+
+
+@needs_ptys
+@pytest.mark.parametrize(
+    ("hello", "message"),
+    [
+        (b"io error u", "belongs under plants"),
+        (b"controller gain,error,bias u", "needs these inputs too: gain, bias."),
+    ],
+)
+def test_a_controller_that_does_not_fit_is_refused(board, hello, message, plug, refusal):
+    device = plug(replying(board, b"H", b"h # 1 board " + hello))
+    assert message in refusal(integrating_rig(device.port))
+
+
+@needs_ptys
+def test_channels_are_placed_by_the_handshake_and_not_by_the_rigs_order(board, plug, start):
+    board.hello[-2:] = b"spare,pump", b"flow,depth,level"
+    device = plug(replying(board, b"R", b" ".join([b"r #", *hexed([10, 20, 30])])))
+    with start(bench(device.port, reads={"level": {}, "flow": {}})) as loop:
+        loop.step()
+        assert (loop["tank.level"], loop["tank.flow"], board.inputs) == (30, 10, [0, 40])
+
+
+@needs_ptys
+@pytest.mark.parametrize(
+    ("letter", "reply", "message", "counted"),
+    [
+        (b"R", b"r #", "read: the reply does not hold 1 numbers", "rejected frames"),
+        (b"W", b"w # 42200000", "write: the reply does not hold 2 numbers", "rejected frames"),
+        (b"W", b"e # malformed", "write: the device refused W as malformed", None),
+        (b"R", b"e # unarmed", "read: the device refused R as unarmed", None),
+        (b"R", b"w # 42200000", "read: no reply in time", "late replies"),
+        (b"R", b"r FFF0 42200000", "read: no reply in time", "late replies"),
+        (b"R", b"R # 42200000", "read: no reply in time", None),
+        (b"R", b"r #  ", "read: no reply in time", "rejected frames"),
+        (b"R", b"r # " + b"0" * 250, "read: no reply in time", "rejected frames"),
+    ],
+)
+def test_a_reply_that_is_not_the_answer_is_counted(
+    peer, board, letter, reply, message, counted, start
+):
+    with start(bench(peer.port, level={"stale": 60})) as loop:
+        loop.step()
+        peer.answer = replying(board, letter, reply)
+        loop.step(2)
+    assert messages(loop.result(), "link").count(message) == 1
+    assert counts(loop.result()) == {"requests unanswered": 2} | ({counted: 2} if counted else {})
+
+
+@needs_ptys
+def test_a_watchdog_that_acted_is_named(peer, board, start):
+    with start(bench(peer.port)) as loop:
+        peer.answer = replying(board, b"W", b"e # watchdog")
+        loop.step()
+    assert "watchdog acted; starting it again" in messages(loop.result(), "warning")

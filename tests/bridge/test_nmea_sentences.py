@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from hil.bridge.channels import Read
 from hil.bridge.protocols.nmea import Listener
 from hil.bridge.protocols.nmea_sentences import QUANTITIES, SENDABLE, decode, encode
+from support.waiting import PATIENCE
 
 KNOT = 1852 / 3600
 NAN = math.nan
@@ -89,6 +90,30 @@ def test_real_positions_agree_with_pynmea2(reference_data, kind):
         ("AGHTD,V,3,R,H,N,,,,,40,,,M,A,A,A,38", "heading_to_steer", NAN),
         *[(f"HEHDT,{x},T", "heading", NAN) for x in ("", "nan", "1e1", "1_0", "400", "-1", "a")],
         ("HEHDT,12,M", "heading", NAN),
+        ("HEHDT,360.5,T", "heading", NAN),
+        ("HEHDT,359.5,T", "heading", 359.5),
+        *[(f"HETHS,12,{mode}", "heading", 12) for mode in "AEMS"],
+        ("HCHDM,12,T", "magnetic_heading", NAN),
+        ("HCHDG,10,3,W,,", "magnetic_heading", 7),
+        ("HCHDG,10,180,W,,", "magnetic_heading", 190),
+        ("HCHDG,10,180.5,W,,", "magnetic_heading", NAN),
+        ("HCHDG,10,3,,,", "magnetic_heading", NAN),
+        ("TIROT,-9999.9,A", "rate_of_turn", -166.665),
+        ("TIROT,10000,A", "rate_of_turn", NAN),
+        ("IIRSA,-90,A,,V", "rudder", -90),
+        ("IIRSA,90.5,A,,V", "rudder", NAN),
+        ("VWVHW,,T,,M,-200,N,,K", "speed", -200 * KNOT),
+        ("VWVHW,,T,,M,200.5,N,,K", "speed", NAN),
+        ("VWVHW,,T,,M,10,N,99,K", "speed", 10 * KNOT),
+        ("GPVTG,10,T,12,M,200,N,7.4,K,A", "ground_speed", 200 * KNOT),
+        ("GPVTG,10,T,12,M,200.5,N,7.4,K,A", "ground_speed", NAN),
+        ("GPVTG,10,T,12,M,-1,N,7.4,K,A", "ground_speed", NAN),
+        ("GPGLL,9000.0,N,18000.0,W,120000,A", "latitude", 90),
+        ("GPGLL,9000.0,N,18000.0,W,120000,A", "longitude", -180),
+        ("GPGLL,9000.1,N,18000.1,W,120000,A", "latitude", NAN),
+        ("GPGLL,9000.1,N,18000.1,W,120000,A", "longitude", NAN),
+        ("GPGGA,120000,3330.0,N,07015.0,E,1,,,,,,,,", "longitude", 70.25),
+        ("IIHTC,V,7.5,R,R,N,,,,,,,,T,C", "rudder_order", 7.5),
         ("HEHDT", "heading", NAN),
         ("HETHS,12,V", "heading", NAN),
         ("VWVHW,,T,12,M,1,N,,K", "heading", NAN),
@@ -109,6 +134,76 @@ def test_real_positions_agree_with_pynmea2(reference_data, kind):
 )
 def test_a_field_is_right_or_missing(content, channel, value):
     assert heard(line(content), channel)[0] == [pytest.approx(value, nan_ok=True)]
+
+
+RMC = "GPRMC,120000,{},3330.0,S,07015.0,W,2,90,010120,,,{}"
+APB = "GPAPB,{},{},0,R,N,V,V,1,T,,2,T,3,{},{}"
+
+
+@pytest.mark.parametrize(
+    ("content", "channel", "value", "good"),
+    [
+        ("HEHDT,12,{}", "heading", 12, "T"),
+        ("HCHDM,12,{}", "magnetic_heading", 12, "M"),
+        ("TIROT,60,{}", "rate_of_turn", 1, "A"),
+        ("IIRSA,5,{},6,A", "rudder", 5, "A"),
+        ("VWVHW,1,{},2,M,3,N,4,K", "heading", 1, "T"),
+        ("VWVHW,1,T,2,{},3,N,4,K", "magnetic_heading", 2, "M"),
+        ("VWVHW,1,T,2,M,3,{},4,K", "speed", 3 * KNOT, "N"),
+        ("VWVHW,1,T,2,M,,N,36,{}", "speed", 10, "K"),
+        ("GPVTG,1,{},2,M,3,N,4,K,A", "course", 1, "T"),
+        ("GPVTG,1,T,2,M,3,{},4,K,A", "ground_speed", 3 * KNOT, "N"),
+        (RMC.format("{}", "A"), "course", 90, "A"),
+        ("GPGLL,3330.0,S,07015.0,W,120000,{},A", "latitude", -33.5, "A"),
+        (APB.format("{}", "A", "T", "A"), "heading_to_steer", 3, "A"),
+        (APB.format("A", "{}", "T", "A"), "heading_to_steer", 3, "A"),
+        (APB.format("{0}", "{0}", "T", "A"), "heading_to_steer", 3, "A"),
+        (APB.format("A", "A", "{}", "A"), "heading_to_steer", 3, "T"),
+        (APB.format("A", "A", "{}", "A"), "magnetic_heading_to_steer", 3, "M"),
+        ("IIHTC,V,7,R,{},N,,,,,40,,,T,C", "rudder_order", 7, "R"),
+        ("IIHTC,V,7,R,H,N,,,,,40,,,{},C", "heading_to_steer", 40, "T"),
+    ],
+)
+def test_a_value_counts_only_with_the_right_letter_beside_it(content, channel, value, good):
+    for letter in ["", *"AKMNRTVZ"]:
+        expected = pytest.approx(value if letter == good else NAN, nan_ok=True)
+        assert heard(line(content.format(letter)), channel)[0] == [expected], letter
+
+
+@pytest.mark.parametrize(
+    ("content", "channel"),
+    [
+        (RMC.format("A", "{}"), "latitude"),
+        (RMC.format("A", "{}"), "ground_speed"),
+        ("GPVTG,1,T,2,M,3,N,4,K,{}", "course"),
+        ("GPVTG,1,T,2,M,3,N,4,K,{}", "ground_speed"),
+        ("GPGLL,3330.0,S,07015.0,W,120000,A,{}", "longitude"),
+        (APB.format("A", "A", "T", "{}"), "heading_to_steer"),
+    ],
+)
+def test_a_mode_of_not_valid_makes_a_value_missing(content, channel):
+    values = [heard(line(content.format(mode)), channel)[0][0] for mode in ("", *"ADNV")]
+    assert np.isnan(values).tolist() == [False, False, False, True, True]
+
+
+def test_what_is_not_ours_is_told_from_what_is_garbled():
+    assert decode(line("HEHDT,5,T", "!").strip()) == ("HE", "HDT", {}, False)
+    assert decode(line("PAHDT,5,T").strip()) == ("PA", "HDT", {}, False)
+    assert decode(line("SDDPT,3,0").strip()) == ("SD", "DPT", {}, False)
+    assert decode(line("HEHDT,5,T").strip()) == ("HE", "HDT", {"heading": 5}, False)
+    assert decode(line("HEHDT,a,T").strip()).is_garbled
+    assert heard(line("HEHDT,a,T") + b"\xff" + line("HEHDT,a,T"), "heading")[1] == 2
+
+
+def test_a_checksum_may_be_in_small_letters():
+    assert heard(b"$HEHDT,10.0,T*1e\r\n", "heading") == ([10], 0)
+
+
+@pytest.mark.parametrize(("length", "values"), [(256, [5]), (257, [])])
+def test_a_sentence_may_be_far_longer_than_the_standard_allows(length, values):
+    data = line(f"HEHDT,{5:0{length - 12}},T")
+    assert len(data.strip()) == length
+    assert heard(data, "heading") == (values, 1 - len(values))
 
 
 def test_magnetic_is_not_taken_for_true():
@@ -134,13 +229,14 @@ def test_only_damage_is_counted_and_the_next_sentence_is_read(before, rejected):
     assert heard(before + line("HEHDT,5,T"), "heading") == ([5], rejected)
 
 
+@pytest.mark.real_time
 def test_a_count_in_a_sentence_that_we_do_not_read_costs_nothing():
     """pynmeagps would loop once for each alert that ALC claims, here for a quarter of an hour."""
     found = []
     data = line("GPALC,1,1,1,99999999,A,1,1,1") + line("HEHDT,5,T")
     reader = threading.Thread(target=lambda: found.extend(heard(data, "heading")), daemon=True)
     reader.start()
-    reader.join(20)
+    reader.join(PATIENCE)
     assert found == [[5], 0]
 
 
@@ -153,9 +249,10 @@ def test_a_channel_keeps_to_one_source_or_is_pinned():
 
 def test_a_silent_source_is_replaced():
     listener = Listener({"h": Read(channel="heading")}, Counter())
-    turns = [("HEHDT,1,T", 0.0), ("HETHS,2,A", 1.0), ("HETHS,3,A", 2.0)]
+    turns = [("HEHDT,1,T", 0.0), ("HETHS,2,A", 1.5), ("HETHS,3,A", 1.51), ("HEHDT,4,T", 1.6)]
+    turns += [("HNHDT,5,T", 3.0), ("HNHDT,6,T", 3.2), ("HEHDT,,T", 9.0)]
     found = [dict(listener.values(listener.sentences(line(text)), now)) for text, now in turns]
-    assert found == [{"h": 1}, {}, {"h": 3}]
+    assert found == [{"h": 1}, {}, {"h": 3}, {"h": 4}, {}, {"h": 6}, {}]
 
 
 @pytest.mark.parametrize("kind", SENDABLE)
@@ -219,7 +316,31 @@ def test_what_is_sent_reads_back(fraction):
         ("ROT", {"rate_of_turn": NAN}, "ROT,,V*"),
         ("RMC", {"latitude": 9.99999999, "longitude": -0.5}, ",A,1000.0000,N,00030.0000,W,"),
         ("RMC", {}, ",V,,,,,,,"),
+        ("RMC", {}, ",,,N*"),
+        ("RMC", {"latitude": 0, "longitude": 0}, ",A,0000.0000,N,00000.0000,E,,,"),
+        ("RMC", {"latitude": -45.123456, "course": 370}, ",A,4507.4074,S,,,,10.00,"),
+        ("RMC", {"ground_speed": KNOT}, ",,,A*"),
+        (
+            "VHW",
+            {"heading": 1, "magnetic_heading": -2, "speed": 10},
+            "1.00,T,358.00,M,19.44,N,36.00,K*",
+        ),
+        ("HDT", {"heading": 12.346}, "HDT,12.35,T*"),
+        ("HDT", {"heading": math.inf}, "HDT,,T*"),
+        ("RSA", {"rudder": -0.001}, "RSA,0.00,A,,V*"),
+        ("RSA", {"rudder": 100}, "RSA,,V,,V*"),
+        ("HTC", {"rudder_order": 0}, "HTC,V,0.00,R,R,"),
+        ("HTC", {"rudder_order": -0.5}, "HTC,V,0.50,L,R,"),
+        ("HTC", {"rudder_order": -1e9}, "HTC,V,90.00,L,R,"),
+        ("HTD", {"magnetic_heading_to_steer": 725}, "HTD,V,,,H,N,,,,,5.00,,,M,,,,*"),
     ],
 )
 def test_the_text_that_goes_out(kind, values, text):
     assert text in encode("II", kind, values).decode()
+
+
+@pytest.mark.parametrize("kind", [kind for kind in SENDABLE if kind != "HTD"])
+def test_the_length_reckoned_for_a_sentence_is_that_of_its_longest(kind):
+    """That of HTD leaves room for a last field, the heading, which is sent empty."""
+    values = {name: 359 if q.largest == 360 else -q.largest for name, q in QUANTITIES.items()}
+    assert len(encode("II", kind, values)) == SENDABLE[kind].longest

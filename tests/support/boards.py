@@ -4,8 +4,12 @@ import binascii
 import struct
 import time
 
+import pytest
+
+import hil
 from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.tclab import TclabResponder
+from support.waiting import PATIENCE
 
 
 def framed(body):
@@ -42,17 +46,17 @@ class Board:
                 letter, sequence, *fields = body.split()
                 numbers = [struct.unpack(">f", bytes.fromhex(f.decode()))[0] for f in fields]
                 self.letters.append(letter.decode())
-                reply, *fields = self._obey(letter.decode(), sequence, numbers)
+                reply, *fields = self._execute(letter.decode(), sequence, numbers)
                 replies += framed(b" ".join([reply, sequence, *fields]))
         return replies
 
-    def _obey(self, letter, sequence, numbers):
+    def _execute(self, letter, sequence, numbers):
         if letter == "H":
             return b"h", *self.hello
         if letter == "R":
             return b"r", *hexed([self.level])
         if letter == "A":
-            _, self.watchdog, *self.safe = numbers
+            self.period, self.watchdog, *self.safe = numbers
             self.armed, self.inputs, self.total, self._stepped = True, self.safe, numbers[2], None
             return (b"a",)
         if letter == "S":
@@ -71,14 +75,14 @@ class Board:
 
 
 def tclab_board(firmware="2.0.1"):
-    service = ServerKeys(protocol="tclab", identity=firmware)
-    board = TclabResponder(service, TclabResponder.image_for(service))
+    keys = ServerKeys(protocol="tclab", identity=firmware)
+    board = TclabResponder(keys, TclabResponder.image_for(keys))
     board.image.readings.update(T1=31.25, T2=22.5)
     return board
 
 
 def bench(port, *, level=None, pump=None, top=None, **keys):
-    """A rig of one `Board`. The timeout is long, so that a busy machine misses nothing."""
+    """A rig of one `Board`."""
     device = {
         "type": "serial",
         "protocol": "hil",
@@ -94,21 +98,44 @@ def bench(port, *, level=None, pump=None, top=None, **keys):
 
 
 def rig_file(folder, port, more=""):
+    """A rig of one `Board` for the wall clock. However busy the machine, no reply is missed."""
     path = folder / "bench.toml"
     path.write_text(
         f'format = 1\n[run]\nperiod = 0.02\nduration = 600\n[plants.tank]\ntype = "serial"\n'
-        f'protocol = "hil"\nport = "{port}"\ntimeout = 1\nreads.level = {{ scale = 10 }}\n'
-        f"writes.pump = {{ safe = 2 }}\ninputs = {{ pump = 40 }}\n{more}"
+        f'protocol = "hil"\nport = "{port}"\ntimeout = {PATIENCE}\nconnect_timeout = {PATIENCE}\n'
+        f"reads.level = {{ scale = 10 }}\nwrites.pump = {{ safe = 2 }}\n"
+        f"inputs = {{ pump = 40 }}\n{more}"
     )
     return path
 
 
-def step_until(loop, condition, seconds=30):
-    deadline = time.monotonic() + seconds
+def step_until(loop, condition):
+    """Step a loop on the wall clock."""
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         loop.step()
         time.sleep(0.001)
+
+
+def step_paced(loop, clock, ticks=1):
+    """Let a period of simulated time pass before each tick."""
+    for _ in range(ticks):
+        clock.sleep(loop.period)
+        loop.step()
+
+
+def abort(loop):
+    """Run on at the rig's pace, and return the failure that ends it."""
+    with pytest.raises(hil.RunAborted) as aborted:
+        loop.run()
+    return aborted.value
+
+
+def counts(result, block="tank"):
+    """What a device's summary has counted, leaving out what never happened."""
+    summary = result.manifest["summaries"][block]
+    return {name: n for name, n in summary.items() if isinstance(n, int) and n}
 
 
 def messages(result, kind):

@@ -2,16 +2,19 @@
 
 import contextlib
 import os
-import select
 import subprocess
-import threading
 import time
+from collections import deque
 
 import pytest
 
+import hil
+from hil.host.clock import WALL_CLOCK
 from support.program import HIL
+from support.waiting import PATIENCE
 
 needs_ptys = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
+_TERMINAL_BYTES = 4000  # a little under what a terminal holds
 
 
 @contextlib.contextmanager
@@ -24,16 +27,29 @@ def served(rig, *options):
         yield first_line.removeprefix("port: ").strip()
 
 
+@contextlib.contextmanager
+def served_on(clock, rig, speed=1, set=None):
+    """Serve a rig in this process, on a `SimulatedClock`, and give its port."""
+    entries, keys = [], {"run.duration": 1e6, **(set or {})}
+    with hil.Loop(rig, set=keys, record=False, on_event=entries.append, _clock=clock) as loop:
+        loop.step()
+        stop = clock.every(loop.period / speed, loop.step)
+        try:
+            yield next(entry["port"] for entry in entries if "port" in entry)
+        finally:
+            stop()
+
+
 class Peer:
     """The far end of a pseudo-terminal. ``answer(data)`` returns the bytes to send back.
 
     ``port`` is a link to the terminal, so that it can be unplugged and plugged in again.
     """
 
-    def __init__(self, folder, answer=lambda data: b""):
-        self.port, self.answer = str(folder / f"port-{id(self)}"), answer
+    def __init__(self, folder, answer=lambda data: b"", clock=WALL_CLOCK):
+        self.port, self.answer, self.clock = str(folder / f"port-{id(self)}"), answer, clock
         self.received, self.reading = b"", True
-        self._thread = None
+        self._serving = None
 
     def plug(self):
         import tty
@@ -42,22 +58,35 @@ class Peer:
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
         os.symlink(os.ttyname(self._far), self.port)  # noqa: PTH211
-        self._plugged = True
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        self._serving = self.clock.repeat(self._serve)
 
     def unplug(self):
-        if self._thread:
-            self._plugged = False
-            self._thread.join()
-            self._thread = None
+        if self._serving:
+            serving, self._serving = self._serving, None
+            serving.stop()
             os.unlink(self.port)  # noqa: PTH108
             os.close(self._near)
             os.close(self._far)
+            if serving.failure:
+                raise serving.failure
+
+    @property
+    def settings(self):
+        """The line's settings, as `termios.tcgetattr` gives them."""
+        import termios
+
+        return termios.tcgetattr(self._far)
 
     def send(self, data):
+        if not (data and self._serving):
+            return
         with contextlib.suppress(BlockingIOError):
-            os.write(self._near, data)
+            total = min(self._unread() + os.write(self._near, data), _TERMINAL_BYTES)
+            # The kernel hands it on in its own time, which would decide how bursts are cut.
+            deadline = time.monotonic() + PATIENCE
+            while self.clock is not WALL_CLOCK and self._unread() < total:
+                assert time.monotonic() < deadline
+                os.sched_yield()
 
     def __enter__(self):
         self.plug()
@@ -66,17 +95,27 @@ class Peer:
     def __exit__(self, *_):
         self.unplug()
 
-    def _run(self):
-        while self._plugged:
-            self._serve()
+    def _unread(self):
+        import fcntl
+        import termios
+
+        return int.from_bytes(fcntl.ioctl(self._far, termios.FIONREAD, bytes(4)), "little")
 
     def _serve(self, others=()):
-        ready = select.select([*([self._near] * self.reading), *others], [], [], 0.01)[0]
+        ready = self.clock.readable([*([self._near] * self.reading), *others], 0.01)
         if self._near in ready:
-            data = os.read(self._near, 4096)
+            data = _read_all(self._near)
             self.received += data
-            self.send(self.answer(data) or b"")
+            self.send(self.answer(data))
         return ready
+
+
+def _read_all(descriptor):
+    data = b""
+    with contextlib.suppress(BlockingIOError):
+        while more := os.read(descriptor, 4096):
+            data += more
+    return data
 
 
 def unchanged(data):
@@ -90,38 +129,51 @@ class Relay(Peer):
     number is a pause in seconds. ``echo`` also sends the host's bytes back to it.
     """
 
-    def __init__(self, folder, device_port):
-        super().__init__(folder, self._forward)
+    def __init__(self, folder, device_port, clock=WALL_CLOCK):
+        super().__init__(folder, self._forward, clock)
         self.to_device = self.to_host = unchanged
         self.echo = False
-        self._device_port = device_port
+        self._device_port, self._queue, self._is_paused = device_port, deque(), False
 
     def __enter__(self):
-        self._device = os.open(self._device_port, os.O_RDWR | os.O_NOCTTY)
+        self._device = os.open(self._device_port, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
         return super().__enter__()
 
     def __exit__(self, *_):
         self.unplug()
+        self._queue.clear()
         os.close(self._device)
 
     def _forward(self, data):
         if self.echo:
             self.send(data)
-        self._play(self.to_device(data), lambda piece: os.write(self._device, piece))
+        self._pass_on(self.to_device(data), lambda piece: os.write(self._device, piece))
 
     def _serve(self):
         if self._device in super()._serve([self._device]):
-            self._play(self.to_host(os.read(self._device, 4096)), self.send)
+            self._pass_on(self.to_host(_read_all(self._device)), self.send)
 
-    @staticmethod
-    def _play(pieces, write):
-        for piece in pieces:
-            write(piece) if isinstance(piece, bytes) else time.sleep(piece)
+    def _pass_on(self, pieces, write):
+        self._queue += [(piece, write) for piece in pieces]
+        if not self._is_paused:
+            self._play()
+
+    def _play(self):
+        self._is_paused = False
+        while self._queue and not self._is_paused:
+            piece, write = self._queue.popleft()
+            if isinstance(piece, bytes):
+                write(piece)
+            elif self.clock is WALL_CLOCK:
+                time.sleep(piece)
+            else:
+                self._is_paused = True
+                self.clock.after(piece, self._play)
 
 
-def once(spoil):
-    """Spoil the next burst only."""
-    turns = iter([spoil])
+def once(damage):
+    """Damage the next burst only."""
+    turns = iter([damage])
     return lambda data: next(turns, unchanged)(data)
 
 
@@ -132,8 +184,8 @@ def split(data):
 def corrupt(index, mask):
     """Flip the bits of ``mask`` in one byte of a burst."""
 
-    def spoil(data):
+    def damage(data):
         at = index % len(data)
         return [data[:at] + bytes([data[at] ^ mask]) + data[at + 1 :]]
 
-    return spoil
+    return damage
