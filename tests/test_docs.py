@@ -2,9 +2,10 @@
 
 A block whose first line is a comment naming a file is saved under that name. Otherwise Python is
 executed. A whole rig that is no exercise must pass, and each `hil` line of a shell block must
-succeed.
+succeed. On a page whose rigs start an emulator, both ends run on simulated time.
 """
 
+import contextlib
 import re
 import shlex
 from pathlib import Path
@@ -13,6 +14,7 @@ import pytest
 
 import hil
 from support.program import hil_program
+from support.wires import served_on
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,8 +25,24 @@ def examples(page):
     return re.findall(r"^```(python|toml|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+@pytest.fixture
+def simulated_emulators(clock, monkeypatch):
+    """The examples are a user's code, which passes no clock, so the default has to be replaced."""
+
+    class Emulator(contextlib.ExitStack):
+        def __init__(self, port, placement):
+            super().__init__()
+            serving = served_on(clock, port.removeprefix("serve:"), placement.speed or 1)
+            self.port = self.enter_context(serving)
+
+    monkeypatch.setattr("hil.bridge.emulator.Emulator", Emulator)
+    monkeypatch.setitem(hil.Loop.__init__.__kwdefaults__, "_clock", clock)
+
+
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if any('port = "serve:' in code for _, code in examples(page)):
+        request.getfixturevalue("simulated_emulators")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "__main__"}
