@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from support.clock import SimulatedClock
+from support.waiting import PATIENCE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -22,7 +23,9 @@ def pytest_configure():
 
 
 @pytest.fixture
-def clock():
+def clock(monkeypatch):
+    # pyserial times a write by the wall clock, and fails even a finished one if the host stalled.
+    monkeypatch.setattr("hil.bridge.ports._WRITE_SECONDS", PATIENCE)
     return SimulatedClock()
 
 

@@ -1,4 +1,4 @@
-"""Devices and rigs on simulated time. Only test_real_time.py uses the wall clock."""
+"""Devices and rigs on simulated time. A test that needs the wall clock is marked real_time."""
 
 import contextlib
 

@@ -5,9 +5,10 @@ import threading
 
 import pytest
 
-import hil
 from hil.bridge import ports
-from support.boards import Board, abort, bench, counts, messages, step_paced
+from hil.host.clock import WALL_CLOCK
+from support.boards import Board, abort, bench, counts, messages, step_paced, step_until
+from support.waiting import PATIENCE
 from support.wires import needs_ptys
 
 pytestmark = needs_ptys
@@ -303,6 +304,25 @@ def test_a_port_that_fails_again_while_it_is_being_sought_is_opened_afresh(peer,
             loop.step(2)
         loop.step()
     assert board.pumps == [40]
+
+
+@pytest.mark.real_time
+def test_a_port_that_is_slow_to_reopen_does_not_hold_up_the_rig(peer, monkeypatch, clock, start):
+    def slow(*arguments):
+        """As when the other end of a network port has lost power, and nothing refuses the call."""
+        waits.append(answered.wait(PATIENCE))
+        return open_port(*arguments)
+
+    answered, open_port, waits = threading.Event(), ports.open_port, []
+    with start(bench(peer.port, reconnect=60, timeout=0.01)) as loop:
+        peer.unplug()
+        peer.plug()
+        monkeypatch.setattr(ports, "open_port", slow)
+        monkeypatch.setattr(clock, "finishes", WALL_CLOCK.finishes)
+        loop.step(4)
+        answered.set()
+        step_until(loop, lambda: loop["tank.level"] == 1.5)
+    assert waits == [True]
 
 
 def test_a_reopening_that_failed_meanwhile_does_not_keep_the_safe_values_back(

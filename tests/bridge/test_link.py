@@ -100,13 +100,16 @@ def test_after_a_timeout_no_echo_is_awaited(peer, link_to):
 
 
 @needs_ptys
-def test_a_command_that_could_not_be_sent_does_not_arrive_later(peer, link_to, clock):
+@pytest.mark.real_time
+def test_a_command_that_could_not_be_sent_does_not_arrive_later(peer, link_to, clock, monkeypatch):
+    monkeypatch.setattr("hil.bridge.ports._WRITE_SECONDS", 0.1)
     link, peer.reading = link_to(peer), False
     with pytest.raises(NoReply, match="not reading"):
         link.send(bytes(6000) + b"old" * 300_000)
     link.discard_output()
     peer.reading = True
-    link.send(b"new")
+    with contextlib.suppress(NoReply):  # It is sent, even if the host stalls for those 0.1 s.
+        link.send(b"new")
     clock.settle()
     assert peer.received.strip(b"\0") == b"new"
 

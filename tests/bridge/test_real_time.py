@@ -4,7 +4,6 @@ Each test waits for an event and never for a time, so it holds however slow the 
 """
 
 import contextlib
-import math
 import os
 import signal
 import socket
@@ -14,14 +13,13 @@ import time
 
 import psutil
 import pytest
-import serial
 
 import hil
 from hil.bridge.errors import NoReply
 from hil.bridge.link import Link
 from hil.bridge.ports import open_port
 from hil.host.clock import WALL_CLOCK
-from support.boards import bench, messages, rig_file, step_until
+from support.boards import messages, rig_file, step_until
 from support.program import HIL, call_json, hil_program
 from support.waiting import PATIENCE, eventually
 from support.wires import Peer, needs_ptys
@@ -199,22 +197,3 @@ def test_a_full_disk_leaves_safe_outputs_and_a_run_that_says_why(peer, board, tm
     assert board.inputs == SAFE
     assert result.ticks
     assert "cannot be written" in result.verdict
-
-
-def test_a_port_that_is_slow_to_reopen_does_not_hold_up_the_rig(peer, monkeypatch):
-    def slow(*arguments, **keys):
-        """As when the other end of a network port has lost power, and nothing refuses the call."""
-        waits.append(answered.wait(PATIENCE))
-        return opener(*arguments, **keys)
-
-    answered, opener, waits = threading.Event(), serial.serial_for_url, []
-    times = dict.fromkeys(("reconnect", "connect_timeout", "link_timeout"), PATIENCE)
-    level = {"trip_missing": math.inf}
-    with hil.Loop(bench(peer.port, level=level, timeout=0.1, **times)) as loop:
-        peer.unplug()
-        peer.plug()
-        monkeypatch.setattr(serial, "serial_for_url", slow)
-        loop.step(4)
-        answered.set()
-        step_until(loop, lambda: loop["tank.level"] == 1.5)
-    assert waits == [True]

@@ -11,7 +11,7 @@ from hil_controllers.nadcon import Nadcon
 from hil_controllers.pid_autopilot import PidAutopilot
 from hil_rigs.studies._voyage import SEAS, rig, trial_model
 from hil_rigs.studies.nadcon import tuned_pid
-from support.wires import needs_ptys, served
+from support.wires import needs_ptys, served_on
 
 
 @pytest.fixture(scope="module")
@@ -214,19 +214,18 @@ def test_refusals(keys, words):
 
 
 @needs_ptys
-def test_nadcon_steers_the_served_ship_over_a_serial_port(model, tmp_path):
+def test_nadcon_steers_the_served_ship_over_a_serial_port(model, tmp_path, clock):
     helm = {"type": "nadcon", "model": str(model.save(tmp_path / "frigate.json")), "turn_rate": 1}
     helm["inputs"] = {"setpoint": 330, "measurement": "ship.heading"}
-    with served("ship-nmea", "--speed", 10) as port:
+    with served_on(clock, "ship-nmea") as port:
         ship = {"type": "serial", "protocol": "nmea", "port": port, "link_timeout": 30}
         ship |= {"reads": {"heading": {}}, "writes": {"rudder_order": {"safe": 0}}}
-        result = hil.run(
-            {
-                "run": {"period": 1, "duration": 120, "speed": 10},
-                "plants": {"ship": ship | {"inputs": {"rudder_order": "helm.u"}}},
-                "controllers": {"helm": helm},
-            }
-        )
+        rig = {
+            "run": {"period": 1, "duration": 120},
+            "plants": {"ship": ship | {"inputs": {"rudder_order": "helm.u"}}},
+            "controllers": {"helm": helm},
+        }
+        result = hil.Loop(rig, _clock=clock).run()
     assert np.nanmax(error(result)) > 20
     assert np.nanmedian(abs(error(result)[-40:])) < 2
     assert np.nanmin(result["helm.u"]) < -3

@@ -11,10 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hil.blocks import Placement
 from hil.bridge.channels import Read, Write
 from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.modbus import ModbusResponder
-from support.waiting import eventually
+from support.clock import SimulatedClock
+from support.waiting import PATIENCE, eventually
 from support.wires import needs_ptys, served
 
 FLOAT = {"type": "float32", "word_order": "high-first"}
@@ -27,7 +29,8 @@ def frame(text):
     return data + minimalmodbus._calculate_crc(data)
 
 
-def responder(**keys):
+def responder(clock=None, **keys):
+    placement = Placement(clock=clock or SimulatedClock())
     reads = {
         "x": Read(table="holding", address=0, **FLOAT),
         "n": Read(table="holding", address=2, type="int16"),
@@ -37,10 +40,10 @@ def responder(**keys):
         "u": Write(table="holding", address=10, safe=1, **FLOAT),
         "pump": Write(table="coil", address=0, safe=0),
     }
-    service = ServerKeys(protocol="modbus", reads=reads, writes=writes, **keys)
-    bench = ModbusResponder.image_for(service)
-    bench.readings.update(x=123.456, n=2, full=1)
-    return ModbusResponder(service, bench)
+    server = ServerKeys(protocol="modbus", reads=reads, writes=writes, placement=placement, **keys)
+    image = ModbusResponder.image_for(server)
+    image.readings.update(x=123.456, n=2, full=1)
+    return ModbusResponder(server, image)
 
 
 def test_real_frames():
@@ -122,11 +125,20 @@ def test_tcp_says_that_there_is_no_such_device():
     assert reply == bytes.fromhex("0001 0000 0003 09 83 0b")
 
 
+@pytest.mark.parametrize(("pause", "reply"), [(0.5, REPLY), (0.501, b"")])
+def test_half_a_request_is_forgotten_after_half_a_second(clock, pause, reply):
+    device = responder(clock)
+    device.receive(REQUEST[:4])
+    clock.sleep(pause)
+    assert device.receive(REQUEST[4:]) == reply
+
+
 @needs_ptys
+@pytest.mark.real_time
 def test_minimalmodbus_drives_the_reactor():
     with served("reactor-modbus") as port:
         client = minimalmodbus.Instrument(port, 1)
-        client.serial.timeout = 5
+        client.serial.timeout = PATIENCE
         with client.serial:
             assert client.read_float(0, functioncode=4) == pytest.approx(324.475, abs=1e-3)
             assert client.read_register(2, 4, functioncode=4) == 0.8773
@@ -135,6 +147,7 @@ def test_minimalmodbus_drives_the_reactor():
             eventually(lambda: client.read_float(0, functioncode=4) < 324.3)
 
 
+@pytest.mark.real_time
 @pytest.mark.skipif(not shutil.which("mbpoll"), reason="needs mbpoll")
 @pytest.mark.parametrize("framing", [pytest.param("rtu", marks=needs_ptys), "tcp"])
 def test_mbpoll_drives_the_reactor(framing):
@@ -142,7 +155,7 @@ def test_mbpoll_drives_the_reactor(framing):
         where = f"-p {port.rpartition(':')[2]} 127.0.0.1" if framing == "tcp" else f"-P none {port}"
 
         def mbpoll(options, value=""):
-            command = f"mbpoll -m {framing} -0 -1 -o 5 {options} {where} {value}".split()
+            command = f"mbpoll -m {framing} -0 -1 -o 10 {options} {where} {value}".split()
             done = subprocess.run(command, capture_output=True, text=True, check=False)
             return done.stdout + done.stderr
 

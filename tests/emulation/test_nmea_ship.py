@@ -9,7 +9,8 @@ import hil
 from hil.bridge.channels import Read, Write
 from hil.emulation.responder import ServerKeys
 from hil.emulation.responders.nmea import NmeaResponder
-from support.wires import needs_ptys, served
+from support.waiting import PATIENCE
+from support.wires import needs_ptys, served_on
 
 
 def line(content):
@@ -18,16 +19,17 @@ def line(content):
 
 def responder(**keys):
     reads = {name: Read() for name in ("heading", "rate_of_turn", "rudder", "speed", "latitude")}
-    service = ServerKeys(
+    server = ServerKeys(
         protocol="nmea", reads=reads, writes={"rudder_order": Write(safe=0)}, **keys
     )
-    return NmeaResponder(service, NmeaResponder.image_for(service))
+    return NmeaResponder(server, NmeaResponder.image_for(server))
 
 
-def listen(port, until):
+def listen(clock, port, until):
     """Give the newest sentence of each type, once they satisfy ``until`` at an RMC."""
     newest = {}
     for _ in range(5000):
+        assert clock.readable([port], 2)
         sentence = pynmea2.parse(port.readline().decode(), check=True)
         newest[sentence.sentence_type] = sentence
         if sentence.sentence_type == "RMC" and len(newest) == 5 and until(newest):
@@ -36,12 +38,11 @@ def listen(port, until):
 
 
 @needs_ptys
-def test_pynmea2_reads_the_ship_and_sees_it_obey():
-    with served("ship-nmea", "--speed", 20) as name, serial.Serial(name, timeout=20) as port:
-        port.readline()
-        first = listen(port, lambda _: True)
+def test_pynmea2_reads_the_ship_and_sees_it_obey(clock):
+    with served_on(clock, "ship-nmea") as name, serial.Serial(name, timeout=PATIENCE) as port:
+        first = listen(clock, port, lambda _: True)
         port.write(line("IIHTC,V,10.0,L,R,N,,,,,,,,T"))
-        last = listen(port, lambda newest: 180 < newest["HDT"].heading < 270)
+        last = listen(clock, port, lambda newest: 180 < newest["HDT"].heading < 270)
     assert set(first) == {"HDT", "ROT", "RSA", "VHW", "RMC"}
     assert (first["RMC"].latitude, first["RMC"].longitude) == pytest.approx((60, -20), abs=0.05)
     assert float(first["VHW"].water_speed_knots) == pytest.approx(9 * 3600 / 1852, abs=0.01)

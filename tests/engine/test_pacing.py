@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 import hil
@@ -74,8 +76,42 @@ def test_lateness_percentiles_are_right_to_one_percent():
     assert summary["lateness_ms"] == pytest.approx(expected, rel=0.01)
 
 
-def test_pacing_changes_no_value_and_is_reported():
-    result = hil.run(noisy_loop(), speed=2000)
+@pytest.mark.parametrize(("work", "late_ticks"), [(1.999, 0), (2, 1)])
+def test_a_tick_is_late_from_a_whole_interval_on(work, late_ticks):
+    assert paced([work, 0], "slip")[1]["late_ticks"] == late_ticks
+
+
+def test_lateness_within_an_interval_is_made_up_even_by_a_clock_that_slips():
+    assert paced([1.5, 0, 0], "slip")[0] == [0, 1.5, 2]
+
+
+def test_each_stall_slips_the_clock_further():
+    starts, summary = paced([2.5, 0, 3.25, 0, 0], "slip")
+    assert (starts, summary["late_ticks"]) == ([0, 2.5, 3.5, 6.75, 7.75], 2)
+
+
+def test_a_paced_run_lasts_its_duration_and_follows_each_change_of_speed(clock):
+    def progress(loop):
+        starts.append(clock.elapsed)
+        if loop.tick in (3, 6):
+            loop.pace({3: 4, 6: 0.5}[loop.tick])
+
+    starts, keys = [], {"run.period": 1, "run.duration": 8, "run.speed": 2}
+    rig = {"sources": {"s": {"type": "prbs", "hold": 1}}}
+    hil.Loop(rig, set=keys, _clock=clock).run(progress)
+    assert (starts, clock.elapsed) == ([0, 0.5, 1, 1, 1.25, 1.5, 1.5, 3.5], 5.5)
+
+
+@pytest.mark.real_time
+def test_a_paced_run_is_never_quicker_than_the_wall_clock():
+    start = time.monotonic()
+    result = hil.run(noisy_loop(), set={"run.duration": 10}, speed=100)
+    assert result.complete
+    assert time.monotonic() - start >= 0.1
+
+
+def test_pacing_changes_no_value_and_is_reported(clock):
+    result = hil.Loop(noisy_loop(), set={"run.speed": 1}, _clock=clock).run()
     assert_same_run(result, hil.run(noisy_loop()))
     assert result.manifest["timing"]["late"] == "catch-up"
     assert "p99" in result.manifest["timing"]["lateness_ms"]

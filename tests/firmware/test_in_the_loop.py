@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import time
 import tomllib
 from math import inf
 from pathlib import Path
@@ -13,10 +12,9 @@ import pytest
 import hil
 from support.program import HIL
 from support.rigs import assert_same_run
-from support.waiting import eventually
+from support.waiting import PATIENCE, eventually
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 20  # seconds for a reply, as the emulator shares its processor
 
 # The plant is an RC filter from D3 to A0, so 3 V takes a duty of 255 · 3/5 = 153.
 CIRCUIT = """
@@ -28,6 +26,7 @@ type = "serial"
 protocol = "hil"
 port = "{port}"
 timeout = {timeout}
+connect_timeout = {timeout}
 watchdog = {watchdog}
 reads.volts = {{ channel = "A0", scale = 0.004887586 }}
 writes.drive = {{ channel = "D3", safe = 7 }}
@@ -66,6 +65,7 @@ def on_the_board(rig, board):
     manual = (ROOT / "docs" / "firmware.md").read_text("utf-8")
     table = tomllib.loads(re.search(r"(\[controllers\.pid\].*?)```", manual, re.S)[1])
     table["controllers"]["pid"] |= {"port": board.port, "timeout": PATIENCE}
+    table["controllers"]["pid"]["connect_timeout"] = PATIENCE
     return rig | table
 
 
@@ -87,15 +87,21 @@ def pid_board(plug_in):
 def io_board(plug_in):
     board = plug_in("IoBoard")
     board.wire_circuit(time_constant=0.1)
-    board.start()
     return board
 
 
 @pytest.fixture
+def start(io_board, clock):
+    """`hil.Loop`, on a simulated time that the board keeps too."""
+    clock.every(0.005, lambda: io_board.run(0.005))
+    return lambda rig: hil.Loop(rig, _clock=clock)
+
+
+@pytest.fixture
 def circuit(io_board, tmp_path):
-    def circuit(duration, watchdog=60):
+    def circuit(duration, watchdog=60, timeout=2):
         text = CIRCUIT.format(
-            port=io_board.port, timeout=PATIENCE, duration=duration, watchdog=watchdog
+            port=io_board.port, timeout=timeout, duration=duration, watchdog=watchdog
         )
         file = tmp_path / "circuit.toml"
         file.write_text(text, encoding="utf-8")
@@ -104,6 +110,7 @@ def circuit(io_board, tmp_path):
     return circuit
 
 
+@pytest.mark.real_time
 def test_the_pid_sketch_holds_the_reactor_as_the_python_pid_does(pid_board):
     result = hil.run(on_the_board(reactor(), pid_board), speed=inf)
     assert result.passed, result
@@ -111,6 +118,7 @@ def test_the_pid_sketch_holds_the_reactor_as_the_python_pid_does(pid_board):
     assert_same_to_single_precision(result, hil.run("reactor"))
 
 
+@pytest.mark.real_time
 def test_they_agree_through_limits_gaps_manual_and_new_gains(pid_board):
     result = hil.run(on_the_board(eventful_reactor(), pid_board), speed=inf)
     assert {270, 295, 330} <= set(result["pid.u"])
@@ -118,6 +126,7 @@ def test_they_agree_through_limits_gaps_manual_and_new_gains(pid_board):
     assert_same_to_single_precision(result, hil.run(eventful_reactor()))
 
 
+@pytest.mark.real_time
 def test_a_lockstep_run_is_the_same_at_any_speed_and_with_pauses(pid_board):
     rig = on_the_board(eventful_reactor(), pid_board)
     flat_out = hil.run(rig, speed=inf)
@@ -130,22 +139,24 @@ def test_a_lockstep_run_is_the_same_at_any_speed_and_with_pauses(pid_board):
     assert_same_run(loop.result(), flat_out)
 
 
-def test_the_io_sketch_closes_a_loop_through_its_adc_and_pwm(io_board, circuit):
-    with hil.Loop(circuit(duration=10)) as loop:
-        for _ in range(40):
-            loop.step()
-            io_board.run(loop.period)  # At least so much passes, however busy the machine is.
-        assert loop["circuit.volts"] == pytest.approx(3, abs=0.03)
-        assert io_board.duty(3) == pytest.approx(153, abs=2)
-    assert io_board.duty(3) == 7
+def test_the_io_sketch_closes_a_loop_through_its_adc_and_pwm(io_board, circuit, start):
+    duties = []
+    result = start(circuit(duration=2)).run(lambda loop: duties.append(io_board.duty(3)))
+    assert result["circuit.volts"][-1] == pytest.approx(3, abs=0.03)
+    assert duties[-2:] == [pytest.approx(153, abs=2), 7]
 
 
+@pytest.mark.real_time
 def test_the_watchdog_drops_the_pwm_when_the_host_is_killed(io_board, circuit, tmp_path):
-    command = [*HIL, "run", circuit(duration=600, watchdog=2), "--out", tmp_path / "run"]
+    def is_driven():
+        io_board.run(0.005)  # The board's time passes only here.
+        return io_board.duty(3) > 100 or host.poll() is not None
+
+    rig = circuit(duration=600, watchdog=2, timeout=PATIENCE)
+    command = [*HIL, "run", rig, "--out", tmp_path / "run"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as host:
         try:
-            eventually(lambda: io_board.duty(3) > 100 or host.poll() is not None)
-            io_board.start(speed=0)
+            eventually(is_driven)
             assert host.poll() is None
         finally:
             host.kill()
@@ -155,19 +166,18 @@ def test_the_watchdog_drops_the_pwm_when_the_host_is_killed(io_board, circuit, t
     assert io_board.duty(3) == 7
 
 
-def test_a_board_that_resets_on_opening_is_waited_for(io_board, circuit):
+def test_a_board_that_resets_on_opening_is_waited_for(io_board, circuit, clock, start):
     io_board.reset_on_opening(deaf_for=1.5)
-    patience = {"circuit.timeout": 0.5, "circuit.connect_timeout": 60, "circuit.link_timeout": 60}
-    start = time.monotonic()
-    result = hil.run(circuit(duration=0.5), set=patience)
-    assert time.monotonic() - start > 1.5
+    with start(circuit(duration=0.5)) as loop:
+        assert clock.elapsed == pytest.approx(1.6, abs=0.05)  # It is asked every 0.4 s.
+        result = loop.run()
     assert result.complete
     assert np.nanmax(result["circuit.volts"]) > 0.5
     assert io_board.duty(3) == 7
 
 
-def test_an_io_board_that_resets_in_mid_run_is_armed_again(io_board, circuit):
-    with hil.Loop(circuit(duration=10)) as loop:
+def test_an_io_board_that_resets_in_mid_run_is_armed_again(io_board, circuit, start):
+    with start(circuit(duration=10)) as loop:
         loop.step(5)
         io_board.reset()
         io_board.run(0.005)
@@ -179,6 +189,7 @@ def test_an_io_board_that_resets_in_mid_run_is_armed_again(io_board, circuit):
     assert io_board.duty(3) == 7
 
 
+@pytest.mark.real_time
 def test_a_reset_ends_a_lockstep_run(pid_board):
     with hil.Loop(on_the_board(reactor(), pid_board)) as loop:
         loop.step(5)
