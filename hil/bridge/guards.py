@@ -91,7 +91,6 @@ class Actuator(_Guard):
                 f"{self.name} was held to {within:g} instead of {value:.6g}. Give its controller "
                 "the same limits, or that controller will wind up",
             )
-        self._last = min(
-            max(within, self._last - self._largest_change), self._last + self._largest_change
-        )
+        lowest, highest = self._last - self._largest_change, self._last + self._largest_change
+        self._last = min(max(within, lowest), highest)
         return self.write.raw(self._last)

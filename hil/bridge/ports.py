@@ -108,7 +108,7 @@ def _why_not(name: str, error: Exception) -> str:
             f"you have no permission to open {name}. On Linux, join its group (usually with "
             "`sudo usermod -aG dialout $USER`) and log in again."
         )
-    if "Could not configure" in text or code == errno.EISDIR:
+    if type(error.__context__).__module__ == "termios" or code == errno.EISDIR:
         return f"{name} is not a serial port. {_here()}"
     return f"{name} does not open: {text}. Check the address and the port settings."
 
