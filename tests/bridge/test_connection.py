@@ -53,7 +53,9 @@ def test_each_rate_is_tried_twice_in_turn_unless_the_rig_gives_one(plug, refusal
     device = plug(lambda data: rates.append(device.settings[4]))
     keys = {"protocol": "tclab", "reads": {}, "writes": {}, "inputs": {}}
     assert "at 115200 or 9600 baud" in refusal(bench(device.port, **keys))
-    assert "at 4800 baud" in refusal(bench(device.port, baud=4800, connect_timeout=0.5, **keys))
+    message = refusal(bench(device.port, baud=4800, connect_timeout=0.5, **keys))
+    assert "at 4800 baud" in message
+    assert message.endswith("has power.")
     fast, slow = termios.B115200, termios.B9600
     assert rates == [fast, fast, slow, slow, fast, termios.B4800, termios.B4800]
 
@@ -214,6 +216,17 @@ def test_a_paced_controller_is_not_asked_twice_in_a_tick(plug, start):
     assert len(set(device.received.splitlines())) == 5
 
 
+def test_a_controller_is_told_its_applied_command_in_raw_units(plug, start):
+    board = Board("controller")
+    rig = as_controller(bench(plug(board).port), reads={"u": {"scale": 4, "offset": 2}})
+    with start(rig) as loop:
+        loop.set({"tank.u": 10})
+        loop.step(2)
+        loop.set({"tank.manual": 0})
+        loop.step()
+        assert (board.total, loop["tank.u"]) == (2, 10)
+
+
 def test_a_controller_takes_over_once_after_each_reset(plug, start):
     board = Board("controller")
     with start(as_controller(bench(plug(board).port))) as loop:
@@ -261,8 +274,17 @@ def test_a_device_that_reads_but_ignores_writes_is_lost_and_sent_its_safe_values
     with start(bench(peer.port, timeout=0.5, link_timeout=1, reconnect=5)) as loop:
         loop.step(3)
         assert letters(peer) == "HRSA" + "RW" * 3 + "SAS"
-        loop.step(2)  # The time of the old silence must not count against the new link.
+        loop.step()
         assert link_changes(loop.result()) == [("warning", False), ("link", True)]
+
+
+def test_an_old_silence_does_not_count_against_a_new_link(peer, board, start):
+    peer.answer = lambda data: b"" if b"$R" in data and board.armed else board(data)
+    with start(bench(peer.port, timeout=0.5, link_timeout=1, reconnect=5, **SENSOR)) as loop:
+        loop.step(6)
+        assert link_changes(loop.result()) == [("warning", False), ("link", True)]
+        loop.step()
+        assert link_changes(loop.result())[2:] == [("warning", False)]
 
 
 @pytest.mark.parametrize("keys", [{}, {"reads": {}}], ids=["with reads", "with only writes"])

@@ -1,6 +1,7 @@
 """Bytes on a port: deadlines, echoes, lines and the log of traffic."""
 
 import contextlib
+import itertools
 import re
 
 import pytest
@@ -75,7 +76,8 @@ def test_a_host_that_stalled_takes_one_last_look_each_time(peer, link_to, clock)
 @needs_ptys
 def test_a_flood_is_drained_only_so_far(peer, link_to, monkeypatch):
     link = link_to(peer)
-    monkeypatch.setattr(link, "poll", lambda seconds: bytes(1024))
+    flood = itertools.chain([bytes(250 * 1024)], itertools.repeat(b"x"))
+    monkeypatch.setattr(link, "poll", lambda seconds: next(flood))
     assert len(link.drain()) == 256 * 1024
 
 

@@ -25,7 +25,7 @@ from hil.bridge.link import Link
 from hil.bridge.ports import open_port
 from hil.bridge.setup import Setup
 from hil.host.clock import WALL_CLOCK
-from support.boards import abort
+from support.boards import abort, messages
 from support.waiting import PATIENCE
 from support.wires import Relay, corrupt, needs_ptys, once, served_on, split
 
@@ -675,3 +675,42 @@ def test_the_usual_rate_is_19200_and_a_silent_device_has_its_own_advice(peer, re
     message = refusal({"run": {"period": 1, "duration": 1}, "plants": {"plc": plant}})
     assert "at 19200 baud within 5 s" in message
     assert message.endswith("Check baud, parity and device_id too.")
+
+
+@pytest.mark.parametrize(("table", "other"), [("holding", 4), ("input", 3), ("coil", 4)])
+def test_a_run_of_exceptions_is_ended_by_a_read_of_another_table(peer, table, other, connect):
+    place = {"table": table, "address": 7} | ({} if table == "coil" else {"type": "uint16"})
+    client = connect(peer.port, {"a": place})
+    with pytest.raises(NoReply):
+        within(1, client.read)
+    peer.answer = lambda request: frame(bytes([1, request[1] | 0x80, 2]))
+    with pytest.raises(NoReply, match="illegal address"):
+        within(1, client.read)
+    assert peer.received[16:] == frame(f"01 0{other} 0000 0001") + peer.received[:8]
+
+
+def test_an_echo_that_has_the_checksum_of_a_reply_is_not_a_reading(peer, connect):
+    request = frame("04 03 02b0 0001")
+    assert request[:7] == frame(request[:5])
+    peer.answer = lambda data: data
+    with pytest.raises(NoReply, match="echo = true"):
+        connect(peer.port, {"a": holding(0x02B0)}, device_id=4).read()
+    assert peer.received == request + frame("04 03 02b0 0002")
+
+
+def test_a_command_waits_its_turn_but_a_safe_value_does_not(peer, clock, connect):
+    client = connect(peer.port, writes={"a": holding(0)})
+    for request, value in [(client.write, 5), (client.write, 6), (client.make_safe, 1)]:
+        with pytest.raises(NoReply):
+            within(1, request, [value])
+    markers = ["01 03 0000 0002"] * 2
+    sent = ["01 10 0000 0001 02 0005", *markers, "01 10 0000 0001 02 0001"]
+    assert (peer.received, clock.elapsed) == (b"".join(map(frame, sent)), 4)
+
+
+def test_a_controller_is_read_first_but_not_refused_for_its_old_command(peer, start):
+    peer.answer = registers
+    plc = {"type": "serial", "protocol": "modbus", "port": peer.port}
+    plc |= {"reads": {"u": holding(9, max=5)}}
+    with start({"run": {"period": 1, "duration": 1}, "controllers": {"plc": plc}}) as loop:
+        assert messages(loop.result(), "link").endswith("; u = 9")

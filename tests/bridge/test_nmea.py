@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pynmea2
 import pytest
+import serial
 
 from hil.blocks import Placement, wrapped
 from hil.bridge.channels import Read, Write
@@ -378,3 +379,29 @@ def test_after_a_lost_link_the_talker_may_be_slower_to_start_than_the_others(bus
 def test_both_usual_rates_are_tried(clock, plug):
     with pytest.raises(InputError, match="at 4800 or 38400 baud"):
         block(clock, plug().port).probe()
+
+
+@pytest.mark.parametrize(("later", "heard"), [(63, math.nan), (64, -7)])
+def test_an_echo_is_known_among_the_last_64_sentences_sent(bus, later, heard):
+    ship, _, connect = bus
+    reads = {name: Read(stale=600, trip_missing=INF) for name in ("heading", "rudder_order")}
+    device = connect(reads=reads, writes=HELM, echo=True)
+    for order in [-7] + [1] * later:
+        device.advance(order)
+    ship.send(encode("II", "HTC", {"rudder_order": -7}))
+    np.testing.assert_equal(device.measure()[1], heard)
+
+
+@pytest.mark.parametrize("is_controller", [False, True])
+def test_orders_that_cannot_be_sent_are_dropped(bus, clock, monkeypatch, is_controller):
+    def time_out(port, data):
+        raise serial.SerialTimeoutException
+
+    _, _, connect = bus
+    placement = Placement("controllers" if is_controller else "plants", clock=clock)
+    device, resets = connect(writes=HELM, placement=placement), []
+    monkeypatch.setattr(serial.Serial, "write", time_out)
+    monkeypatch.setattr(serial.Serial, "reset_output_buffer", lambda port: resets.append(port))
+    (device.step if is_controller else device.advance)(5)
+    assert resets
+    assert device.summary()["requests unanswered"] == (not is_controller)

@@ -67,6 +67,11 @@ def test_the_line_settings_reach_the_port(settings, expected):
         assert (port.timeout, port.write_timeout) == (0.002, 0.1)
 
 
+def test_no_write_timeout_is_asked_of_a_port_that_refuses_one(monkeypatch):
+    monkeypatch.setattr(serial, "serial_for_url", lambda name, **keys: keys)
+    assert open_port("rfc2217://unopened:1", 9600)["write_timeout"] is None
+
+
 @needs_ptys
 def test_a_file_or_a_folder_is_not_a_serial_port(tmp_path):
     (tmp_path / "file").touch()

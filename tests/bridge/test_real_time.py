@@ -15,11 +15,13 @@ import psutil
 import pytest
 
 import hil
+from hil.blocks import Placement
+from hil.bridge.emulator import Emulator
 from hil.bridge.errors import NoReply
 from hil.bridge.link import Link
 from hil.bridge.ports import open_port
 from hil.host.clock import WALL_CLOCK
-from support.boards import messages, rig_file, step_until
+from support.boards import bench, messages, rig_file, step_until
 from support.program import HIL, call_json, hil_program
 from support.waiting import PATIENCE, eventually
 from support.wires import Peer, needs_ptys
@@ -131,6 +133,23 @@ def test_an_emulator_is_started_from_beside_the_rig_and_ends_with_the_run(tmp_pa
         assert set(psutil.Process().children()) - before
     assert not set(psutil.Process().children()) - before
     assert "safe values confirmed" in messages(loop.result(), "link")
+
+
+@pytest.mark.parametrize(("speed", "given"), [(None, "1"), (2.5, "2.5")])
+def test_an_emulator_runs_at_the_speed_of_its_client(speed, given):
+    before = set(psutil.Process().children())
+    with contextlib.closing(Emulator("serve:tclab-emulator", Placement(speed=speed))):
+        (child,) = set(psutil.Process().children()) - before
+        assert f"serve tclab-emulator --speed {given} " in " ".join(child.cmdline())
+
+
+@pytest.mark.parametrize("protocol", ["hil", "tclab"])
+def test_a_silent_network_port_is_not_blamed_on_a_baud_rate(protocol):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        keys = {"protocol": protocol, "reads": {"T1": {}}, "writes": {}, "inputs": {}}
+        found = hil.probe(bench(port, connect_timeout=0.1, **keys))
+    assert f"nothing answered on {port} within 0.1 s." in found["tank"]["error"]
 
 
 def test_an_emulator_that_does_not_start_is_a_refusal(tmp_path):

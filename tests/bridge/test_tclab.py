@@ -324,3 +324,23 @@ def test_ports_are_in_the_boards_order_whatever_the_rig_names(peer, probe):
 def test_a_tick_of_150_bytes_is_reckoned_with(peer, run):
     result = run(heater(peer.port, baud=9600), set={"run.duration": 0.02})
     assert "150 bytes take 156 ms" in messages(result, "warning")
+
+
+def test_a_line_of_more_than_80_bytes_is_no_reply(peer, start):
+    with start(heater(peer.port)) as loop:
+        peer.send(b"x" * 81 + b"\n")
+        loop.step()
+    assert counts(loop.result(), "heater") == {}
+
+
+def test_a_reply_that_is_32_requests_late_is_not_taken_for_another(peer, board, clock, start):
+    withheld = []
+    with start(heater(peer.port, timeout=0.01, reads={"T1": {"stale": 0}})) as loop:
+        peer.answer = lambda data: withheld.append(board.receive(data))
+        loop.step(16)
+        assert len(withheld) == 32
+        board.image.readings["T1"] = 40.0
+        peer.answer = lambda data: b"".join(withheld) + board.receive(withheld.clear() or data)
+        step_paced(loop, clock, 2)
+    assert loop["heater.T1"] == 40
+    assert counts(loop.result(), "heater")["late replies"] == 32
