@@ -689,10 +689,10 @@ def test_a_run_of_exceptions_is_ended_by_a_read_of_another_table(peer, table, ot
     assert peer.received[16:] == frame(f"01 0{other} 0000 0001") + peer.received[:8]
 
 
-def test_an_echo_that_has_the_checksum_of_a_reply_is_not_a_reading(peer, connect):
+def test_an_echo_that_has_the_checksum_of_a_reply_is_not_a_reading(peer, connect, clock):
     request = frame("04 03 02b0 0001")
     assert request[:7] == frame(request[:5])
-    peer.answer = lambda data: data
+    peer.answer = lambda data: clock.after(0.0005, partial(peer.send, data[7:])) or data[:7]
     with pytest.raises(NoReply, match="echo = true"):
         connect(peer.port, {"a": holding(0x02B0)}, device_id=4).read()
     assert peer.received == request + frame("04 03 02b0 0002")

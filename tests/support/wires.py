@@ -86,7 +86,7 @@ class Peer:
             deadline = time.monotonic() + PATIENCE
             while self.clock is not WALL_CLOCK and self._unread() < total:
                 assert time.monotonic() < deadline
-                os.sched_yield()
+                time.sleep(1e-5)
 
     def __enter__(self):
         self.plug()
