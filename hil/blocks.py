@@ -57,7 +57,7 @@ class Stepper(Protocol):
 class Equipment(Protocol):
     """A device: a block that holds something real, which must be left safe however a run ends.
 
-    Subclass this to have the members checked and the rest filled in, or just give a block any of
+    Subclass this, and override at least `safe` if it takes commands. Or just give a block any of
     `open`, `safe`, `close` and ``real_time = True``. A rig with a device cannot be rewound, and
     is swept one run at a time.
     """

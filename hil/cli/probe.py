@@ -19,12 +19,19 @@ def command(
         if "error" in device:
             say(f"{name}: {device['error']}", label="error: ", colour="red", err=True)
         elif not as_json:
-            say(f": {device['identity']}", label=name)
-            rows = [*map(_read_row, device["reads"]), *map(_write_row, device["writes"])]
-            say_rows([("", "port", "channel", "raw", "value"), *rows])
+            _show(name, device)
     if as_json:
         print_json({"devices": devices})
     raise typer.Exit(2 if any("error" in device for device in devices.values()) else 0)
+
+
+def _show(name: str, device: dict[str, Any]) -> None:
+    if device.keys() >= {"identity", "reads", "writes"}:
+        say(f": {device['identity']}", label=name)
+        rows = [*map(_read_row, device["reads"]), *map(_write_row, device["writes"])]
+        say_rows([("", "port", "channel", "raw", "value"), *rows])
+    else:
+        say(": " + ", ".join(f"{key} = {value}" for key, value in device.items()), label=name)
 
 
 def _read_row(read: dict[str, Any]) -> tuple[str, ...]:

@@ -121,7 +121,5 @@ def _blaming(part: Part, method: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise InputError(
-            f"{part.name}.{method} failed. A state must be plain data that can be pickled.\n"
-            f"{own_traceback(error)}"
-        ) from error
+        advice = " A state must be data that can be pickled." if method == "get_state" else ""
+        raise InputError(f"{part.name}.{method} failed.{advice}\n{own_traceback(error)}") from error

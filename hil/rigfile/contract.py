@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -10,8 +11,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictFloat, TypeAdapter
 
-from hil.blocks import Picture, Roles
+from hil.blocks import Equipment, Picture, Roles
 from hil.engine.description import declared
+from hil.engine.equipment import implements
 from hil.engine.rig import Part
 from hil.errors import Place, RigError, suggest
 from hil.files.saving import plain
@@ -31,6 +33,10 @@ _SHAPES = {
     "curve": "words targets unit",
     "if": "ports shapes [shapes]",
 }
+_STYLES = (
+    *("equipment", "field", "solid", "pointer", "pipe", "fine", "lead"),
+    *("jacket", "liquid", "setpoint", "label", "tick", "name", "middle", "end"),
+)
 _ARGUMENTS: dict[str, Any] = dict.fromkeys(("outline", "style", "words", "unit", "port"), str) | {
     "points": Annotated[list[tuple[StrictFloat, StrictFloat]], Field(min_length=2)],
     "targets": Annotated[dict[str, tuple[StrictFloat, StrictFloat | None]], Field(min_length=1)],
@@ -60,7 +66,7 @@ def check_members(block: Any, place: Place) -> None:
     for kind, ports_in in ((Roles, _ports_of_roles), (Picture, _ports_of_shapes)):
         member = kind.__name__.lower()
         # A subclass may lack a port that its base names. That part is then left out.
-        is_inherited = any(member in vars(base) for base in type(block).__mro__[1:])
+        is_inherited = hasattr(type(block), member) and member not in vars(type(block))
         try:
             for port, known in ports_in(plain(declared(block, kind)), block):
                 _require_among("port", port, [port] if is_inherited else known)
@@ -74,14 +80,31 @@ def check_methods(part: Part) -> None:
     title = type(block).__name__
     if list(part.commands) != list(block.outputs[: len(part.commands)]):
         raise RigError(place, f"{title}.commands must be the first of its outputs, in their order.")
+    if part.equipment:
+        _check_equipment(part, place)
     for method, arguments in _calls(part).items():
         wanted = f"{method}({', '.join(['self', *arguments])})"
-        if not callable(getattr(block, method, None)):
+        if not callable(function := getattr(block, method, None)):
             raise RigError(place, f"{title} needs a method {wanted}.")
+        if inspect.iscoroutinefunction(function):
+            raise RigError(place, f"{title}.{method} would never be awaited. Drop its async.")
         try:
-            inspect.signature(getattr(block, method)).bind(*arguments)
+            with contextlib.suppress(ValueError):  # Compiled code may have no signature to read.
+                inspect.signature(function).bind(*arguments)
         except TypeError:
             raise RigError(place, f"{title}.{method} must be callable as {wanted}.") from None
+
+
+def _check_equipment(part: Part, place: Place) -> None:
+    """Once the run has ended it is too late to learn that a device cannot be made safe."""
+    block, title = part.block, type(part.block).__name__
+    for method in ("open", "safe"):
+        if implements(block, method) and not callable(getattr(block, method)):
+            problem = f"is kept for a device's method {method}(). Rename that attribute."
+            raise RigError(place, f"{title}.{method} {problem}")
+    is_driven = Equipment in type(block).__mro__ and part.section == "plants" and block.inputs
+    if is_driven and not implements(block, "safe"):
+        raise RigError(place, f"{title} takes commands, so it needs a method safe(self).")
 
 
 def _ports_of_roles(roles: dict[str, Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
@@ -105,6 +128,8 @@ def _ports_of_shapes(shapes: list[Any], block: Any) -> Iterator[tuple[str, Seque
         for name, value in zip(names, values, strict=False):
             if not _argument(name).validator.isinstance_python(value):
                 raise ValueError(f"{value!r} cannot be the {name} of a shape. {advice}")
+            for style in value.split() if name == "style" else ():
+                _require_among("style", style, _STYLES)
             if name == "shapes":
                 yield from _ports_of_shapes(value, block)
             elif name in ("port", "ports", "labels", "targets"):
@@ -123,10 +148,12 @@ def _require_among(noun: str, name: str, names: Collection[str]) -> None:
 
 def _calls(part: Part) -> dict[str, Sequence[str]]:
     block = part.block
+    calls: dict[str, Sequence[str]] = {m: () for m in ("open", "safe") if implements(block, m)}
     if part.section == "plants":
-        return {"measure": (), "advance": block.inputs}
+        return calls | {"measure": (), "advance": block.inputs}
     optional = ("track", "take_over") if part.section == "controllers" else ()
-    return {"step": block.inputs} | {m: part.commands for m in optional if hasattr(block, m)}
+    calls |= {method: part.commands for method in optional if hasattr(block, method)}
+    return {"step": block.inputs} | calls
 
 
 def _check_section(block: Any, place: Place) -> None:

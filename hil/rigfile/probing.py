@@ -29,5 +29,5 @@ def probe(rig: RigSource, *, set: Mapping[str, Any] | None = None) -> dict[str, 
                 except InputError as error:
                     findings[part.name] = {"error": str(error)}
     if not findings:
-        raise InputError(f'{document.label} has no block of type "serial" to probe.')
+        raise InputError(f'{document.label} has no block of type "serial", nor one with probe().')
     return findings

@@ -256,7 +256,8 @@ def _read_faults(path: Path) -> Any:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Name a TOML file of [[faults]] tables.")
     content = read_file(str(path)).tables
-    require_format(content.pop("format", RIG_FORMAT), RIG_FORMAT, "rig", path)
+    if isinstance(version := content.pop("format", None), int) and version > RIG_FORMAT:
+        require_format(version, RIG_FORMAT, "rig", path)  # Any other format is optional here.
     return content["faults"] if content.keys() == {"faults"} else None
 
 

@@ -22,7 +22,7 @@ from hil.emulation.responders.tclab import TclabResponder
 from hil.errors import HilError
 from support.boards import framed
 from support.clock import SimulatedClock
-from support.spoiling import damaged
+from support.damage import damaged
 
 READING, COMMAND = 31.25, 12.0
 FLOAT = {"type": "float32", "word_order": "high-first"}

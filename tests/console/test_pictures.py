@@ -11,6 +11,7 @@ from hil.console.panels.plot import _lone_points
 from hil.console.pictures import draw_plant
 from hil.training.view import View
 from hil_plants.reactor import Reactor
+from hil_plants.ship import Ship
 from support.rigs import block, rig
 
 RIGS = {
@@ -158,6 +159,13 @@ def test_a_subclass_need_not_have_every_port_of_the_picture_that_it_inherits():
     assert {"TT", "AT"} & set(words_in(layout, {})) == {"TT"}
 
 
+@pytest.mark.parametrize("own", [Picture([("readout", 0, 0, "T", "tmp")]), Roles(tmp="north")])
+def test_what_a_subclass_declares_itself_is_checked(own):
+    kind = type("Mine", (Ship,), {type(own).__name__.lower(): own})
+    with pytest.raises(hil.InputError, match="'tmp' is not a port"):
+        hil.Loop(rig(plants={"ship": block(kind, order=0)}))
+
+
 @pytest.mark.parametrize(
     ("shape", "words"),
     [
@@ -167,6 +175,7 @@ def test_a_subclass_need_not_have_every_port_of_the_picture_that_it_inherits():
         (("circle", 0, 0, 1, "solid", 2), "wrong number of arguments"),
         (("text", "0", 0, "a"), "'0' cannot be the x of a shape"),
         (("text", 0, math.nan, "a"), "cannot be the y of a shape"),
+        (("text", 0, 0, "a", "label midle"), "'midle' is not a style .* Did you mean 'middle'"),
         (("pipe", [(0, 0)]), "cannot be the points"),
         (("curve", "a", {}, "m"), "cannot be the targets"),
         (("if", "bow", []), "'bow' cannot be the ports"),
@@ -181,18 +190,9 @@ def test_a_mistake_in_a_picture_is_refused_before_the_run(shape, words):
 
 def test_all_that_a_picture_holds_stays_text():
     text = '"><b>&'
-    shapes = [("path", text, text), ("circle", 0, 0, 1, text), ("readout", 0, 0, text, "x", text)]
-    picture = drawn(boat(*shapes), {})
-    assert [each.tag for each in picture.iter()] == [
-        "svg",
-        "path",
-        "circle",
-        "text",
-        "text",
-        "tspan",
-    ]
-    assert all(each.get("class").endswith(text) for each in picture)
-    assert (picture[0].get("d"), picture[2].text) == (text, text)
+    picture = drawn(boat(("path", text, "pipe"), ("readout", 0, 0, text, "x")), {})
+    assert [each.tag for each in picture.iter()] == ["svg", "path", "text", "text", "tspan"]
+    assert (picture[0].get("d"), picture[1].text) == (text, text)
 
 
 def test_a_unit_stays_text():

@@ -7,11 +7,17 @@ from numpy.testing import assert_array_equal
 
 import hil
 from hil.blocks import Equipment
+from support.program import call
 from support.rigs import Device, Dice, Play, Tank, aborted, block, played, rig
 
 
 def having(base=Dice, **members):
     return type("Mine", (base,), members)
+
+
+class Heater(Tank, Equipment):
+    def safe(self):
+        pass
 
 
 class Bare(Dice, Equipment):
@@ -75,9 +81,6 @@ def test_a_devices_missing_reading_is_no_sign_of_divergence():
 
 
 def test_each_device_can_ask_whether_any_is_being_driven():
-    class Heater(Tank, Equipment):
-        pass
-
     meter, heater, plain = Bare(None), Heater(), Device([])
     assert not meter.rig_is_driving()
     hil.Loop(rig(sources={"m": meter, "p": plain}, plants={"t": block(Tank, u=1)}))
@@ -139,3 +142,34 @@ def test_a_device_with_nothing_to_open_is_made_safe_even_if_the_run_never_starts
     calls = []
     hil.Loop(rig(sources={"d": having(Bare, safe=lambda self: calls.append("safe"))})).close()
     assert calls == ["safe"]
+
+
+async def later(self):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        (having(Heater, safe=Equipment.safe), r"takes commands, so it needs a method safe\(self\)"),
+        (having(Heater, safe=later), "safe would never be awaited"),
+        (having(Heater, safe=lambda self, value: None), r"callable as safe\(self\)"),
+        (having(Heater, safe=0.0), "Mine.safe is kept for a device's method"),
+        (having(Tank, open=False), "Mine.open is kept for a device's method"),
+    ],
+)
+def test_a_device_that_could_not_be_made_safe_is_refused_before_it_is_driven(kind, words):
+    with pytest.raises(hil.InputError, match=words):
+        hil.Loop(rig(plants={"heater": block(kind, u=1)}))
+
+
+def test_a_compiled_function_may_be_a_devices_method():
+    assert hil.run(rig(plants={"heater": block(having(Heater, safe=dict), u=1)})).passed
+
+
+def test_a_probe_shows_whatever_a_users_device_returns(tmp_path):
+    source = "class Meter:\n inputs = outputs = ()\n def step(self): pass\n"
+    (tmp_path / "meter.py").write_text(source + " def probe(self): return {'az': 35.5, 'on': True}")
+    tables = "format = 1\nrun = { period = 1, duration = 1 }\nsources.m.type = 'meter.py:Meter'"
+    (tmp_path / "rig.toml").write_text(tables)
+    assert call("probe", tmp_path / "rig.toml").stdout == "m: az = 35.5, on = True\n"

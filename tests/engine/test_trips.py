@@ -16,6 +16,9 @@ class Heater(Tank, Equipment):
         super().__init__()
         self.down = down
 
+    def safe(self):
+        pass
+
     @property
     def is_connected(self):
         return len(self.given) not in self.down

@@ -12,8 +12,8 @@ from numpy.testing import assert_array_equal
 
 import hil
 from hil.report import write_report
+from support.damage import damage_bytes, damage_tables, damaged
 from support.rigs import noisy_loop
-from support.spoiling import damaged, spoil_bytes, spoil_tables
 
 
 @pytest.fixture(scope="module")
@@ -98,11 +98,11 @@ def test_any_damage_gives_a_report_or_a_refusal(sound, rng):
     name = rng.choice(["run.json", "events.jsonl", "signals.arrow"])
     content = (sound.out / name).read_bytes()
     if name == "signals.arrow" or rng.random() < 0.25:
-        content = spoil_bytes(content, rng)
+        content = damage_bytes(content, rng)
     elif name == "run.json":
-        content = json.dumps(spoil_tables(json.loads(content), rng), default=str).encode()
+        content = json.dumps(damage_tables(json.loads(content), rng), default=str).encode()
     else:
-        entries = spoil_tables([json.loads(line) for line in content.splitlines()], rng)
+        entries = damage_tables([json.loads(line) for line in content.splitlines()], rng)
         content = "".join(f"{json.dumps(entry, default=str)}\n" for entry in entries).encode()
     try:
         page = write_report(hil.open_run(with_file(sound, name, content)))

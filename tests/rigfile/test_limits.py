@@ -18,7 +18,7 @@ from hil.rigfile.limits import check_text
 from hil.rigfile.plugins import shipped_rigs
 from hil.training.actions import read_script
 from hil.training.session import Session
-from support.spoiling import spoil_bytes, spoil_tables
+from support.damage import damage_bytes, damage_tables
 
 TANK = Path(__file__).with_name("tank.toml").read_text(encoding="utf-8")
 EXERCISE = shipped_rigs("hil.exercises")["column-stuck-analyser"]
@@ -153,11 +153,11 @@ LOADERS = {
 def test_a_spoiled_file_loads_or_is_refused(tmp_path_factory, name, rng):
     (load, data), source = LOADERS[name], tmp_path_factory.getbasetemp() / name
     if rng.random() < 0.3:
-        source.write_bytes(spoil_bytes(data, rng))
+        source.write_bytes(damage_bytes(data, rng))
     elif name.endswith(".json"):
-        source.write_text(json.dumps(spoil_tables(json.loads(data), rng), default=str), "utf-8")
+        source.write_text(json.dumps(damage_tables(json.loads(data), rng), default=str), "utf-8")
     else:
-        source = spoil_tables(tomllib.loads(data.decode()), rng)
+        source = damage_tables(tomllib.loads(data.decode()), rng)
     try:
         load(source)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Spoils sound bytes and tables at random, for the property tests of loaders and protocols."""
+"""Damages sound bytes and tables at random, for the property tests of loaders and protocols."""
 
 import copy
 import datetime
@@ -15,7 +15,7 @@ JUNK = [
 _PIECES = [bytes([byte]) for byte in b"[]{}=.,;\"'#\\\n\r\t \0\xff-e9"] + [b'"""', b"9" * 5000]
 
 
-def spoil_tables(tables, rng):
+def damage_tables(tables, rng):
     """Return a copy with one to three values replaced, dropped, or added under another's key."""
     tables = copy.deepcopy(tables)
     for _ in range(rng.choice([1, 1, 2, 3])):
@@ -33,7 +33,7 @@ def spoil_tables(tables, rng):
     return tables
 
 
-def spoil_bytes(data, rng):
+def damage_bytes(data, rng):
     """Return ``data`` after up to three mishaps of a wire, a disk or a keyboard."""
     for _ in range(rng.randint(1, 3)):
         start = rng.randrange(len(data) + 1)
@@ -48,8 +48,8 @@ def spoil_bytes(data, rng):
 
 
 def damaged(sound):
-    """`spoil_bytes` as a Hypothesis strategy."""
-    return st.randoms(use_true_random=True).map(lambda rng: spoil_bytes(sound, rng))
+    """`damage_bytes` as a Hypothesis strategy."""
+    return st.randoms(use_true_random=True).map(lambda rng: damage_bytes(sound, rng))
 
 
 def _slots(holder):
