@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -55,24 +55,6 @@ def suggest(wrong: str, names: Iterable[str]) -> str:
         return "There are none to choose from."
     more = f" and {len(choices) - 20} more" if len(choices) > 20 else ""
     return f"Choose from: {', '.join(choices[:20])}{more}."
-
-
-def amount(value: Any, unit: str = "", *, plain: bool = False) -> str:
-    """Write a figure to five digits with its unit, a dash for none, and anything else as text.
-
-    A ``plain`` figure has no commas and an ASCII minus, so that a program can read it.
-    """
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {amount(item)}" for key, item in value.items())
-    if isinstance(value, list):
-        return ", ".join(map(amount, value))
-    if value is None or isinstance(value, bool):
-        return {None: "–", True: "yes", False: "no"}[value]
-    if not isinstance(value, int | float):
-        return str(value)
-    whole = isinstance(value, int) or 1e4 <= abs(value) < 1e12
-    typeset = (f"{round(value):,}" if whole else f"{value:z,.5g}").replace("-", "−")
-    return f"{f'{value:.5g}' if plain else typeset}{'' if unit == '°' else ' '}{unit}".strip()
 
 
 def over_limit(count: int, what: str, limit: int) -> str:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hil.engine.description import describe
-from hil.engine.devices import Devices
+from hil.engine.device_safety import Devices
 from hil.engine.pacing import Pacer
 from hil.engine.resources import release_resources
 from hil.engine.run_writer import RunWriter, log_warning
@@ -73,8 +73,8 @@ class Loop:
         document = read_document(rig)
         apply_overrides(document, {**(set or {}), **({} if seed is None else {"run.seed": seed})})
         self._system = system = build(document, self._interactive, _clock)
-        self._holders = dict(system.rig.holders)
-        self._release = weakref.finalize(self, release_resources, self._holders)
+        self._resource_holders = dict(system.rig.resource_holders)
+        self._release = weakref.finalize(self, release_resources, self._resource_holders)
         settings = system.rig.settings
         self.name, self.period, self.ticks = document.name, settings.period, settings.ticks
         self._interval = self.period / system.rig.speed
@@ -208,8 +208,8 @@ class Loop:
         self.open()
         self._writer.flush()
         self._system = snapshot._saved.restored_over(self._system)
-        self._holders |= {
-            p.name: p.block for p in self._system.rig.parts if p.name in self._holders
+        self._resource_holders |= {
+            p.name: p.block for p in self._system.rig.parts if p.name in self._resource_holders
         }
         past = snapshot._lineage if snapshot._writer is self._writer else ()
         self._writer.branch(self._system, past)
@@ -271,8 +271,8 @@ class Loop:
         """Write the last batch and the manifest. Return the first thing that went wrong."""
         writer = self._writer
         unsafe = [f"{name} {why}" for name, why in self._devices.unsafe.copy().items()]
-        if unsafe:
-            cause = cause or RunAborted("; ".join(unsafe))
+        if unsafe and not cause:
+            cause, unsafe = RunAborted("; ".join(unsafe)), []
         # Waiting lets the manifest tell of a failed write.
         for action in (writer.flush, writer.recorder.wait):
             try:

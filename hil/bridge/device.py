@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from hil.blocks import Equipment
 from hil.bridge import emulator
 from hil.bridge.channels import Read, Write
 from hil.bridge.connection import Connection
@@ -25,7 +26,7 @@ _STREAM_STALE_SECONDS = 2.0
 
 
 @dataclass(kw_only=True)
-class SerialDevice(Setup):
+class SerialDevice(Setup, Equipment):
     """A plant or a controller on a serial port.
 
     ``protocol`` is hil, tclab, modbus or nmea. ``port`` is a path, a pyserial URL,
@@ -64,11 +65,10 @@ class SerialDevice(Setup):
         self._takes_over = self._needs_safe = self._has_stepped = False
         self._ending: dict[str, str] = {}
         # The engine replaces this with a question to the whole rig.
-        self.rig_is_driving: Callable[[], bool] = lambda: False
         self._warn_beforehand(wire_seconds)
 
     @property
-    def is_connected(self) -> bool:
+    def is_connected(self) -> bool:  # type: ignore[override]
         return self._connection.is_up
 
     def open(self) -> None:

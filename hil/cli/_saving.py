@@ -8,7 +8,7 @@ from typing import Annotated
 from hil.cli._options import flag, option
 from hil.errors import InputError
 
-Picture = Annotated[
+PlotFile = Annotated[
     Path | None, option("FILE", "The picture: a .png, .svg or .html. Default: a new PNG.")
 ]
 NoPicture = Annotated[bool, flag("--no-picture", "Draw nothing.")]

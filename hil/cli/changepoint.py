@@ -21,7 +21,7 @@ def command(
         bool, flag("--level", "Look for a step in the mean, not in the dynamics.")
     ] = False,
     remove_mean: _series.RemoveMean = False,
-    to: _saving.Picture = None,
+    to: _saving.PlotFile = None,
     overwrite: _options.Overwrite = False,
     no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,

@@ -50,7 +50,7 @@ def command(
         str | None, option("LOW,HIGH", "Limits for Cp and Cpk. One may be left empty.")
     ] = None,
     assignments: _chart_options.Keys = None,
-    to: _saving.Picture = None,
+    to: _saving.PlotFile = None,
     overwrite: _options.Overwrite = False,
     no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,
@@ -149,7 +149,7 @@ def _as_json(found: "Review") -> dict[str, Any]:
 
 
 def _figures(found: "Review") -> dict[str, str]:
-    from hil.errors import amount
+    from hil.recording.amounts import amount
 
     lines = {line: value for line in _LINES if math.isfinite(value := found.last(line))}
     figures = {name: value for name, value in found.summary.items() if name != "in alarm"}

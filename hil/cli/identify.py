@@ -41,7 +41,7 @@ def command(
     ] = False,
     save: _saving.ModelFile = None,
     no_save: Annotated[bool, flag("--no-save", "Write no model file.")] = False,
-    to: _saving.Picture = None,
+    to: _saving.PlotFile = None,
     overwrite: _options.Overwrite = False,
     no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,

@@ -20,7 +20,7 @@ def command(
         float, option("X", "The AIC that a cut must save. 20 stops false ones.")
     ] = 0.0,
     remove_mean: _series.RemoveMean = False,
-    to: _saving.Picture = None,
+    to: _saving.PlotFile = None,
     overwrite: _options.Overwrite = False,
     no_picture: _saving.NoPicture = False,
     as_json: _options.Json = False,

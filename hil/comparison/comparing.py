@@ -14,7 +14,8 @@ import numpy as np
 from hil.blocks import first_tick
 from hil.comparison.alignment import Alignment, distance
 from hil.comparison.pairing import by_signal, paired
-from hil.errors import InputError, amount
+from hil.errors import InputError
+from hil.recording.amounts import amount
 from hil.recording.folder import open_run
 from hil.recording.result import Result
 from hil.report.angles import DEGREES

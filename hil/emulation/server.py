@@ -6,6 +6,7 @@ import importlib
 import threading
 from dataclasses import dataclass
 
+from hil.blocks import Equipment
 from hil.bridge.channels import Write
 from hil.bridge.errors import PortFailure
 from hil.emulation.endpoints import Endpoint, open_endpoint
@@ -17,7 +18,7 @@ __all__ = ["Server"]
 
 
 @dataclass(kw_only=True)
-class Server(ServerKeys):
+class Server(ServerKeys, Equipment):
     """Serves a simulated rig on a port, in the place of its controller.
 
     ``reads`` are what the client may read, and so this block's inputs; ``writes`` are its outputs.

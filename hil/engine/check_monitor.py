@@ -9,7 +9,8 @@ from hil.blocks import first_tick
 from hil.engine.checks import CHECKS, Check, Unmeasurable
 from hil.engine.signals import TIME, Signals
 from hil.engine.timebase import Timebase
-from hil.errors import Place, amount
+from hil.errors import Place
+from hil.recording.amounts import amount
 from hil.recording.result import CheckResult
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from hil.blocks import require_not_negative, require_positive, wrapped
 from hil.engine.conditions import Edge, When
-from hil.errors import amount
+from hil.recording.amounts import amount
 
 
 class Finding(NamedTuple):

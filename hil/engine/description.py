@@ -32,12 +32,13 @@ def describe(system: System) -> dict[str, Any]:
     }
 
 
-def declared(block: Any, kind: type[Picture | Roles]) -> Any:
+def declared(block: Any, member: str) -> Any:
     """Return a block's ``picture`` or ``roles``, or an empty one.
 
     A block may use either name for a purpose of its own, so no property is run.
     """
-    found = inspect.getattr_static(block, kind.__name__.lower(), None)
+    kind = {"picture": Picture, "roles": Roles}[member]
+    found = inspect.getattr_static(block, member, None)
     return found if isinstance(found, kind) else kind()
 
 
@@ -57,7 +58,7 @@ def _describe_part(part: Part) -> dict[str, Any]:
         "commands": part.commands,
         "parameters": {name: part.units.get(name, "") for name in parameters},
         "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
-        "roles": port_roles(part.block.outputs, declared(part.block, Roles)),
+        "roles": port_roles(part.block.outputs, declared(part.block, "roles")),
     }
 
 

@@ -132,7 +132,7 @@ class Part:
 class Rig:
     """Everything that a run needs. ``log`` is the one that the blocks emit into.
 
-    ``holders`` are the blocks that were built for this rig and have resources to release.
+    ``resource_holders`` are the blocks that were built for this rig and have resources to release.
     """
 
     settings: Settings
@@ -142,7 +142,7 @@ class Rig:
     faults: Sequence[Fault] = ()
     trips: Sequence[Trip] = ()
     checks: Sequence[Check] = ()
-    holders: Mapping[str, Any] = field(default_factory=dict)
+    resource_holders: Mapping[str, Any] = field(default_factory=dict)
     interactive: bool = False
 
     @property

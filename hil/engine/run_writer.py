@@ -67,13 +67,13 @@ class RunWriter:
     def conclude(
         self, cause: BaseException | None, closed: bool, unsafe: Sequence[str] = ()
     ) -> None:
-        """Bring the manifest up to date. ``unsafe`` tells of devices that may have been left on."""
+        """Bring the manifest up to date. ``unsafe`` adds what may have been left on."""
         timing = {"loop_seconds": time.perf_counter() - self._started}
         if self._pacer:
             timing |= {"speed": self._system.rig.speed, **self._pacer.summary()}
         status, reason = self._standing(cause, closed)
-        if untold := [failure for failure in unsafe if failure not in reason]:
-            status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *untold]))
+        if unsafe:
+            status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *unsafe]))
         checks = [monitor.verdict() for monitor in self._system.monitors]
         blocks = {part.name: part.block for part in self._system.rig.parts}
         conclusion = {

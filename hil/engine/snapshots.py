@@ -61,10 +61,12 @@ class SavedSystem:
         if _hidden_state(part.block) or _copy_failure(part.block):
             with _blaming(part, "get_state"):
                 self._states[part.name] = _State(part, is_kept=True)
-        else:
-            # It needs no such methods, so they may be there for some purpose of its own.
-            with contextlib.suppress(Exception):
-                self._states[part.name] = _State(part, is_kept=False)
+            return
+        # It needs such methods only for state outside it, and may have them for another purpose.
+        with contextlib.suppress(Exception):
+            state = _State(part, is_kept=False)
+            if state.is_that_of(part.block):
+                self._states[part.name] = state
 
     def _is_kept(self, part: Part) -> bool:
         return part.name in self._states and self._states[part.name].is_kept
@@ -74,9 +76,13 @@ class _State:
     """What ``get_state`` gave, and what the engine itself gives a block: its noise and settings."""
 
     def __init__(self, part: Part, is_kept: bool) -> None:
-        self.is_kept, self._own = is_kept, pickle.dumps(part.block.get_state())
+        self.is_kept = is_kept
+        self._own = self._read(part.block)
         self._noise = part.rng.bit_generator.state
         self._parameters = {name: getattr(part.block, name) for name in part.parameters}
+
+    def is_that_of(self, block: Any) -> bool:
+        return self._read(block) == self._own
 
     def put_back(self, part: Part) -> None:
         block = part.block
@@ -85,9 +91,12 @@ class _State:
             for name, value in self._parameters.items():
                 if getattr(block, name) != value:
                     setattr(block, name, value)
-        # A copy lacks only state that is outside the block, as in a library of compiled code.
-        if self.is_kept or pickle.dumps(block.get_state()) != self._own:
+        if self.is_kept or not self.is_that_of(block):
             block.set_state(pickle.loads(self._own))
+
+    def _read(self, block: Any) -> bytes:
+        """Ask a copy if there can be one, in case asking changes the block."""
+        return pickle.dumps((block if self.is_kept else copy.deepcopy(block)).get_state())
 
 
 def _hidden_state(block: object) -> str:

@@ -13,8 +13,9 @@ import pytest
 
 from hil.bridge import emulator
 from hil.engine.rig import SECTIONS
-from hil.errors import HilError, InputError, RunAborted, amount
+from hil.errors import HilError, InputError, RunAborted
 from hil.loop import Loop
+from hil.recording.amounts import amount
 from hil.recording.result import CheckResult, Result
 from hil.report import write_report
 from hil.report.page import moment

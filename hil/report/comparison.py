@@ -9,7 +9,7 @@ import numpy as np
 from hil.report import style
 from hil.report.angles import Unwrapper, beside
 from hil.report.envelope import Envelope, Floats, runs
-from hil.report.plot import Picture, Plot
+from hil.report.plot import Plot, PlotImage
 
 _TRACES = ("baseline", "run", "gap", "allowed", "parted")
 _CLOSE_UP_TICKS = 25
@@ -50,7 +50,7 @@ class SignalPlots:
         near = slice(*columns["time"].searchsorted(self._close_up))
         self._close.add({name: column[near] for name, column in columns.items()})
 
-    def pictures(self) -> list[Picture]:
+    def pictures(self) -> list[PlotImage]:
         """Draw both runs, the distance between them, and a close-up of a long run."""
         whole, close = self._whole.traces(), self._close.traces()
         views = [("Both runs", whole, _BOTH)]

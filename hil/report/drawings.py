@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from hil.errors import amount
+from hil.recording.amounts import amount
 from hil.recording.result import Result
 from hil.report.log import Log
 from hil.report.panels import Layout

@@ -19,7 +19,7 @@ from hil.linear.arrays import Array
 from hil.report.envelope import Envelope
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
-from hil.report.plot import Picture, Plot, time_unit
+from hil.report.plot import Plot, PlotImage, time_unit
 from hil.report.style import BLUE, GREY, INK, ORANGE, RED
 
 _DENSE = 1000  # samples, at which a bold simulated line would hide the measured one
@@ -129,7 +129,7 @@ def _caption(found: Identification, source: str) -> str:
     return "  ·  ".join(filter(None, [source[:40], orders, f"gain {found.gain:.4g}", fit]))
 
 
-def _plots(found: Identification) -> list[Picture]:
+def _plots(found: Identification) -> list[PlotImage]:
     time = found.record.time - found.record.time[0]
     pictures = []
     for place, draw in ((1, _draw_output), (0, _draw_input)):

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hil.errors import amount
 from hil.files.saving import saving
+from hil.recording.amounts import amount
 
 if TYPE_CHECKING:
     from jinja2 import Environment

@@ -1,7 +1,7 @@
 """A plot for a page: matplotlib draws the lines, and the page writes the words around them.
 
 So the words keep their size on a phone, use the reader's fonts for any script, and are never
-taken for mathematics. The ``plots`` macro in ``parts.html`` shows the `Picture`.
+taken for mathematics. The ``plots`` macro in ``parts.html`` shows the `PlotImage`.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ class Overlay(NamedTuple):
 
 
 @dataclass
-class Picture:
+class PlotImage:
     """A finished plot. Positions are in percent of its frame."""
 
     title: str
@@ -72,7 +72,7 @@ class Plot:
         self.axes = self._figure.add_axes((0, 0, 1, 1))
         self.axes.set_axis_off()
         self.axes.set_xlim(x_range)
-        self._picture, self._x_range = Picture(title, unit, shape), x_range
+        self._picture, self._x_range = PlotImage(title, unit, shape), x_range
         self.notes = self._picture.notes
 
     def mark(self, style: str, label: str, x: float, height: float = 0) -> None:
@@ -94,7 +94,7 @@ class Plot:
 
     def finish(
         self, y_range: Range | None = None, compass: float | None = None, timed: bool = False
-    ) -> Picture:
+    ) -> PlotImage:
         """With ``compass``, heights are labelled as angles in the 360° that start there.
 
         A ``timed`` plot was drawn against seconds, and is labelled in the unit that suits it.

@@ -13,12 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hil.errors import amount
 from hil.linear.arrays import Array
+from hil.recording.amounts import amount
 from hil.report.control_chart import draw_control_chart
 from hil.report.page import write_page
 from hil.report.pictures import picture_kind, save_figure
-from hil.report.plot import Picture, Plot
+from hil.report.plot import Plot, PlotImage
 from hil.report.style import GREY, INK, RED
 from hil.spc import Review
 
@@ -83,7 +83,7 @@ def _panels(review: Review) -> list[_Panel]:
     return panels + (_panels(review.spread) if review.spread else [])
 
 
-def _plot(panel: _Panel, review: Review) -> Picture:
+def _plot(panel: _Panel, review: Review) -> PlotImage:
     plot = Plot(panel.title, panel.unit, (0.5, len(panel.statistic) + 0.5))
     panel.draw(plot.axes)
     if review.baseline:

@@ -6,7 +6,8 @@ import json
 import os
 from pathlib import Path
 
-from hil.errors import InputError, amount
+from hil.errors import InputError
+from hil.recording.amounts import amount
 from hil.recording.result import Result
 from hil.report.log import read_log
 from hil.report.page import moment, write_page

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hil.errors import amount
+from hil.recording.amounts import amount
 from hil.report import style
 from hil.report.envelope import Floats
 from hil.report.page import write_page
-from hil.report.plot import Picture, Plot, padded
+from hil.report.plot import Plot, PlotImage, padded
 
 Figures = tuple[str, Floats, Collection[float]]
 """A check's unit, its figure in each run with a row for each controller, and its limits."""
@@ -37,7 +37,7 @@ def write_sweep_page(
 
 def _distribution(
     name: str, unit: str, values: Floats, limits: Collection[float], controllers: Sequence[str]
-) -> Picture:
+) -> PlotImage:
     """Draw a histogram for each controller. A run that blew up must not flatten the rest."""
     known = values[~np.isnan(values)]
     middle = np.quantile(known, 0.5, method="lower")

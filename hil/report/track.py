@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from hil.errors import amount
+from hil.recording.amounts import amount
 from hil.report.envelope import Floats
-from hil.report.plot import Picture, Plot, time_unit
+from hil.report.plot import Plot, PlotImage, time_unit
 from hil.report.style import BLUE, INK, SIGNAL, draw_dots, draw_line
 
 _ASPECT = 3 / 2  # that of a map's frame in page.css
 
 
-def draw_track(name: str, unit: str, fixes: Floats) -> Picture | None:
+def draw_track(name: str, unit: str, fixes: Floats) -> PlotImage | None:
     """``fixes`` has rows of time, east and north. There is no picture if no position is known."""
     known = (np.abs(fixes[1:]) < 1e300).all(axis=0)
     if not known.any():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.errors import amount
+from hil.recording.amounts import amount
 from hil.recording.result import Result
 from hil.report import style
 from hil.report.control_chart import draw_control_chart
@@ -16,7 +16,7 @@ from hil.report.envelope import Floats, Trace, runs
 from hil.report.log import Log
 from hil.report.page import moment
 from hil.report.panels import Layout, Panel
-from hil.report.plot import Picture, Plot, Range, Shape, padded
+from hil.report.plot import Plot, PlotImage, Range, Shape, padded
 from hil.report.plot_data import PlotData, with_role
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
@@ -33,7 +33,7 @@ class Trends:
         trace = next(iter(data.traces.values()))
         self._start, self._end = trace.first[0], trace.last[-1] + result.manifest["period"]
 
-    def trend(self, panel: Panel, shape: Shape = "wide") -> Picture:
+    def trend(self, panel: Panel, shape: Shape = "wide") -> PlotImage:
         plot = self._plot(panel, shape, self._log.alarms)
         versions = self._layout.versions(panel.signal)
         traces, compass = self._traces([*versions, *panel.targets], panel.wraps)
@@ -51,7 +51,7 @@ class Trends:
             self._shade_manual(plot, self._data.traces[panel.manual])
         return plot.finish(y_range, compass, timed=True)
 
-    def chart(self, name: str, panel: Panel) -> Picture:
+    def chart(self, name: str, panel: Panel) -> PlotImage:
         plot = self._plot(panel, "wide", self._log.alarms_of.get(name, {}))
         traces = self._data.charts[name]
         time, statistic = traces["statistic"].line()
@@ -64,7 +64,7 @@ class Trends:
             plot.notes.append(self._other_rules(name))
         return plot.finish(timed=True)
 
-    def adjustments(self, panel: Panel) -> Picture:
+    def adjustments(self, panel: Panel) -> PlotImage:
         """Draw a deviation from target, with a dot wherever the controller adjusted."""
         plot, traces = self._plot(panel, "wide", {}), self._data.deviations[panel.signal]
         time, deviation = traces["statistic"].line()

@@ -45,6 +45,9 @@ class Key:
 @lru_cache(maxsize=256)
 def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
     """Return what a constructor takes. Open keyword arguments are listed as ``**``."""
+    if isinstance(factory, type) and _has_placeholder(factory):
+        bases = (base for base in factory.__mro__ if "__init__" in vars(base))
+        factory = next(base for base in bases if not _has_placeholder(base))
     hints: dict[str, Any] = {}
     with contextlib.suppress(Exception):  # A hint that cannot be resolved only goes unchecked.
         hints = typing.get_type_hints(_annotated(factory))
@@ -55,6 +58,11 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
         elif parameter.kind is not parameter.VAR_POSITIONAL:
             keys[name.removesuffix("_")] = Key(name, hints.get(name, Any), parameter.default)
     return keys
+
+
+def _has_placeholder(kind: Any) -> bool:
+    """A protocol gives its subclasses a constructor that seems to take anything."""
+    return getattr(kind.__init__, "__module__", "") == "typing"
 
 
 def _annotated(factory: Callable[..., Any]) -> Any:

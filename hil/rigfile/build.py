@@ -40,7 +40,7 @@ def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLO
         settings = construct(Settings, tables.get("run", {}), ("run",))
         log = EventLog(Timebase(settings.period))
         builder = PartBuilder(document, settings, log, clock)
-        on_failure.callback(release_resources, builder.holders)
+        on_failure.callback(release_resources, builder.resource_holders)
         for section in SECTIONS:
             for name, entry in as_table(tables.get(section, {}), (section,)).items():
                 if name == "type":
@@ -61,7 +61,7 @@ def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLO
                 faults=faults,
                 trips=[construct(Trip, table, at) for at, table in _entries(tables, "trips")],
                 checks=checks,
-                holders=builder.holders,
+                resource_holders=builder.resource_holders,
                 interactive=interactive,
             )
         )
@@ -76,7 +76,7 @@ def inspecting(rig: RigSource | Document, interactive: bool = False) -> Iterator
     try:
         yield system
     finally:
-        release_resources(system.rig.holders)
+        release_resources(system.rig.resource_holders)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictFloat, TypeAdapter
 
-from hil.blocks import Equipment, Picture, Roles
+from hil.blocks import Equipment
 from hil.engine.description import declared
 from hil.engine.equipment import implements
 from hil.engine.rig import Part
@@ -63,12 +63,11 @@ def check_members(block: Any, place: Place) -> None:
     ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
     if twice := [port for port, count in Counter(ports).items() if count > 1]:
         raise RigError(place, f"{title} would have two signals called '{twice[0]}'. Rename one.")
-    for kind, ports_in in ((Roles, _ports_of_roles), (Picture, _ports_of_shapes)):
-        member = kind.__name__.lower()
+    for member, ports_in in (("roles", _ports_of_roles), ("picture", _ports_of_shapes)):
         # A subclass may lack a port that its base names. That part is then left out.
         is_inherited = hasattr(type(block), member) and member not in vars(type(block))
         try:
-            for port, known in ports_in(plain(declared(block, kind)), block):
+            for port, known in ports_in(plain(declared(block, member)), block):
                 _require_among("port", port, [port] if is_inherited else known)
         except ValueError as error:
             raise RigError(place, f"{title}.{member}: {error}") from None

@@ -32,7 +32,7 @@ class PartBuilder:
     def __init__(self, document: Document, settings: Settings, log: EventLog, clock: Clock) -> None:
         self._document, self._settings, self._log, self._clock = document, settings, log, clock
         self.parts: dict[str, Part] = {}
-        self.holders: dict[str, Any] = {}
+        self.resource_holders: dict[str, Any] = {}
         self._references = References(self.parts, document.folder)
         self._mentions = mentioned_ports(document.tables)
         self._port_count = self._delayed_ticks = 0
@@ -137,7 +137,7 @@ class PartBuilder:
             table = self._references.resolved(table, kind, place)
             block = construct(kind, table, place, given=given, folder=folder, also=reserved)
             if callable(getattr(block, "release_resources", None)):
-                self.holders[str(place[1])] = block
+                self.resource_holders[str(place[1])] = block
             if _is_control_system(block):
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})
         check_members(block, place)

@@ -31,6 +31,17 @@ _POLL_SECONDS = 0.1
 _BUILD_SECONDS = 120.0  # Imports and compilation are no part of a run's time limit.
 
 
+class LeftUnsafe(RunAborted):
+    """Neither the run that ended in ``outcome`` nor a second process made its devices safe."""
+
+    def __init__(self, outcome: Outcome, cause: str) -> None:
+        self.outcome, devices = outcome, " and ".join(outcome.unsafe) or "its devices"
+        super().__init__(
+            f"The run ended without making {devices} safe, and a second try failed: "
+            f"{cause.rstrip('.')}. See to the equipment before you resume."
+        )
+
+
 class _Process:
     """One `hil.sweeps.worker`. It is a new program, so a script needs no guard for it."""
 
@@ -120,35 +131,33 @@ class WorkerPool:
         try:
             outcome = process.ask(job, is_wanted)
         except BaseException:
-            self._end(process, job)
+            self._end(process, job, Outcome("error"))
             raise
         if outcome.status in ("timeout", "crashed"):
-            return replace(outcome, message=outcome.message + self._end(process, job))
+            return self._end(process, job, outcome)
         if outcome.unsafe and job.action == "run":
             process.stop()  # It may still hold their ports.
-            return replace(outcome, message=outcome.message + self._rescue(job, outcome), unsafe=[])
+            return self._rescue(job, outcome)
         self._idle.append(process)
         return outcome
 
-    def _end(self, process: _Process, job: Job) -> str:
-        """End a job that has not finished. Return what must be said about its devices."""
+    def _end(self, process: _Process, job: Job, outcome: Outcome) -> Outcome:
+        """End a job that has not finished, and see to its devices."""
         if not (job.is_alone and job.action == "run"):
             process.stop(SAFE_SECONDS if job.action == "secure" else 0)
-            return ""
-        last = process.stop(SAFE_SECONDS)
-        return "" if last and not last.unsafe else self._rescue(job, last)
+            return outcome
+        if not (last := process.stop(SAFE_SECONDS)):
+            return self._rescue(job, outcome)
+        return self._rescue(job, replace(outcome, unsafe=last.unsafe)) if last.unsafe else outcome
 
-    def _rescue(self, job: Job, last: Outcome | None) -> str:
+    def _rescue(self, job: Job, outcome: Outcome) -> Outcome:
         """Have a fresh process make the devices safe, or else stop the sweep."""
         rescue = replace(job, action="secure", timeout=SAFE_SECONDS)
-        outcome = self._attempt(rescue, lambda: True, self._start())
-        if outcome.status != "passed":
-            devices = " and ".join(last.unsafe) if last else "its devices"
-            raise RunAborted(
-                f"A run ended without making {devices} safe, and a second try failed: "
-                f"{outcome.message.rstrip('.')}. See to the equipment before you resume."
-            )
-        return "; another process then made its devices safe"
+        second = self._attempt(rescue, lambda: True, self._start())
+        if second.status != "passed":
+            raise LeftUnsafe(outcome, second.message)
+        message = f"{outcome.message}; another process then made its devices safe"
+        return replace(outcome, message=message, unsafe=[])
 
     def _take(self) -> _Process:
         with contextlib.suppress(IndexError):

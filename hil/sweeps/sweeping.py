@@ -7,7 +7,7 @@ import hashlib
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from hil.sweeps.plan import CONTROLLER, FAULT, Faults, Plan
 from hil.sweeps.results import write_junit, write_results
 from hil.sweeps.store import Identity, OutcomeStore, require_usable
 from hil.sweeps.summary import Sweep, Tally
+from hil.sweeps.supervision import LeftUnsafe
 
 
 def sweep(
@@ -88,7 +89,8 @@ def sweep(
                 return Job(plan.document, run.seed, run.overrides, "run", timeout, is_alone)
 
             in_use = None if scheduler else files
-            resumed = _run_the_rest(len(plan), store, executor, job_of, in_use, progress)
+            with _keeping_the_unsafe_run(store):
+                resumed = _run_the_rest(len(plan), store, executor, job_of, in_use, progress)
         return _write_up(
             Tally(plan, store), store, folder, resumed, junit, keys if report else None
         )
@@ -175,6 +177,18 @@ def _run_the_rest(
                 "See to the equipment; the same command then goes on from the next run."
             )
     return resumed
+
+
+@contextlib.contextmanager
+def _keeping_the_unsafe_run(store: OutcomeStore) -> Iterator[None]:
+    """A resumed sweep must not repeat the run that left the equipment on."""
+    try:
+        yield
+    except LeftUnsafe as error:
+        number = len(store) + 1  # Runs with devices go in order.
+        if error.outcome.status != "refused":
+            store.add(number, error.outcome)
+        raise RunAborted(f"The sweep stopped at run {number}. {error}") from None
 
 
 def _write_up(

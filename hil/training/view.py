@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from hil.blocks import Picture
 from hil.engine.description import declared
 from hil.engine.faults import FAULTS
 from hil.files.saving import plain
@@ -76,7 +75,7 @@ class View:
             entry = {"name": name, "type": block["type"]}
             if block["section"] == "plants":
                 entry |= {"outputs": ports, "inputs": feeds, "roles": block["roles"]}
-                found["plants"].append(entry | {"picture": declared(built[name], Picture)})
+                found["plants"].append(entry | {"picture": declared(built[name], "picture")})
             elif block["section"] == "controllers" and ports:
                 entry |= {port: feeds.get(port) for port in ("setpoint", "measurement")}
                 entry |= {"outputs": [f"{name}.{port}" for port in block["commands"]]}

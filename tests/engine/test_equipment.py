@@ -135,7 +135,7 @@ def test_a_device_that_does_not_open_is_named_and_those_after_it_are_left_alone(
     assert str(caught.value) == f"sources.a did not open: {cause}"
     assert bool(getattr(caught.value, "trace", "")) == has_trace
     assert calls == ["a.open", "a.safe", "a.close"]
-    assert loop.manifest["unsafe"] == []
+    assert loop.manifest["unsafe"] == ["a"]  # A failed open may have got half way.
 
 
 def test_a_device_with_nothing_to_open_is_made_safe_even_if_the_run_never_starts():
@@ -173,3 +173,15 @@ def test_a_probe_shows_whatever_a_users_device_returns(tmp_path):
     tables = "format = 1\nrun = { period = 1, duration = 1 }\nsources.m.type = 'meter.py:Meter'"
     (tmp_path / "rig.toml").write_text(tables)
     assert call("probe", tmp_path / "rig.toml").stdout == "m: az = 35.5, on = True\n"
+
+
+def test_the_protocol_hides_no_constructor():
+    class First(Equipment, Dice):
+        pass
+
+    class Alone(Equipment):
+        inputs = outputs = ()
+
+    assert hil.run(rig(sources={"d": First})).passed
+    with pytest.raises(hil.InputError, match="Did you mean 'inputs'"):
+        hil.Loop(rig(sources={"d": {"type": Alone, "inptus": {}}}))

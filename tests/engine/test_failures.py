@@ -109,7 +109,7 @@ def test_a_device_is_opened_as_the_run_starts_and_released_once():
 )
 def test_all_are_made_safe_and_then_closed_whatever_fails(method, error, raised, monkeypatch):
     # Otherwise b goes first if a busy machine holds this thread up.
-    monkeypatch.setattr("hil.engine.devices._HEAD_START_SECONDS", PATIENCE)
+    monkeypatch.setattr("hil.engine.device_safety._HEAD_START_SECONDS", PATIENCE)
     calls = []
     sources = {"a": Device(calls, "a."), "b": Device(calls, "b.", **{method: error})}
     with pytest.raises(raised):
@@ -170,7 +170,7 @@ def test_a_safe_that_hangs_can_be_interrupted_in_the_end(monkeypatch):
             signal.raise_signal(signal.SIGTERM)
             self.calls.append("hanging")
 
-    monkeypatch.setattr("hil.engine.devices._UNINTERRUPTED_SECONDS", -1)
+    monkeypatch.setattr("hil.engine.device_safety._UNINTERRUPTED_SECONDS", -1)
     calls = []
     loop = hil.Loop(rig(1, sources={"a": Stuck(calls, "a."), "b": Device(calls, "b.")}))
     with pytest.raises(SystemExit):

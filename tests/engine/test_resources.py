@@ -1,13 +1,14 @@
 """Blocks that hold a resource, and blocks whose state a deep copy cannot reach."""
 
 import gc
+import os
 import threading
 
 import pytest
 
 import hil
 from hil.rigfile.build import inspecting
-from support.rigs import Device, Play, aborted, assert_same_run, rig
+from support.rigs import Device, Dice, Play, aborted, assert_same_run, rig
 
 
 @pytest.fixture
@@ -151,14 +152,23 @@ def test_state_outside_a_block_is_rewound_too(rise):
     assert (loop.run()["w.y"] * rise).tolist() == [1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("get_state", [lambda self: self.count, lambda self, key: key])
+@pytest.mark.parametrize(
+    "get_state",
+    [
+        lambda self: 1,
+        lambda self, key: key,
+        lambda self: self.rng.normal(),
+        lambda self: os.urandom(8),
+    ],
+    ids=["plain", "with a key", "noisy", "never the same"],
+)
 def test_methods_of_those_names_that_mean_something_else_do_no_harm(get_state):
-    kind = type("Mine", (Play,), {"get_state": get_state, "set_state": lambda self, a, b: None})
-    loop = hil.Loop(rig(3, sources={"s": kind([1, 2, 3])}))
+    kind = type("Mine", (Dice,), {"get_state": get_state, "set_state": lambda self, a, b: None})
+    loop = hil.Loop(rig(3, sources={"d": kind}))
     snapshot = loop.snapshot()
     loop.step(2)
     loop.restore(snapshot)
-    assert loop.run()["s.y"].tolist() == [1, 2, 3]
+    assert_same_run(loop.run(), hil.run(rig(3, sources={"d": Dice})))
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pytest
 
+import hil
 from hil import sweep
 from support.program import call
 from support.sweeps import rows
 
 DEVICES = """
 import os, time
+import hil
 
 class Heater:
     inputs, outputs = ("u",), ("y",)
@@ -20,6 +22,9 @@ class Heater:
             log.write(word + " ")
             log.seek(0)
             return log.read().count(word)
+    def open(self):
+        if self.mood == "absent":
+            raise hil.InputError("it does not answer")
     def measure(self):
         return 0.0
     def advance(self, u):
@@ -63,6 +68,7 @@ def log(tmp_path, monkeypatch):
         ("hang", "heater", "run safe safe "),
         ("calm", "heater", "run safe safe "),
         ("exit", "its devices", "run safe "),
+        ("absent", "heater", "safe safe "),
     ],
 )
 def test_a_device_that_cannot_be_made_safe_stops_the_sweep_whatever_is_said_after(
@@ -74,6 +80,18 @@ def test_a_device_that_cannot_be_made_safe_stops_the_sweep_whatever_is_said_afte
         said.stderr.split()
     )
     assert log.read_text("utf-8") == calls
+
+
+@pytest.mark.parametrize(("mood", "saved"), [("calm", 1), ("absent", 0)])
+def test_the_run_that_left_a_device_on_is_named_and_not_repeated_if_it_ran(log, mood, saved):
+    def stop_at_once(done, total):
+        raise KeyboardInterrupt(done)
+
+    options = {"set": {"heater.failures": 9, "heater.mood": mood}, "seeds": 2, "out": "out"}
+    with pytest.raises(hil.RunAborted, match=r"^The sweep stopped at run 1\. The run ended"):
+        sweep("rig.toml", **options)
+    with pytest.raises(KeyboardInterrupt, match=str(saved)):
+        sweep("rig.toml", progress=stop_at_once, **options)
 
 
 def test_a_second_process_makes_safe_what_the_first_could_not(log):

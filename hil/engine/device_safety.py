@@ -23,7 +23,6 @@ class Devices:
         self._parts, self._devices, self._log = rig.parts, rig.devices, rig.log
         # One with nothing to open may have been driving since it was built.
         self._live = [name for name, each in self._devices.items() if not implements(each, "open")]
-        self._unopened: str | None = None
         self.unsafe: dict[str, str] = {}
         self.need_safe = any(implements(device, "safe") for device in self._devices.values())
         for device in self._devices.values():
@@ -38,7 +37,6 @@ class Devices:
                 except interrupts.Terminated:
                     raise
                 except (Exception, SystemExit) as error:
-                    self._unopened = part.name
                     raise _not_opened(part, error) from error
 
     def shut_down(self) -> None:
@@ -46,7 +44,7 @@ class Devices:
         if self._live:
             with interrupts.deferred(_UNINTERRUPTED_SECONDS):
                 # Unsafe until each is confirmed, since another thread may ask in the meantime.
-                self.unsafe |= {name: _UNCONFIRMED for name in self._live if name != self._unopened}
+                self.unsafe |= dict.fromkeys(self._live, _UNCONFIRMED)
                 live, self._live = self._live, []
                 self._make_all_safe(live)
                 for name in live:
@@ -58,11 +56,10 @@ class Devices:
 
         def make_safe(name: str) -> None:
             if waiting.pop(name, False):
-                failure = self._call(name, "safe", _UNCONFIRMED)
-                if not failure:
-                    self.unsafe.pop(name, None)
-                elif name in self.unsafe:
+                if failure := self._call(name, "safe", _UNCONFIRMED):
                     self.unsafe[name] = failure
+                else:
+                    self.unsafe.pop(name, None)
 
         timers = {}
         with contextlib.suppress(RuntimeError):  # No thread can start while Python is exiting.
