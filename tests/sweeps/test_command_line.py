@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hil.errors import InputError
 from hil.rigfile.overrides import parse_overrides
-from hil.sweeps.command_line import format_value, parse_values, run_line
+from hil.sweeps.command_line import format_value, parse_values, run_line, split_assignments
 
 TEXT = st.text() | st.text("a1 .=#,{[\"'\\\n\r\t\x00\x1b\x7fé温", max_size=6)
 VALUES = st.recursive(
@@ -61,3 +61,20 @@ def test_lists_of_values():
     assert parse_values("0.1:0.5:5") == [0.1, 0.2, 0.3, 0.4, 0.5]
     assert parse_values("[1,2],[3,4]") == [[1, 2], [3, 4]]
     assert parse_values("a.py:A, 2") == ["a.py:A", 2]
+
+
+def test_a_range_has_from_two_to_100_000_values_to_twelve_digits():
+    assert parse_values("3:-1:2") == [3, -1]
+    assert parse_values("0:1:4")[1] == 0.333333333333
+    assert len(parse_values("0:1:100000")) == 100_000
+    for count in (0, 1, 2.5, 100_001):
+        with pytest.raises(InputError, match="first:last:count"):
+            parse_values(f"0:1:{count}")
+
+
+def test_an_assignment_is_split_at_its_first_equals_sign_after_the_name():
+    texts = [" a = b=c ", "=x=1"]
+    assert split_assignments(texts, "--vary", "k=v") == {"a": "b=c", "=x": "1"}
+    for bad, words in [(["a"], "write it as"), (["a="], "write it as"), (["a=1", "a=2"], "twice")]:
+        with pytest.raises(InputError, match=words):
+            split_assignments(bad, "--vary", "k=v")

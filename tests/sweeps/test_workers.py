@@ -87,7 +87,7 @@ def test_one_process_serves_every_way_in_which_a_job_can_end_in_order(job, perfo
 
 def test_a_process_that_died_while_idle_costs_no_run(job, perform):
     os.kill(pid := pid_of(perform(job())), signal.SIGKILL)
-    eventually(lambda: is_gone(pid))
+    os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
     assert perform(job(keys=DEVICE, is_alone=True)).message == ""
 
 
