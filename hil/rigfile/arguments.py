@@ -50,7 +50,8 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
         factory = next(base for base in bases if not _has_placeholder(base))
     hints: dict[str, Any] = {}
     with contextlib.suppress(Exception):  # A hint that cannot be resolved only goes unchecked.
-        hints = typing.get_type_hints(_annotated(factory))
+        is_plain_class = isinstance(factory, type) and not dataclasses.is_dataclass(factory)
+        hints = typing.get_type_hints(factory.__init__ if is_plain_class else factory)
     keys = {}
     for name, parameter in inspect.signature(factory).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
@@ -63,12 +64,6 @@ def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
 def _has_placeholder(kind: Any) -> bool:
     """A protocol gives its subclasses a constructor that seems to take anything."""
     return getattr(kind.__init__, "__module__", "") == "typing"
-
-
-def _annotated(factory: Callable[..., Any]) -> Any:
-    """Return what holds the hints. A dataclass's heir may write a constructor of its own."""
-    owner = next((c for c in getattr(factory, "__mro__", ()) if "__init__" in vars(c)), None)
-    return factory if owner is None or "__dataclass_fields__" in vars(owner) else owner.__init__
 
 
 def construct(

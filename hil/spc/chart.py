@@ -5,25 +5,19 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.blocks import Emit, ignore
+from hil.blocks import Emit
 from hil.linear.arrays import Array
 from hil.spc.detector import Detector
-from hil.spc.simulation import choose_limit
 from hil.spc.whitening import Whitener, autocorrelation, rows_needed
 
 Sample = Sequence[Any]
 """A subgroup's readings, one value of each variable, or a profile's (x, y) points."""
-
-if TYPE_CHECKING:  # The key may be left out, but a chart that has been built has a number.
-    Limit = float | Any
-else:
-    Limit = float | None
 
 BEYOND_LIMITS = "beyond limits"
 
@@ -44,39 +38,51 @@ Shown = tuple[tuple[float, ...], list[Violation]]
 """A chart's outputs for one sample, and the rules that it breaks."""
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@dataclass
+class Baseline:
+    """A chart's keys ``baseline``, ``without`` and ``whiten``, and the samples gathered so far."""
+
+    size: int | None = None
+    without: Sequence[int] = ()
+    whiten: bool | int = False
+    samples: list[Sample | None] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.size is None and (self.whiten or self.without):
+            raise ValueError(f"{'whiten' if self.whiten else 'without'} needs a baseline")
+        if not 0 <= self.whiten <= 100:
+            raise ValueError(f"whiten must be true, or an order up to 100, not {self.whiten}")
+        for number in self.without:
+            if not 1 <= number <= (self.size or 0):
+                raise ValueError(
+                    f"without names sample {number}, but the baseline is samples 1 to {self.size}"
+                )
+        least = rows_needed(1, self.whiten) + self.whiten if self.whiten else 2
+        if self.size is not None and (kept := self.size - len(set(self.without))) < least:
+            purpose = "is too short to whiten: it " if self.whiten else ""
+            raise ValueError(f"baseline {purpose}must keep at least {least} samples, not {kept}")
+
+    def check(self, given: str, all_given: bool) -> None:
+        """Refuse a chart that cannot know its parameters, or has nothing to learn."""
+        if (not all_given and self.size is None) or (all_given and self.size and not self.whiten):
+            raise ValueError(f"give {given}, or a baseline from which to learn them")
+
+
 class Chart(ABC):
     """A chart learns from its first ``baseline`` samples, if it has to, and is then frozen.
 
     Until then the statistic and the limits are missing. A missing sample is skipped: its statistic
     is missing, and the other outputs hold. The first output is ``statistic``.
-
-    The fields are the keys. Each chart's ``__post_init__`` checks its own, and calls `_start`.
     """
 
-    baseline: int | None = None
-    without: Sequence[int] = ()
-    whiten: bool | int = False
-    limit: Limit = None
-    arl0: float | None = None
-    emit: Emit = ignore
+    inputs: Sequence[str]
+    outputs: Sequence[str]
 
-    inputs: Sequence[str] = field(init=False)
-    outputs: ClassVar[Sequence[str]]
-    _learnable: ClassVar[Sequence[str]]  # the keys that a baseline can stand in for
-
-    def _start(
-        self,
-        detector: Detector,
-        default_limit: float | None = None,
-        exact_limit: Callable[[float], float] | None = None,
-    ) -> None:
-        self._check_baseline()
-        self.detector = detector
-        self.limit = choose_limit(detector, self.limit, self.arl0, default_limit, exact_limit)
-        self._learning, self._in_baseline = self.baseline is not None, False
-        self._gathered: list[Sample | None] = []
-        self._usable: list[int] = []  # the places in it of the samples that are not missing
+    def __init__(self, detector: Detector, limit: float, baseline: Baseline, emit: Emit) -> None:
+        self.detector, self.limit = detector, limit
+        self._baseline, self._emit = baseline, emit
+        self._learning, self._in_baseline = baseline.size is not None, False
         self._learned_from = self._judged = self._alarmed = 0
         self._state = list(detector.start)
         self._whitener: Whitener | None = None
@@ -117,11 +123,11 @@ class Chart(ABC):
         if np.abs(list(itertools.chain(*present))).max() > _LARGEST_READING:
             raise ValueError("baseline has a reading beyond 1e150. Leave that sample out")
         self._estimate(present)
-        if order := self.whiten:
+        if order := self._baseline.whiten:
             self._whitener = Whitener(self._table(samples), None if order is True else order)
         elif correlation := autocorrelation(self._series(samples)):
             effect = "false alarms will be frequent" if correlation > 0 else "shifts may be missed"
-            self.emit(
+            self._emit(
                 "warning",
                 f"the baseline is autocorrelated ({correlation:.2f} at lag 1), so {effect}. "
                 "Set whiten, or sample less often",
@@ -131,7 +137,8 @@ class Chart(ABC):
     def summary(self) -> dict[str, Any]:
         figures: dict[str, Any] = {"samples": self._judged, "in alarm": self._alarmed}
         if self._learning:
-            return figures | {"baseline": f"unfinished: {len(self._usable)} of {self.baseline}"}
+            gathered = len(self._baseline.numbers)
+            return figures | {"baseline": f"unfinished: {gathered} of {self._baseline.size}"}
         if self._learned_from:
             figures["baseline"] = self._learned_from
         if self._whitener:
@@ -153,26 +160,6 @@ class Chart(ABC):
     @abstractmethod
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         """Return the outputs and the broken rules, once the kernel has given ``level``."""
-
-    def _check_baseline(self) -> None:
-        if self.baseline is None and (self.whiten or self.without):
-            raise ValueError(f"{'whiten' if self.whiten else 'without'} needs a baseline")
-        if not 0 <= self.whiten <= 100:
-            raise ValueError(f"whiten must be true, or an order up to 100, not {self.whiten}")
-        for number in self.without:
-            if not 1 <= number <= (self.baseline or 0):
-                raise ValueError(
-                    f"without names sample {number}, but the baseline is samples 1 to "
-                    f"{self.baseline}"
-                )
-        least = rows_needed(1, self.whiten) + self.whiten if self.whiten else 2
-        if self.baseline is not None and (kept := self.baseline - len(set(self.without))) < least:
-            purpose = "is too short to whiten: it " if self.whiten else ""
-            raise ValueError(f"baseline {purpose}must keep at least {least} samples, not {kept}")
-        must_learn = any(getattr(self, key) is None for key in self._learnable)
-        if bool(self.baseline) != bool(must_learn or self.whiten):
-            keys = " and ".join(", ".join(self._learnable).rsplit(", ", 1))
-            raise ValueError(f"give {keys}, or a baseline from which to learn them")
 
     def _settings(self, sample: Sample) -> Sequence[float]:
         return self.detector.settings
@@ -202,19 +189,20 @@ class Chart(ABC):
         return None if white is None else list(white.tolist())
 
     def _gather(self, sample: Sample | None) -> None:
+        baseline = self._baseline
         if sample is not None:
-            self._usable.append(len(self._gathered))
+            baseline.numbers.append(len(baseline.samples))
         # A long outage must not fill the memory, and a hundred gaps cut any model's history.
-        if sample is not None or any(self._gathered[-100:]):
-            self._gathered.append(sample)
-        if len(self._usable) != self.baseline:
+        if sample is not None or any(baseline.samples[-100:]):
+            baseline.samples.append(sample)
+        if len(baseline.numbers) != baseline.size:
             return
-        left_out = {self._usable[number - 1] for number in self.without}
-        samples, self._gathered, self._usable = self._gathered, [], []
+        left_out = {baseline.numbers[number - 1] for number in baseline.without}
+        samples, baseline.samples, baseline.numbers = baseline.samples, [], []
         try:
             self.learn([None if i in left_out else each for i, each in enumerate(samples)])
         except ValueError as error:  # A chart only watches, so it must not end the run.
-            self.emit("warning", f"{error}. Meanwhile the baseline starts again")
+            self._emit("warning", f"{error}. Meanwhile the baseline starts again")
             return
         for each in samples if self._whitener else ():
             self._whitened(each)
@@ -222,7 +210,7 @@ class Chart(ABC):
     def _announce(self, violations: list[Violation]) -> None:
         for rule, message, side, cause in violations:
             if (rule, side, cause) not in self._standing:
-                self.emit("alarm", message, rule=rule, **({"cause": cause} if cause else {}))
+                self._emit("alarm", message, rule=rule, **({"cause": cause} if cause else {}))
         self._standing = [(each.rule, each.side, each.cause) for each in violations]
         self._alarmed += bool(violations)
 

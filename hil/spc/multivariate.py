@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hil.blocks import numbered
+from hil.blocks import Emit, ignore, numbered
 from hil.errors import InputError
 from hil.linear.arrays import Array
-from hil.spc.chart import Chart, Sample, Shown, beyond
+from hil.spc.chart import Baseline, Chart, Sample, Shown, beyond
 from hil.spc.detector import Detector
+from hil.spc.simulation import choose_limit
 from hil.spc.univariate.ewma import first_state, mewma
 
 Matrix = Sequence[Sequence[float]]
@@ -40,27 +40,29 @@ def _inverse_root(covariance: Array) -> Array | None:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(correlation)) / deviations)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Multivariate(Chart):
     """The scores are L⁻¹·(x − center), where L·Lᵀ is the covariance."""
 
-    variables: int | None = None
-    center: Sequence[float] | None = None
-    covariance: Matrix | None = None
-
     outputs = ("statistic", "upper", "alarm")
     ports = "x1, x2 … → statistic, upper, alarm"
-    _learnable = ("center", "covariance")
 
-    def __post_init__(self) -> None:
-        center, covariance = self.center, self.covariance
-        count = _count(self.variables, center)
-        self.inputs = numbered("x", count)
-        self._check_baseline()
+    def __init__(
+        self,
+        detector: Detector,
+        limit: float,
+        center: Sequence[float] | None,
+        covariance: Matrix | None,
+        baseline: Baseline,
+        emit: Emit,
+    ) -> None:
+        count = detector.dimension
+        baseline.check("center and covariance", center is not None and covariance is not None)
         if (center is None) != (covariance is None):
             raise ValueError("give both center and covariance, or learn both from the baseline")
+        super().__init__(detector, limit, baseline, emit)
+        self.inputs, self._given = numbered("x", count), center is not None
         if center is None or covariance is None:
-            self._require_samples((self.baseline or 0) - len(set(self.without)))
+            self._require_samples((baseline.size or 0) - len(set(baseline.without)))
             return
         if len(center) != count or not np.isfinite(center).all():
             raise ValueError(f"center must be {count} finite numbers, one for each variable")
@@ -89,7 +91,7 @@ class Multivariate(Chart):
             )
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
-        if self.center is not None:
+        if self._given:
             return
         self._require_samples(len(samples))
         table = np.array(samples, float)
@@ -120,7 +122,6 @@ class Multivariate(Chart):
         return self.limit
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class T2(Multivariate):
     """Hotelling's chart: T² = (x − center)ᵀ·covariance⁻¹·(x − center), for p ``variables``.
 
@@ -133,29 +134,41 @@ class T2(Multivariate):
     A given ``limit`` is used in both phases.
     """
 
-    false_alarm: float | None = None
-
     title = "Hotelling T²"
 
-    def __post_init__(self) -> None:
-        if self.false_alarm is not None:
-            if self.limit is not None or self.arl0 is not None:
+    def __init__(
+        self,
+        *,
+        variables: int | None = None,
+        center: Sequence[float] | None = None,
+        covariance: Matrix | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        limit: float | None = None,
+        arl0: float | None = None,
+        false_alarm: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        if false_alarm is not None:
+            if limit is not None or arl0 is not None:
                 raise ValueError("give only one of limit, false_alarm and arl0")
-            if not 1e-15 < self.false_alarm <= 0.5:
+            if not 1e-15 < false_alarm <= 0.5:
                 raise ValueError(
-                    f"false_alarm must be above 1e-15 and at most 0.5, not {self.false_alarm:g}"
+                    f"false_alarm must be above 1e-15 and at most 0.5, not {false_alarm:g}"
                 )
-            self.arl0 = 1 / self.false_alarm
-        super().__post_init__()
-        self._rate = 1 / (self.arl0 or 370) if self.limit is None else None
-        count = len(self.inputs)
+            arl0 = 1 / false_alarm
+        count = _count(variables, center)
         detector = Detector(mewma, first_state(count, 1.0, True), (1.0,), count)
-        self._start(detector, exact_limit=lambda arl: chi_square_limit(count, arl))
-        self._phase_one = self.limit
+        chosen = choose_limit(detector, limit, arl0, exact=lambda arl: chi_square_limit(count, arl))
+        learning = Baseline(baseline, without, whiten)
+        super().__init__(detector, chosen, center, covariance, learning, emit)
+        self._false_alarm = 1 / (arl0 or 370) if limit is None else None
+        self._phase_one = chosen
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
         super()._estimate(samples)
-        if (rate := self._rate) and self.center is None:
+        if (rate := self._false_alarm) and not self._given:
             from scipy.special import betaincinv
 
             m, p = len(samples), len(self.inputs)
@@ -178,7 +191,6 @@ def chi_square_limit(count: int, arl0: float) -> float:
     return float(chdtri(count, 1 / arl0))
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Mewma(Multivariate):
     """The multivariate EWMA chart of Lowry et al. (1992), for small lasting shifts.
 
@@ -188,12 +200,26 @@ class Mewma(Multivariate):
     at sample n. Without ``limit``, that is found by simulation for ``arl0``, by default 370.
     """
 
-    weight: float = 0.1
-    fixed_limits: bool = True
-
     title = "MEWMA"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        start = first_state(len(self.inputs), self.weight, self.fixed_limits)
-        self._start(Detector(mewma, start, (self.weight,), len(self.inputs)))
+    def __init__(
+        self,
+        *,
+        variables: int | None = None,
+        center: Sequence[float] | None = None,
+        covariance: Matrix | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        weight: float = 0.1,
+        limit: float | None = None,
+        arl0: float | None = None,
+        fixed_limits: bool = True,
+        emit: Emit = ignore,
+    ) -> None:
+        count, learning = _count(variables, center), Baseline(baseline, without, whiten)
+        # Before the simulation, which a chart that is refused should not wait for.
+        learning.check("center and covariance", center is not None and covariance is not None)
+        detector = Detector(mewma, first_state(count, weight, fixed_limits), (weight,), count)
+        limit = choose_limit(detector, limit, arl0)
+        super().__init__(detector, limit, center, covariance, learning, emit)

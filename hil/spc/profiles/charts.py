@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from hil.blocks import Emit, ignore, numbered, require_positive
-from hil.spc.chart import BEYOND_LIMITS, Chart, Sample, Shown, Violation, require_weight
+from hil.spc.chart import BEYOND_LIMITS, Baseline, Chart, Sample, Shown, Violation, require_weight
 from hil.spc.detector import Detector, Kernel, Scores, Shift
 from hil.spc.multivariate import chi_square_limit
 from hil.spc.profiles import kernels
 from hil.spc.profiles.diagnosis import CAUSES, Diagnoser
 from hil.spc.profiles.line import Line, usable
+from hil.spc.simulation import choose_limit
 
 _PUBLISHED_X = (2.0, 4.0, 6.0, 8.0)
 _THETA = 0.2
@@ -30,29 +30,32 @@ _KNOWN_LIMITS: dict[tuple[Kernel, tuple[float, ...], tuple[float, ...]], float] 
 }
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ProfileChart(Chart):
     """A sample is the readings at ``x``. It is judged on those that it has, if three or more."""
 
-    x: Sequence[float] = _PUBLISHED_X
-    intercept: float | None = None
-    slope: float | None = None
-    sigma: float | None = None
-
     outputs = ("statistic", "upper", "alarm", "t2", *(f"{cause}_alarm" for cause in CAUSES))
     ports = f"y1, y2 … → {', '.join(outputs)}"
-    t2_limit = math.inf
-    _learnable = ("intercept", "slope", "sigma")
 
-    def _start_kernel(self, kernel: Kernel, *settings: float, warm: bool = False) -> None:
-        self._line = Line(self.x, self.intercept, self.slope, self.sigma)
-        self.inputs = numbered("y", len(self.x))
-        self._diagnoser = Diagnoser()
-        self._named: dict[str, Violation] = {}
-        start, memoryless = kernels.WARM if warm else kernels.COLD, settings == (1.0, math.inf)
+    def __init__(
+        self,
+        detector: Detector,
+        limit: float | None,
+        arl0: float | None,
+        line: Line,
+        baseline: Baseline,
+        emit: Emit,
+    ) -> None:
+        baseline.check("intercept, slope and sigma", line.known)
+        known = _KNOWN_LIMITS.get((detector.kernel, detector.start, detector.settings))
+        memoryless = detector.settings == (1.0, math.inf)
         exact = (lambda arl: chi_square_limit(3, arl)) if memoryless else None
-        known = _KNOWN_LIMITS.get((kernel, start, settings))
-        self._start(Detector(kernel, start, settings, 3), known, exact)
+        super().__init__(
+            detector, choose_limit(detector, limit, arl0, known, exact), baseline, emit
+        )
+        self.inputs = numbered("y", len(line.x))
+        self.t2_limit = math.inf
+        self._line, self._diagnoser = line, Diagnoser()
+        self._named: dict[str, Violation] = {}
 
     @staticmethod
     def standard(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,7 +94,16 @@ class ProfileChart(Chart):
         return (statistic, self.limit, 1.0, t2, *causes), list(self._named.values())
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+def _detector(kernel: Kernel, *settings: float, warm: bool = False) -> Detector:
+    return Detector(kernel, kernels.WARM if warm else kernels.COLD, settings, 3)
+
+
+def _require_steps(weight: float, step: float) -> None:
+    require_positive(step=step)
+    if not 0 < weight <= 0.25:
+        raise ValueError(f"weight must be above 0 and at most 0.25, not {weight:g}")
+
+
 class Profile(ProfileChart):
     """The recommended chart for a straight-line profile: MEWMA for small shifts, T² for large.
 
@@ -100,15 +112,30 @@ class Profile(ProfileChart):
     ``t2_limit``. By default the in-control run length is 370.
     """
 
-    weight: float = 0.1
-    t2_limit: float = 18.0
-
     title = "Profile"
 
-    def __post_init__(self) -> None:
-        require_weight(weight=self.weight)
-        require_positive(t2_limit=self.t2_limit)
-        self._start_kernel(kernels.fixed_weight, self.weight, self.t2_limit)
+    def __init__(
+        self,
+        *,
+        x: Sequence[float] = _PUBLISHED_X,
+        intercept: float | None = None,
+        slope: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        weight: float = 0.1,
+        t2_limit: float = 18.0,
+        limit: float | None = None,
+        arl0: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        require_weight(weight=weight)
+        require_positive(t2_limit=t2_limit)
+        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
+        detector = _detector(kernels.fixed_weight, weight, t2_limit)
+        super().__init__(detector, limit, arl0, line, learning, emit)
+        self.t2_limit = t2_limit
 
 
 class AmewmaStar(ProfileChart):
@@ -123,7 +150,6 @@ class AmewmaStar(ProfileChart):
 
     title = "AMEWMA*"
 
-    # Written out, because a field called ``step`` would hide the method.
     def __init__(
         self,
         *,
@@ -142,14 +168,11 @@ class AmewmaStar(ProfileChart):
         arl0: float | None = None,
         emit: Emit = ignore,
     ) -> None:
-        require_positive(step=step)
-        if not 0 < weight <= 0.25:
-            raise ValueError(f"weight must be above 0 and at most 0.25, not {weight:g}")
+        _require_steps(weight, step)
         require_weight(estimate_weight=estimate_weight)
-        self.x, self.intercept, self.slope, self.sigma = x, intercept, slope, sigma
-        self.baseline, self.without, self.whiten = baseline, without, whiten
-        self.limit, self.arl0, self.emit = limit, arl0, emit
-        self._start_kernel(kernels.amewma_star, weight, step, estimate_weight, warm=warm_start)
+        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
+        detector = _detector(kernels.amewma_star, weight, step, estimate_weight, warm=warm_start)
+        super().__init__(detector, limit, arl0, line, learning, emit)
         if not warm_start:
             emit(
                 "warning",
@@ -158,54 +181,81 @@ class AmewmaStar(ProfileChart):
             )
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class Ame(ProfileChart):
+class _Rival(ProfileChart):
+    """A chart with which AMEWMA* was compared, in the form that was published."""
+
+    _published: Detector
+    _caution = ""
+
+    def __init__(
+        self,
+        *,
+        x: Sequence[float] = _PUBLISHED_X,
+        intercept: float | None = None,
+        slope: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        limit: float | None = None,
+        arl0: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
+        super().__init__(self._published, limit, arl0, line, learning, emit)
+        if self._caution:
+            emit("warning", self._caution)
+
+
+class Ame(_Rival):
     """The adaptive profile chart AME: the weights of AMEWMA*, chosen by the last profile alone."""
 
     title = "AME"
-
-    def __post_init__(self) -> None:
-        self._start_kernel(kernels.ame, 0.2, 0.5)
+    _published = _detector(kernels.ame, 0.2, 0.5)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class Amewma(ProfileChart):
+class Amewma(_Rival):
     """Haq's adaptive profile chart AMEWMA, whose weight has seven steps from 0.015 to 1.
 
     It false-alarms on its first sample in 12% of runs.
     """
 
     title = "AMEWMA"
-
-    def __post_init__(self) -> None:
-        self._start_kernel(kernels.haq, _THETA)
-        self.emit(
-            "warning",
-            "AMEWMA false-alarms on its first sample in 12% of runs. Use the profile chart",
-        )
+    _published = _detector(kernels.haq, _THETA)
+    _caution = "AMEWMA false-alarms on its first sample in 12% of runs. Use the profile chart"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class ProfileT2(ProfileChart):
+class ProfileT2(_Rival):
     """The T² chart for a profile: an alarm when its three squared scores sum past a limit."""
 
     title = "Profile T²"
-
-    def __post_init__(self) -> None:
-        self._start_kernel(kernels.fixed_weight, 1.0, math.inf)
+    _published = _detector(kernels.fixed_weight, 1.0, math.inf)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ProfileMewma(ProfileChart):
     """The MEWMA chart for a profile: J = λ·Z + (1 − λ)·J, and an alarm when J·J passes a limit.
 
     λ is ``weight``. J is not divided by its variance: the textbook limit is limit·(2 − λ)/λ.
     """
 
-    weight: float = 0.2
-
     title = "Profile MEWMA"
 
-    def __post_init__(self) -> None:
-        require_weight(weight=self.weight)
-        self._start_kernel(kernels.fixed_weight, self.weight, math.inf)
+    def __init__(
+        self,
+        *,
+        x: Sequence[float] = _PUBLISHED_X,
+        intercept: float | None = None,
+        slope: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        weight: float = 0.2,
+        limit: float | None = None,
+        arl0: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        require_weight(weight=weight)
+        line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
+        detector = _detector(kernels.fixed_weight, weight, math.inf)
+        super().__init__(detector, limit, arl0, line, learning, emit)

@@ -69,6 +69,7 @@ class Line:
             math.nan if value is None else value for value in (intercept, slope, sigma)
         )
         self._given = (intercept, slope, sigma)
+        self.known = None not in self._given
 
     def learn(self, profiles: Sequence[Sample]) -> None:
         """Fit the line to all points. Sigma is pooled from each profile's own residuals."""

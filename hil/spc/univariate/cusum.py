@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
-from hil.blocks import require_not_negative
-from hil.spc.chart import Sample, Shown, beyond
+from hil.blocks import Emit, ignore, require_not_negative
+from hil.spc.chart import Baseline, Sample, Shown, beyond
 from hil.spc.detector import Detector, Vector
-from hil.spc.univariate.chart import Univariate
+from hil.spc.simulation import choose_limit
+from hil.spc.univariate.chart import Process, Spread, Univariate
 
 
 def cusum(scores: Vector, state: Vector, settings: Vector) -> float:
@@ -22,7 +22,6 @@ def cusum(scores: Vector, state: Vector, settings: Vector) -> float:
     return float(max(state[0], state[1]))
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Cusum(Univariate):
     """The tabular CUSUM chart, the quickest to find a shift of twice its allowance.
 
@@ -33,36 +32,44 @@ class Cusum(Univariate):
     larger, negative if that is ``low``. With ``subgroup``, x is the mean of so many readings.
     """
 
-    allowance: float = 0.5
-    head_start: float = 0.0
-    side: Literal["both", "upper", "lower"] = "both"
-
     title = "CUSUM"
     outputs = (*Univariate.outputs, "high", "low")
     units_like = Univariate.units_like | {"high": "x", "low": "x"}
 
-    def __post_init__(self) -> None:
-        require_not_negative(allowance=self.allowance, head_start=self.head_start)
-        super().__post_init__()
-        high, low, start = self.side != "lower", self.side != "upper", self.head_start
-        self._start(Detector(cusum, (start * high, start * low), (self.allowance, high, low)), 5.0)
-        if start >= self.limit:
-            raise ValueError(f"head_start must be below the limit, {self.limit:g}, not {start:g}")
+    def __init__(
+        self,
+        *,
+        center: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        allowance: float = 0.5,
+        limit: float | None = None,
+        arl0: float | None = None,
+        head_start: float = 0.0,
+        side: Literal["both", "upper", "lower"] = "both",
+        subgroup: int = 1,
+        spread: Spread = "range",
+        specification: tuple[float, float] | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        require_not_negative(allowance=allowance, head_start=head_start)
+        process = Process(center, sigma, subgroup, spread, specification)
+        high, low = side != "lower", side != "upper"
+        detector = Detector(cusum, (head_start * high, head_start * low), (allowance, high, low))
+        limit = choose_limit(detector, limit, arl0, 5.0)
+        if head_start >= limit:
+            raise ValueError(f"head_start must be below the limit, {limit:g}, not {head_start:g}")
+        super().__init__(detector, limit, process, Baseline(baseline, without, whiten), emit)
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
-        unit, (high, low) = self._unit(self.subgroup), self._state
+        unit, (high, low) = self._unit(self._process.subgroup), self._state
         upper, lower = (self.limit * unit if on else math.nan for on in self.detector.settings[1:])
         sums = ((high, 1), (low, -1))
         violations = [
             beyond(side * total * unit, side) for total, side in sums if total > self.limit
         ]
         statistic = unit * (high if high >= low else -low)
-        return (
-            statistic,
-            0.0,
-            -lower,
-            upper,
-            float(bool(violations)),
-            high * unit,
-            low * unit,
-        ), violations
+        alarm = float(bool(violations))
+        return (statistic, 0.0, -lower, upper, alarm, high * unit, low * unit), violations

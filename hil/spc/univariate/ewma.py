@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from hil.spc.chart import Sample, Shown, beyond, require_weight
+from hil.blocks import Emit, ignore
+from hil.spc.chart import Baseline, Sample, Shown, beyond, require_weight
 from hil.spc.detector import Detector, Vector
-from hil.spc.univariate.chart import Univariate
+from hil.spc.simulation import choose_limit
+from hil.spc.univariate.chart import Process, Spread, Univariate
 
 
 def mewma(scores: Vector, state: Vector, settings: Vector) -> float:
@@ -34,7 +35,6 @@ def first_state(dimension: int, weight: float, fixed_limits: bool) -> tuple[floa
     return (*[0.0] * dimension, weight / (2 - weight) if fixed_limits else 0.0)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Ewma(Univariate):
     """The EWMA chart, which finds small lasting shifts.
 
@@ -45,25 +45,34 @@ class Ewma(Univariate):
     many readings.
     """
 
-    weight: float = 0.2
-    fixed_limits: bool = False
-
     title = "EWMA"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        start = first_state(1, self.weight, self.fixed_limits)
-        self._start(Detector(ewma, start, (self.weight,)), 3.0)
+    def __init__(
+        self,
+        *,
+        center: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        weight: float = 0.2,
+        limit: float | None = None,
+        arl0: float | None = None,
+        fixed_limits: bool = False,
+        subgroup: int = 1,
+        spread: Spread = "range",
+        specification: tuple[float, float] | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        process = Process(center, sigma, subgroup, spread, specification)
+        detector = Detector(ewma, first_state(1, weight, fixed_limits), (weight,))
+        limit = choose_limit(detector, limit, arl0, 3.0)
+        super().__init__(detector, limit, process, Baseline(baseline, without, whiten), emit)
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
-        center, unit = self._center, self._unit(self.subgroup)
+        center, unit = self._process.center, self._unit(self._process.subgroup)
         average, variance = self._state
         statistic, reach = center + unit * average, self.limit * unit * math.sqrt(variance)
         violations = [beyond(statistic, 1 if average > 0 else -1)] if level > self.limit else []
-        return (
-            statistic,
-            center,
-            center - reach,
-            center + reach,
-            float(bool(violations)),
-        ), violations
+        alarm = float(bool(violations))
+        return (statistic, center, center - reach, center + reach, alarm), violations

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from statistics import NormalDist
 
+from hil.blocks import Emit, ignore
 from hil.errors import suggest
-from hil.spc.chart import Sample, Shown, Violation, beyond
+from hil.spc.chart import Baseline, Sample, Shown, Violation, beyond
 from hil.spc.detector import Detector, Vector
-from hil.spc.univariate.chart import Spread, Univariate, mean_of
+from hil.spc.simulation import choose_limit
+from hil.spc.univariate.chart import Process, Spread, Univariate, mean_of, require_subgroup
 
 # In the order of their bits in the kernel.
 RULES = {
@@ -91,19 +92,25 @@ def _normal_limit(arl0: float) -> float:
     return -NormalDist().inv_cdf(0.5 / arl0)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Shewhart(Univariate):
     """An alarm when a sample's mean is outside center ± limit·sigma/√n, or breaks a rule."""
 
-    rules: str | Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        bits = _bits(self.rules)
-        self._start(Detector(shewhart, _START, (bits,)), 3.0, None if bits else _normal_limit)
+    def __init__(
+        self,
+        process: Process,
+        baseline: Baseline,
+        limit: float | None,
+        arl0: float | None,
+        rules: str | Sequence[str],
+        emit: Emit,
+    ) -> None:
+        bits = _bits(rules)
+        detector = Detector(shewhart, _START, (bits,))
+        limit = choose_limit(detector, limit, arl0, 3.0, None if bits else _normal_limit)
+        super().__init__(detector, limit, process, baseline, emit)
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
-        center, unit, (z,) = self._center, self._unit(len(sample)), scores
+        center, unit, (z,) = self._process.center, self._unit(len(sample)), scores
         statistic = center + unit * z if self._whitener else mean_of(sample)
         violations = [beyond(statistic, int(_sign(z)))] if abs(z) > self.limit else []
         if bits := int(self._state[_BROKEN]):
@@ -111,16 +118,10 @@ class Shewhart(Univariate):
                 Violation(*rule) for bit, rule in enumerate(RULES.items()) if bits >> bit & 1
             ]
         reach = self.limit * unit
-        return (
-            statistic,
-            center,
-            center - reach,
-            center + reach,
-            float(bool(violations)),
-        ), violations
+        alarm = float(bool(violations))
+        return (statistic, center, center - reach, center + reach, alarm), violations
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Individuals(Shewhart):
     """Shewhart's individuals chart: an alarm when x is outside center ± limit·sigma.
 
@@ -128,13 +129,26 @@ class Individuals(Shewhart):
     "western-electric" or "nelson". A baseline gives sigma as the mean moving range over d₂.
     """
 
-    subgroup: int = field(default=1, init=False)
-    spread: Spread = field(default="range", init=False)
-
     title = "Individuals"
 
+    def __init__(
+        self,
+        *,
+        center: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        limit: float | None = None,
+        arl0: float | None = None,
+        rules: str | Sequence[str] = (),
+        specification: tuple[float, float] | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        process = Process(center, sigma, specification=specification)
+        super().__init__(process, Baseline(baseline, without, whiten), limit, arl0, rules, emit)
 
-@dataclass(kw_only=True, eq=False, repr=False)
+
 class Xbar(Shewhart):
     """The x-bar chart: an alarm when the mean of n readings is outside center ± limit·sigma/√n.
 
@@ -143,7 +157,24 @@ class Xbar(Shewhart):
     or ``arl0`` is given.
     """
 
-    subgroup: int = 5
-
     title = "X-bar"
-    _smallest_subgroup = 2
+
+    def __init__(
+        self,
+        *,
+        subgroup: int = 5,
+        center: float | None = None,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        spread: Spread = "range",
+        limit: float | None = None,
+        arl0: float | None = None,
+        rules: str | Sequence[str] = (),
+        specification: tuple[float, float] | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        require_subgroup(subgroup, 2)
+        process = Process(center, sigma, subgroup, spread, specification)
+        super().__init__(process, Baseline(baseline, without, whiten), limit, arl0, rules, emit)

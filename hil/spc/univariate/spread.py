@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
-from hil.spc.chart import Sample, Shown, beyond
+from hil.blocks import Emit, ignore
+from hil.spc.chart import Baseline, Sample, Shown, beyond
 from hil.spc.detector import Detector, Scores, Shift, Vector
-from hil.spc.simulation import moved
-from hil.spc.univariate.chart import Spread, Univariate
+from hil.spc.simulation import choose_limit, moved
+from hil.spc.univariate.chart import Process, Spread, Univariate, require_subgroup
 from hil.spc.univariate.constants import deviation_moments, range_moments
 
 # Each kernel keeps the spread in state[0]. Its settings are that spread's mean and deviation.
@@ -39,18 +39,20 @@ def _distance(spread: float, settings: Vector) -> float:
     return float(abs(spread - settings[0]) / settings[1])
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class _SpreadChart(Univariate):
-    center: float | None = field(default=None, init=False)
-    spread: Spread = field(default="range", init=False)
-    specification: None = field(default=None, init=False)
-
-    _learnable = ("sigma",)
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        detector: Detector,
+        limit: float,
+        sigma: float | None,
+        spread: Spread,
+        baseline: Baseline,
+        emit: Emit,
+    ) -> None:
+        baseline.check("sigma", sigma is not None)
         # A spread does not depend on the center, but whitening does.
-        self.center = None if self.baseline else 0.0
-        super().__post_init__()
+        process = Process(None if baseline.size else 0.0, sigma, detector.dimension, spread)
+        super().__init__(detector, limit, process, baseline, emit)
 
     @staticmethod
     def standard(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,10 +63,10 @@ class _SpreadChart(Univariate):
         return Scores((mean,) * self.detector.dimension, shift.sigma)
 
     def _parameters(self) -> dict[str, Any]:
-        return {"sigma": self._sigma}
+        return {"sigma": self._process.sigma}
 
     def _scores(self, sample: Sample) -> Sequence[float]:
-        return [(reading - self._center) / self._sigma for reading in sample]
+        return [(reading - self._process.center) / self._process.sigma for reading in sample]
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         unit, (mean, deviation) = self._unit(1), self._settings(sample)
@@ -76,32 +78,51 @@ class _SpreadChart(Univariate):
         return (statistic, center, lower, center + reach, float(bool(violations))), violations
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class MovingRange(_SpreadChart):
     """The moving range chart: |x − the x before|, against (d₂ ± limit·d₃)·sigma.
 
     ``limit`` is 3 unless it or ``arl0`` is given.
     """
 
-    subgroup: int = field(default=1, init=False)
-
     title = "Moving range"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._start(Detector(moving_range, (math.nan, math.nan), range_moments(2)), 3.0)
+    def __init__(
+        self,
+        *,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        limit: float | None = None,
+        arl0: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        detector = Detector(moving_range, (math.nan, math.nan), range_moments(2))
+        limit = choose_limit(detector, limit, arl0, 3.0)
+        super().__init__(detector, limit, sigma, "range", Baseline(baseline, without, whiten), emit)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class _SubgroupSpread(_SpreadChart):
-    subgroup: int = 5
+    def __init__(
+        self,
+        *,
+        subgroup: int = 5,
+        sigma: float | None = None,
+        baseline: int | None = None,
+        without: Sequence[int] = (),
+        whiten: bool | int = False,
+        limit: float | None = None,
+        arl0: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        require_subgroup(subgroup, 2)
+        kernel = subgroup_range if self._spread == "range" else subgroup_deviation
+        detector = Detector(kernel, (math.nan,), self._moments(subgroup), subgroup)
+        limit = choose_limit(detector, limit, arl0, 3.0)
+        learning = Baseline(baseline, without, whiten)
+        super().__init__(detector, limit, sigma, self._spread, learning, emit)
 
-    _smallest_subgroup = 2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        kernel = subgroup_range if self.spread == "range" else subgroup_deviation
-        self._start(Detector(kernel, (math.nan,), self._moments(self.subgroup), self.subgroup), 3.0)
+    _spread: Spread
 
     def sample(self, values: Sequence[float]) -> Sample | None:
         readings = super().sample(values)
@@ -111,7 +132,7 @@ class _SubgroupSpread(_SpreadChart):
         return self._moments(len(sample))
 
     def _moments(self, size: int) -> tuple[float, float]:
-        return range_moments(size) if self.spread == "range" else deviation_moments(size)
+        return range_moments(size) if self._spread == "range" else deviation_moments(size)
 
 
 class Range(_SubgroupSpread):
@@ -121,6 +142,7 @@ class Range(_SubgroupSpread):
     """
 
     title = "Range"
+    _spread = "range"
 
 
 class Stdev(_SubgroupSpread):
@@ -130,4 +152,4 @@ class Stdev(_SubgroupSpread):
     """
 
     title = "Standard deviation"
-    spread = "stdev"
+    _spread = "stdev"
