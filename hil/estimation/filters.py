@@ -48,8 +48,6 @@ class Filter:
     emit: Emit = ignore
 
     _kind: ClassVar[Kind]
-    # Its further outputs: one of each, one for each state, and one for each reading.
-    _single_ports = _state_ports = _channel_ports = tuple[str, ...]()
 
     def __post_init__(self) -> None:
         self.model = model = as_model(
@@ -63,12 +61,13 @@ class Filter:
             *_counted(order, "x"),
             *_counted(channels, "filtered", "innovation"),
             "distance",
-            *self._single_ports,
-            *_counted(order, *self._state_ports),
-            *_counted(channels, *self._channel_ports),
+            *self._own_ports(order, channels),
         )
-        like_readings = _counted(channels, "filtered", "innovation")
-        self.units_like = dict(zip(like_readings, 2 * self.inputs[:channels], strict=True))
+        self.units_like = {
+            f"{stem}{i + 1}": f"y{i + 1}"
+            for stem in ("filtered", "innovation")
+            for i in range(channels)
+        }
         self._bank = Bank(
             model,
             (self.process_noise, self.sensor_noise),
@@ -100,6 +99,9 @@ class Filter:
     def bank(self, runs: int = 1) -> Bank:
         """Return independent copies of the filter as it stands, which step together."""
         return self._bank.repeated(runs)
+
+    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
+        return ()
 
     def _settings(self) -> Mapping[Setting, float]:
         return {}
@@ -156,7 +158,9 @@ class MglfS(_Mglf):
 
     _kind = Kind.MGLF_S
     ports = f"{_PORTS}, shape"
-    _single_ports = ("shape",)
+
+    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
+        return ("shape",)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -168,7 +172,9 @@ class MglfM(_Mglf):
 
     _kind = Kind.MGLF_M
     ports = f"{_PORTS}, shape1 …"
-    _state_ports = ("shape",)
+
+    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
+        return _counted(order, "shape")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -184,7 +190,9 @@ class Mixture(Filter):
 
     _kind = Kind.MIXTURE
     ports = f"{_PORTS}, weight"
-    _single_ports = ("weight",)
+
+    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
+        return ("weight",)
 
     def _settings(self) -> Mapping[Setting, float]:
         require_positive(width=self.width)
@@ -206,7 +214,9 @@ class GeneralizedGaussian(Filter):
 
     _kind = Kind.GAUSSIAN
     ports = f"{_PORTS}, weight"
-    _single_ports = ("weight",)
+
+    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
+        return ("weight",)
 
     def _settings(self) -> Mapping[Setting, float]:
         if not LOWEST_SHAPE <= self.shape <= NORMAL_SHAPE:
@@ -234,7 +244,6 @@ class Alma(Filter):
 
     _kind = Kind.ALMA
     ports = f"{_PORTS}, weight1 …, guard1 …"
-    _channel_ports = ("weight", "guard")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -255,6 +264,9 @@ class Alma(Filter):
             self.emit("guard", f"{port} stays far from the estimate: taken for a step", port=port)
         elif self._streaks[channel] == _SUSPECT_FIRINGS:
             self.emit("warning", f"the guard keeps firing on {port}. Check that sensor", port=port)
+
+    def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
+        return _counted(channels, "weight", "guard")
 
     def _settings(self) -> Mapping[Setting, float]:
         require_positive(threshold=self.threshold)

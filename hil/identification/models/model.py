@@ -106,7 +106,22 @@ class Model:
         whitening: Noise | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
-        given = validated(ModelFields, {k: v for k, v in locals().items() if k != "self"})
+        table = {
+            "a": a,
+            "b": b,
+            "delay": delay,
+            "period": period,
+            "inputs": inputs,
+            "outputs": outputs,
+            "u0": u0,
+            "y0": y0,
+            "units": units,
+            "integrated": integrated,
+            "noise": noise,
+            "whitening": whitening,
+            "notes": notes,
+        }
+        given = validated(ModelFields, table)
         rows, columns = len(given.outputs), len(given.inputs)
         for name, each in (("noise", noise), ("whitening", whitening)):
             if each is not None and len(each.covariance) != rows:
