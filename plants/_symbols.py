@@ -1,10 +1,19 @@
-"""Process symbols that the plants' pictures share."""
+"""What the plants' pictures share."""
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
+from hil.blocks import Picture
+
 Shapes = list[tuple[Any, ...]]
+
+
+def refine_picture(plant: Any, usual: Picture, shapes: Shapes) -> None:
+    """Replace a plant's ``usual`` picture, but not what a subclass keeps under that name."""
+    if inspect.getattr_static(plant, "picture") is usual:
+        plant.picture = Picture(shapes)
 
 
 def transmitter(x: float, y: float, letters: str, lead: str) -> Shapes:

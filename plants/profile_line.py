@@ -13,6 +13,7 @@ from hil.blocks import Picture, numbered, require_finite, require_not_negative, 
 from hil.errors import over_limit
 from hil.linear import LinearModel
 from hil_plants._normals import Normals
+from hil_plants._symbols import refine_picture
 
 __all__ = ["ProfileLine"]
 
@@ -119,7 +120,7 @@ class ProfileLine:
         self.units = {name: _unit(name, x_unit, y_unit) for name in names}
         targets = {f"y{i}": (at, intercept + slope * at) for i, at in enumerate(self.x, 1)}
         shapes = [("curve", "Latest profile", targets, x_unit), ("gauges", 458, 14, 210, _GAUGES)]
-        self.picture = Picture([("if", list(targets), shapes)])
+        refine_picture(self, ProfileLine.picture, [("if", list(targets), shapes)])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if require := _PARAMETERS.get(name):

@@ -33,7 +33,7 @@ def draw_plant(board: Board, plant: dict[str, Any]) -> Drawing:
 
 
 class _PlantDrawing(Drawing):
-    """Each kind of shape is the method of its name. `hil.rigfile.contract` has checked them."""
+    """Each kind of shape is the method of its name. `hil.rigfile.pictures` has checked them."""
 
     def __init__(self, board: Board, plant: dict[str, Any]) -> None:
         super().__init__(board, 680, 360)

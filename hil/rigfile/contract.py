@@ -5,45 +5,14 @@ from __future__ import annotations
 import contextlib
 import inspect
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cache
-from typing import Annotated, Any
-
-from pydantic import Field, StrictFloat, TypeAdapter
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hil.blocks import Equipment
-from hil.engine.description import declared
 from hil.engine.equipment import implements
 from hil.engine.rig import Part
-from hil.errors import Place, RigError, suggest
-from hil.files.saving import plain
-from hil.recording.manifest import ROLES_BY_NAME
-
-# The arguments of each kind of shape, as docs/console.md lists them. Those in brackets may be left
-# out, and those that `_ARGUMENTS` lacks are numbers.
-_SHAPES = {
-    "path": "outline style [x y turn]",
-    "circle": "x y radius style",
-    "text": "x y words [style]",
-    "pipe": "points",
-    "readout": "x y words port [style]",
-    "gauges": "x y width labels",
-    "needle": "outline style x y port [gain stop]",
-    "track": "x y width height finest",
-    "curve": "words targets unit",
-    "if": "ports shapes [shapes]",
-}
-_STYLES = (
-    *("equipment", "field", "solid", "pointer", "pipe", "fine", "lead"),
-    *("jacket", "liquid", "setpoint", "label", "tick", "name", "middle", "end"),
-)
-_ARGUMENTS: dict[str, Any] = dict.fromkeys(("outline", "style", "words", "unit", "port"), str) | {
-    "points": Annotated[list[tuple[StrictFloat, StrictFloat]], Field(min_length=2)],
-    "targets": Annotated[dict[str, tuple[StrictFloat, StrictFloat | None]], Field(min_length=1)],
-    "labels": dict[str, str],
-    "ports": list[str],
-    "shapes": list[Any],
-}
+from hil.errors import Place, RigError
+from hil.rigfile.pictures import check_picture_and_roles
 
 
 def check_members(block: Any, place: Place) -> None:
@@ -63,14 +32,7 @@ def check_members(block: Any, place: Place) -> None:
     ports = [*block.inputs, *block.outputs, *(["manual"] if section == "controllers" else [])]
     if twice := [port for port, count in Counter(ports).items() if count > 1]:
         raise RigError(place, f"{title} would have two signals called '{twice[0]}'. Rename one.")
-    for member, ports_in in (("roles", _ports_of_roles), ("picture", _ports_of_shapes)):
-        # A subclass may lack a port that its base names. That part is then left out.
-        is_inherited = hasattr(type(block), member) and member not in vars(type(block))
-        try:
-            for port, known in ports_in(plain(declared(block, member)), block):
-                _require_among("port", port, [port] if is_inherited else known)
-        except ValueError as error:
-            raise RigError(place, f"{title}.{member}: {error}") from None
+    check_picture_and_roles(block, place)
 
 
 def check_methods(part: Part) -> None:
@@ -104,45 +66,6 @@ def _check_equipment(part: Part, place: Place) -> None:
     is_driven = Equipment in type(block).__mro__ and part.section == "plants" and block.inputs
     if is_driven and not implements(block, "safe"):
         raise RigError(place, f"{title} takes commands, so it needs a method safe(self).")
-
-
-def _ports_of_roles(roles: dict[str, Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
-    """Refuse a wrong role. Yield each port that is named, with those that it must be among."""
-    for port, role in roles.items():
-        _require_among("role", str(role), ("heading", "steering", *ROLES_BY_NAME))
-        yield port, block.inputs if role == "steering" else block.outputs
-
-
-def _ports_of_shapes(shapes: list[Any], block: Any) -> Iterator[tuple[str, Sequence[str]]]:
-    """Refuse a wrong shape, and yield likewise."""
-    setpoints = (f"{port}.setpoint" for port in block.inputs)
-    known = [*block.inputs, *block.outputs, *getattr(block, "parameters", ()), *setpoints]
-    for shape in shapes:
-        kind, *values = shape if isinstance(shape, list) and shape else [shape]
-        _require_among("shape", str(kind), _SHAPES)
-        usage = _SHAPES[kind]
-        names, advice = [name.strip("[]") for name in usage.split()], f"'{kind}' takes {usage}."
-        if not len(usage.partition("[")[0].split()) <= len(values) <= len(names):
-            raise ValueError(f"{shape} has the wrong number of arguments. {advice}")
-        for name, value in zip(names, values, strict=False):
-            if not _argument(name).validator.isinstance_python(value):
-                raise ValueError(f"{value!r} cannot be the {name} of a shape. {advice}")
-            for style in value.split() if name == "style" else ():
-                _require_among("style", style, _STYLES)
-            if name == "shapes":
-                yield from _ports_of_shapes(value, block)
-            elif name in ("port", "ports", "labels", "targets"):
-                yield from ((port, known) for port in ([value] if name == "port" else value))
-
-
-@cache
-def _argument(name: str) -> TypeAdapter[Any]:
-    return TypeAdapter(_ARGUMENTS.get(name, StrictFloat))
-
-
-def _require_among(noun: str, name: str, names: Collection[str]) -> None:
-    if name not in names:
-        raise ValueError(f"'{name}' is not a {noun} that can stand here. {suggest(name, names)}")
 
 
 def _calls(part: Part) -> dict[str, Sequence[str]]:

@@ -12,6 +12,7 @@ from hil.blocks import Picture, Roles, first_tick, require_finite
 from hil.errors import suggest
 from hil.linear import LinearModel
 from hil_plants._normals import Normals
+from hil_plants._symbols import refine_picture
 from hil_plants.ship import _nomoto
 from hil_plants.ship._container import Container
 from hil_plants.ship._full_mariner import FullMariner
@@ -28,16 +29,6 @@ _ONE_SPEED_HULLS: dict[str, Callable[[], Hull]] = {
 _OUTPUTS = ("gyro", "heading", "rate", "rudder", "speed", "north", "east")
 _SHORTEST_PERIOD = 1e-6  # s. The sea's noise in a far shorter step is lost to rounding.
 _MOST_STEPS = 100_000  # in a tick
-
-
-def _of_the_sea(name: str) -> Any:
-    """Return a parameter that the ship's `Sea` holds, and checks when it is set."""
-
-    def change(ship: Ship, value: float) -> None:
-        now = {key: getattr(ship._sea, key) for key in ("height", "period", "angle")}
-        ship._sea.change(**now | {name: value})
-
-    return property(lambda ship: getattr(ship._sea, name), change)
 
 
 class Ship:
@@ -62,7 +53,6 @@ class Ship:
 
     inputs = ("order",)
     parameters = ("wave_height", "wave_period", "wave_angle")
-    wave_height, wave_period, wave_angle = map(_of_the_sea, ("height", "period", "angle"))
     roles = Roles(order="steering", gyro="heading", heading="heading", north="north", east="east")
     picture = Picture(SHAPES)
 
@@ -117,13 +107,40 @@ class Ship:
         self._gyro_normals = Normals(gyro_rng, 1)
         self._gyro_error = gyro_noise * self._gyro_normals.row()[0]
 
-        self.outputs: tuple[str, ...] = _OUTPUTS
+        self.outputs = (*_OUTPUTS, "roll") if self._hull.rolls else _OUTPUTS
         if self._hull.rolls:
-            self.outputs, self.picture = (*_OUTPUTS, "roll"), Picture([*SHAPES, ROLL])
+            refine_picture(self, Ship.picture, [*SHAPES, ROLL])
         self.units = dict.fromkeys((*self.inputs, *self.outputs, *self.parameters), "°")
         self.units.update(
             rate="°/s", speed="m/s", north="m", east="m", wave_height="m", wave_period="s"
         )
+
+    @property
+    def wave_height(self) -> float:
+        """Significant wave height, m."""
+        return self._sea.height
+
+    @wave_height.setter
+    def wave_height(self, height: float) -> None:
+        self._sea.change(height, self.wave_period, self.wave_angle)
+
+    @property
+    def wave_period(self) -> float:
+        """Peak wave period, s."""
+        return self._sea.period
+
+    @wave_period.setter
+    def wave_period(self, period: float) -> None:
+        self._sea.change(self.wave_height, period, self.wave_angle)
+
+    @property
+    def wave_angle(self) -> float:
+        """The angle at which the hull meets the waves, degrees. It does not follow the heading."""
+        return self._sea.angle
+
+    @wave_angle.setter
+    def wave_angle(self, angle: float) -> None:
+        self._sea.change(self.wave_height, self.wave_period, angle)
 
     def measure(self) -> tuple[float, ...]:
         """Return the outputs now. Nothing is drawn, so a second call gives the same."""

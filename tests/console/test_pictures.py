@@ -1,4 +1,7 @@
+import inspect
 import math
+import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,8 +11,10 @@ import hil
 from hil.blocks import Picture, Roles
 from hil.console.board import Board
 from hil.console.panels.plot import _lone_points
-from hil.console.pictures import draw_plant
+from hil.console.pictures import _PlantDrawing, draw_plant
+from hil.rigfile.pictures import SHAPES
 from hil.training.view import View
+from hil_plants.profile_line import ProfileLine
 from hil_plants.reactor import Reactor
 from hil_plants.ship import Ship
 from support.rigs import block, rig
@@ -142,6 +147,37 @@ def test_a_curve_shows_each_value_and_its_distance_from_target():
 @pytest.mark.parametrize("own", ["boat.png", [("text", 0, 0, "no")], property(lambda self: 1 / 0)])
 def test_a_plant_with_some_other_picture_is_drawn_as_a_block(own):
     assert words_in(boat(picture=own), {})[:3] == ["boat", "Boat", "tiller"]
+
+
+@pytest.mark.parametrize(("base", "keys"), [(Ship, {"hull": "container"}), (ProfileLine, {})])
+def test_a_subclass_keeps_what_it_calls_its_picture(base, keys):
+    class Early(base):
+        def __init__(self):
+            self.picture = "mine"
+            super().__init__(1.0, **keys)
+
+    assert Early().picture == "mine"
+    for own in ("mine", property(lambda self: "mine")):
+        assert type("Mine", (base,), {"picture": own})(1.0, **keys).picture == "mine"
+
+
+@pytest.mark.parametrize("kind", SHAPES)
+def test_a_shape_is_checked_for_the_arguments_that_it_is_drawn_with(kind):
+    method = getattr(_PlantDrawing, "either" if kind == "if" else kind)
+    _, *parameters = inspect.signature(method).parameters.values()
+    required, optional = SHAPES[kind]
+    is_optional = [each.default is not each.empty for each in parameters]
+    assert is_optional == [False] * len(required) + [True] * len(optional)
+    is_text = [each.annotation in (str, "str") for each in parameters]
+    texts = ("outline", "style", "words", "unit", "port")
+    assert is_text == [name in texts for name in required + optional]
+
+
+def test_the_manual_lists_the_shapes_that_are_checked():
+    manual = (Path(__file__).parents[2] / "docs" / "console.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| `([\w, ]+?)(?:, \[(.*?)\])?` \|", manual, re.MULTILINE)
+    listed = {kind: tuple(re.findall(r"\w+", part) for part in parts) for kind, *parts in rows}
+    assert listed == SHAPES
 
 
 def test_a_picture_with_nothing_to_show_gives_way_to_a_block():
