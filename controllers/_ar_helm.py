@@ -1,7 +1,5 @@
 """The running state of an AR autopilot: what the ship has done, and what to order next."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -9,8 +9,6 @@ each new c. But the rudder cannot move u. So the feedback is the same for every 
 a feedforward from past u, by a linear equation. The law is the same, at far less cost.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hil.linear.arrays import Array

@@ -1,7 +1,5 @@
 """What every autopilot needs: a course to steer, and the limits of the steering gear."""
 
-from __future__ import annotations
-
 import math
 
 from hil.blocks import Emit, first_tick, require_positive, wrapped

@@ -1,7 +1,5 @@
 """Feedback dead-band adjustment: LQ control that leaves the plant alone until a chart objects."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -3,8 +3,6 @@
 The cost is Σ (xᵀ state_weight x + uᵀ input_weight u), and the law is u = −gain · x.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hil.linear.arrays import Array

@@ -1,7 +1,5 @@
 """Generalized minimum variance control."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from operator import mul

@@ -1,7 +1,5 @@
 """NADCON, the noise-adaptive autopilot of Ohtsu and Kitagawa."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

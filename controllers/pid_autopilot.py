@@ -1,7 +1,5 @@
 """The conventional autopilot: PID behind a wave filter."""
 
-from __future__ import annotations
-
 import math
 
 from hil.blocks import Emit, ignore, require_not_negative, require_positive

@@ -1,7 +1,5 @@
 """Any python-control system as a controller or filter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal

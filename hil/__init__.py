@@ -8,8 +8,6 @@ The mathematics works on plain arrays too: see `hil.spc`, `hil.estimation` and
 `hil.identification`.
 """
 
-from __future__ import annotations
-
 import importlib
 from typing import TYPE_CHECKING, Any
 

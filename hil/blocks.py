@@ -13,8 +13,6 @@ A block that drives something real is also `Equipment`. ``docs/own-blocks.md`` l
 members, each of which adds one feature.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Runs a rig from start to verdict."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """What the plants' pictures share."""
 
-from __future__ import annotations
-
 import inspect
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The exothermic stirred-tank reactor of Henson and Seborg."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal

@@ -4,8 +4,6 @@ A command parses, calls the library and prints. It imports the library only when
 keeps ``hil --help`` quick.
 """
 
-from __future__ import annotations
-
 import functools
 import importlib
 import io

@@ -1,7 +1,5 @@
 """Printing. Users' text is never read as markup or as terminal codes."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import re

@@ -1,7 +1,5 @@
 """What the web process knows for one role. A page is built on one board, and sees no other."""
 
-from __future__ import annotations
-
 import asyncio
 import math
 import time

@@ -1,7 +1,5 @@
 """Draws instruments as SVG. Every name, unit, outline and style is escaped on its way in."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from html import escape

@@ -1,7 +1,5 @@
 """Decides who may reach the pages. Every request and every socket passes through here."""
 
-from __future__ import annotations
-
 import hmac
 import ipaddress
 import socket

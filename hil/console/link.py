@@ -5,8 +5,6 @@ To the web process go ``setup`` (first), ``frame``, ``rewind``, ``reply`` and ``
 process dies, however that happens, so each side learns of the other's end without asking.
 """
 
-from __future__ import annotations
-
 import contextlib
 import json
 import queue

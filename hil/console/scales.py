@@ -1,7 +1,5 @@
 """Scales for indicators, and numbers and times as people read them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """One open page: it redraws its parts when the board changes, and sends their commands."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 from collections.abc import Callable

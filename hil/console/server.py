@@ -1,7 +1,5 @@
 """The web process. `hil.console.web_process` starts it, and speaks to it on its standard pipes."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import itertools

@@ -1,7 +1,5 @@
 """Keeps a page that has run wild from flooding the loop."""
 
-from __future__ import annotations
-
 from collections import defaultdict, deque
 
 from hil.console.link import Message

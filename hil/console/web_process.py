@@ -1,7 +1,5 @@
 """The web process, as the loop's process sees it."""
 
-from __future__ import annotations
-
 import queue
 import secrets
 import time

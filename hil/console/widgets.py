@@ -1,7 +1,5 @@
 """Plain HTML controls, which the keyboard and screen readers know. Text is always set as text."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any

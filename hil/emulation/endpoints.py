@@ -1,7 +1,5 @@
 """Where an emulated device can be reached: a new pseudo-terminal, a real port, or TCP."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import socket

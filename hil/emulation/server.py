@@ -1,7 +1,5 @@
 """The ``server`` block."""
 
-from __future__ import annotations
-
 import importlib
 import threading
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Runs a rig for as long as someone may want to talk to it."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable, Mapping

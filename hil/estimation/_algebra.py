@@ -1,7 +1,5 @@
 """Small dense matrix algebra for the kernels, in place and without allocating."""
 
-from __future__ import annotations
-
 import math
 
 from hil.estimation._layout import Row, Shared

@@ -1,7 +1,5 @@
 """ALMA's update, which takes the place of the Kalman correction, and its persistence guard."""
 
-from __future__ import annotations
-
 import math
 
 from hil.estimation._algebra import add_congruence, copy, dot, factorise, whiten, whiten_rows

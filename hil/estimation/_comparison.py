@@ -1,7 +1,5 @@
 """What the mixture and generalized-Gaussian filters add to the Kalman step."""
 
-from __future__ import annotations
-
 import math
 
 from hil.estimation._algebra import dot, multiply, pseudo_invert, whiten_rows

@@ -1,7 +1,5 @@
 """The Kalman step, on which every state-space filter builds."""
 
-from __future__ import annotations
-
 import math
 
 from hil.estimation._algebra import (

@@ -1,7 +1,5 @@
 """The compiled step of every state-space filter, on the arrays that `_layout` describes."""
 
-from __future__ import annotations
-
 import math
 
 from hil.estimation._algebra import copy, dot, whiten

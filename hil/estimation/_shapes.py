@@ -1,7 +1,5 @@
 """What MGLF adds to the Kalman step: the likeliest shapes, and the inflation of Q."""
 
-from __future__ import annotations
-
 import math
 
 from hil.estimation._algebra import dot, pseudo_invert

@@ -1,7 +1,5 @@
 """Turns the bytes of a text file into text whose lines end in a line feed."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

@@ -1,7 +1,5 @@
 """The version number that every stored format carries."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hil.errors import InputError

@@ -1,7 +1,5 @@
 """Writing a file so that a failure leaves the old one, and values so that any reader takes them."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import os

@@ -4,8 +4,6 @@ numba's cache notices a change only in a function's own file, yet the machine co
 each function and constant that it uses. So a kernel is cached under a digest of all those.
 """
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import sys

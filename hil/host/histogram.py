@@ -1,7 +1,5 @@
 """Percentiles of durations, in memory that does not grow."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 

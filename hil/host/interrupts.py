@@ -1,7 +1,5 @@
 """Turns the signals that end a program into exceptions, so that clean-up gets its turn."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import signal

@@ -4,8 +4,6 @@ So the parent decides how each is to end: an emulator is still there to confirm 
 and the web process to tell its pages.
 """
 
-from __future__ import annotations
-
 import contextlib
 import multiprocessing
 import os

@@ -1,7 +1,5 @@
 """Keeps the terminal from freezing a run that holds equipment, and with it the run's trips."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import queue

@@ -1,7 +1,5 @@
 """The rows of an autoregression, from a series with a row a sample and NaN for what is missing."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hil.linear.arrays import Array

@@ -1,7 +1,5 @@
 """A run's signals as CSV, Parquet or a MATLAB file."""
 
-from __future__ import annotations
-
 import csv
 import os
 import re

@@ -1,7 +1,5 @@
 """The run folder: ``run.json``, ``signals.arrow`` and ``events.jsonl``."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import json

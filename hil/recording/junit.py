@@ -1,7 +1,5 @@
 """A run's checks as JUnit XML, which CI servers show as tests."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter

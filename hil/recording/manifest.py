@@ -1,7 +1,5 @@
 """``run.json`` as it stands when the clock starts."""
 
-from __future__ import annotations
-
 import platform
 from collections.abc import Collection, Mapping
 from datetime import datetime

@@ -1,7 +1,5 @@
 """What a recorder is given, and the recorder that keeps a run in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any

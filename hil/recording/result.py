@@ -1,7 +1,5 @@
 """The result of a run, the same whether it is held in memory or read from a run folder."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property

@@ -6,8 +6,6 @@ which it began. The last lineage in the stream says which rows survive. A batch'
 keeps a damaged one from being read as values: a power cut can leave the end of a file as zeros.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import re

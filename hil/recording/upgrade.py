@@ -3,8 +3,6 @@
 This is the one place that reads a rig's raw limits, or the wording of an entry.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Finds damage in what a run folder's text files hold, before any reader relies on it."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any

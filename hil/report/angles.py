@@ -1,7 +1,5 @@
 """Angles that pass through north, made continuous for drawing and comparing."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

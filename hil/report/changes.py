@@ -1,7 +1,5 @@
 """The picture of a series cut into segments, or of one change in it."""
 
-from __future__ import annotations
-
 import base64
 import os
 import tempfile

@@ -1,7 +1,5 @@
 """Plots of where two runs part. Importing this loads matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """All the plots of a run. Importing this loads matplotlib."""
 
-from __future__ import annotations
-
 import math
 
 from hil.recording.amounts import amount

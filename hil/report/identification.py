@@ -1,7 +1,5 @@
 """The picture of an identified model: its run beside the record, its residuals, its structure."""
 
-from __future__ import annotations
-
 import math
 import os
 import textwrap

@@ -1,7 +1,5 @@
 """What a page can show of an event log, however long the log is."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, deque
 from dataclasses import dataclass, field

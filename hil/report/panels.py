@@ -1,7 +1,5 @@
 """Which signals share a panel, and in what order: loops, watched signals, then the rest."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from typing import Any

@@ -4,8 +4,6 @@ So the words keep their size on a phone, use the reader's fonts for any script, 
 taken for mathematics. The ``plots`` macro in ``parts.html`` shows the `PlotImage`.
 """
 
-from __future__ import annotations
-
 import base64
 import io
 import re

@@ -1,7 +1,5 @@
 """One pass over a run's rows, which gathers all that its plots need in bounded memory."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

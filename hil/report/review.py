@@ -1,7 +1,5 @@
 """The picture of a control chart of samples that were already taken."""
 
-from __future__ import annotations
-
 import math
 import os
 import textwrap

@@ -1,7 +1,5 @@
 """The report of a sweep. Importing this loads matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any

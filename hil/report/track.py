@@ -1,7 +1,5 @@
 """A track, north up, to the same scale on both axes."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 

@@ -1,7 +1,5 @@
 """Draws a run's panels against time, with its faults, events and checks on them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Turns a table into a constructor call. The signature is the schema, for every kind of table."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import inspect

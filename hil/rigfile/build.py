@@ -1,7 +1,5 @@
 """Builds a whole rig from its document."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections import Counter

@@ -1,7 +1,5 @@
 """Describes the installed rigs and block types, for ``hil list``."""
 
-from __future__ import annotations
-
 import dataclasses
 import inspect
 from collections.abc import Callable

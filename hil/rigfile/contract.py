@@ -1,7 +1,5 @@
 """Checks that a block keeps the contract of `hil.blocks`."""
 
-from __future__ import annotations
-
 import contextlib
 import inspect
 from collections import Counter

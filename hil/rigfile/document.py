@@ -1,7 +1,5 @@
 """A rig's tables, with where they came from, so that a mistake can be pointed at."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

@@ -1,7 +1,5 @@
 """How much a rig, an exercise or a file of actions may hold. Each limit is far above real use."""
 
-from __future__ import annotations
-
 import logging
 import re
 from itertools import accumulate

@@ -1,7 +1,5 @@
 """Changes a rig's keys from outside, as ``--set pi.kp=2`` does."""
 
-from __future__ import annotations
-
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Builds one block from its table, and gives it its place in the rig."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import sys

@@ -1,7 +1,5 @@
 """Finds what a ``type`` names: an installed block, or an object in a file or a module."""
 
-from __future__ import annotations
-
 import hashlib
 import importlib
 import importlib.resources

@@ -1,7 +1,5 @@
 """Looks at a rig's devices without running it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Keys that name something else: an earlier plant's model, an earlier filter or a model file."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Writes the rig that a user starts from: a template with a controller, or a shipped one's copy."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

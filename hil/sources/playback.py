@@ -1,7 +1,5 @@
 """Plays a recorded table into a rig."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Sequence

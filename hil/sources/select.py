@@ -1,7 +1,5 @@
 """The selector switch."""
 
-from __future__ import annotations
-
 import math
 
 from hil.blocks import numbered

@@ -1,7 +1,5 @@
 """The summing junction."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Sequence
 

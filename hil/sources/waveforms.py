@@ -1,7 +1,5 @@
 """Signals that are functions of time."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 

@@ -4,8 +4,6 @@ The loop takes the kernel as a function pointer. So each is compiled and cached 
 edit to a kernel cannot leave a stale copy inside the loop.
 """
 
-from __future__ import annotations
-
 import inspect
 import threading
 from collections.abc import Callable

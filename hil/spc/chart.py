@@ -1,7 +1,5 @@
 """What all charts share: a baseline, whitening, missing samples and alarms."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """The part of a chart that simulation needs, and the shifts that it can be tried on."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass

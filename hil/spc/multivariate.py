@@ -1,7 +1,5 @@
 """Hotelling's T² and Lowry's MEWMA, which watch several variables together."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

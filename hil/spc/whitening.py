@@ -1,7 +1,5 @@
 """Takes the autocorrelation out of a chart's scores."""
 
-from __future__ import annotations
-
 import math
 from statistics import NormalDist
 

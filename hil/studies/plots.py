@@ -1,7 +1,5 @@
 """Plots of published against measured. Importing this loads matplotlib."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial

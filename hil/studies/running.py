@@ -1,7 +1,5 @@
 """Finds a study, runs it and saves what it found."""
 
-from __future__ import annotations
-
 import csv
 import importlib.resources
 import inspect

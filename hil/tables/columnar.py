@@ -1,7 +1,5 @@
 """Reads the formats that store typed columns: Parquet files and run folders."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A column's cells, which become numbers, times or labels only when asked for."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import re

@@ -1,7 +1,5 @@
 """How much a table may hold. Each limit is checked before the work that it guards."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from hil.errors import InputError, over_limit

@@ -1,7 +1,5 @@
 """Numbers as people write them: either decimal mark, grouped digits, and words for no value."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

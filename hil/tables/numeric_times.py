@@ -1,7 +1,5 @@
 """Time columns that hold plain numbers: what their heading says, and spreadsheet dates."""
 
-from __future__ import annotations
-
 import math
 import re
 

@@ -1,7 +1,5 @@
 """What a user may say about a table that could be read in two ways."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

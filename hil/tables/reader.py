@@ -1,7 +1,5 @@
 """Opens a path and hands it to the reader for what it holds, whatever its extension says."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

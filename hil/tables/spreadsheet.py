@@ -1,7 +1,5 @@
 """Reads a sheet of an xlsx workbook."""
 
-from __future__ import annotations
-
 import io
 import warnings
 import zipfile

@@ -1,7 +1,5 @@
 """The table that every reader returns, and how its columns are found."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

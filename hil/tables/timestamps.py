@@ -1,7 +1,5 @@
 """Dates and clock times in their usual spellings."""
 
-from __future__ import annotations
-
 import re
 from datetime import date
 from functools import lru_cache

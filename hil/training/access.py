@@ -1,7 +1,5 @@
 """What each role may see and set."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Container, Mapping
 from typing import Any

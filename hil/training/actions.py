@@ -1,7 +1,5 @@
 """What an operator or an instructor does, and the file that records it."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Process alarms in the manner of ISA-18.2."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal

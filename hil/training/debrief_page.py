@@ -1,7 +1,5 @@
 """The debrief as a page: the score, and a timeline over the trends."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

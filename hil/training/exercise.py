@@ -1,7 +1,5 @@
 """The ``[exercise]`` table, which turns a rig file into an exercise."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """Plays an exercise from a script of actions, with nobody at the console."""
 
-from __future__ import annotations
-
 import contextlib
 import heapq
 import itertools

@@ -1,7 +1,5 @@
 """A loop that can be interfered with."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """One session of an exercise."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections.abc import Callable, Mapping

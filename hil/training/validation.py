@@ -1,7 +1,5 @@
 """Checks that an exercise, and actions for it, speak only of things that its rig has."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 
 from hil.blocks import first_tick

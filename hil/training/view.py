@@ -1,7 +1,5 @@
 """One role's view of a loop. Whatever is sent to a browser comes through here."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

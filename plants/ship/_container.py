@@ -1,7 +1,5 @@
 """A container ship in sway, yaw and roll."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Mariner cargo ship in surge, sway and yaw."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

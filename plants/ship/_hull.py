@@ -1,7 +1,5 @@
 """What every hull has."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 
 from hil.linear.arrays import Array

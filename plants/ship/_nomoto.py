@@ -1,7 +1,5 @@
 """Nomoto's steering models with Norrbin's damping, H(r) = r + n3·r³. Degrees and seconds."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

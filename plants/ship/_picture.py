@@ -1,7 +1,5 @@
 """A ship's conning display: compass, rudder and track."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The steering gear."""
 
-from __future__ import annotations
-
 import math
 
 from hil.blocks import require_positive

@@ -1,7 +1,5 @@
 """What the shipped studies share: their published tables, and runs cut into batches."""
 
-from __future__ import annotations
-
 from hil.studies import published_rows
 
 Row = dict[str, str]

@@ -1,7 +1,5 @@
 """The standard voyage of the autopilot study: an hour in each of four seas, and its score."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

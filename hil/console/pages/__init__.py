@@ -1,7 +1,5 @@
 """The pages, one for each role, and the application that serves them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Which panels each role's page has, and where."""
 
-from __future__ import annotations
-
 from hil.console.panels.alarm_list import AlarmList
 from hil.console.panels.dialogs import briefing, end_button
 from hil.console.panels.entries import controls

@@ -1,7 +1,5 @@
 """The alarm summary: unacknowledged first, then by priority, then the newest."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hil.console.board import PRIORITIES

@@ -1,7 +1,5 @@
 """The briefing, and the question that is asked before an exercise is cut short."""
 
-from __future__ import annotations
-
 import re
 
 from nicegui import ui

@@ -1,7 +1,5 @@
 """Fields in which a number is entered for the loop. The loop's side checks the range."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """A list of the latest events, newest first."""
 
-from __future__ import annotations
-
 from collections.abc import Reversible
 from html import escape
 

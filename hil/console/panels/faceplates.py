@@ -1,7 +1,5 @@
 """A faceplate for each controller: measurement, set point, outputs and manual/auto."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hil.console.drawing import Drawing, reading_of

@@ -1,7 +1,5 @@
 """The instructor's list of faults, and the form that injects another."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hil.console.link import Message

@@ -1,7 +1,5 @@
 """The top of every page: title, state and clock, and a banner when there is more to say."""
 
-from __future__ import annotations
-
 from nicegui import ui
 from nicegui.element import Element
 

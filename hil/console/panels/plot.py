@@ -1,7 +1,5 @@
 """One plot against time, drawn by ECharts. Lines differ in dash or weight as well as in shade."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The picture of each plant, over an indicator for every signal that shows nowhere else."""
 
-from __future__ import annotations
-
 from html import escape
 
 from hil.console.board import Board

@@ -1,7 +1,5 @@
 """The trends and the control charts, on one time axis."""
 
-from __future__ import annotations
-
 import itertools
 import time
 from typing import Any

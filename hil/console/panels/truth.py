@@ -1,7 +1,5 @@
 """Each true value beside what its instrument says."""
 
-from __future__ import annotations
-
 from html import escape
 
 from hil.console.board import Board

@@ -1,7 +1,5 @@
 """Answers as an I/O device of the hil protocol does."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

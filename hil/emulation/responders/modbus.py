@@ -1,7 +1,5 @@
 """Answers as a Modbus device does, on RTU or TCP."""
 
-from __future__ import annotations
-
 import math
 import struct
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Talks as a ship's instruments do, and takes orders as its steering gear does."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 

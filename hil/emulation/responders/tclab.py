@@ -1,7 +1,5 @@
 """Answers as the Temperature Control Lab's stock firmware does."""
 
-from __future__ import annotations
-
 import math
 import re
 import struct

@@ -1,7 +1,5 @@
 """Watches signals for a change in their dynamics, as the samples come."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

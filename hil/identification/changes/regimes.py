@@ -1,7 +1,5 @@
 """The decision at the heart of the locally stationary AR method: pool, or switch."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The reasons not to trust a model that has just been fitted."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

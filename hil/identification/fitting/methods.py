@@ -1,7 +1,5 @@
 """The four-step EWMA algorithm of Hwang, Chen and Chang (2008), and LS, GLS and IV4."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Identifies a record, and judges the model on rows that it has not seen."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property

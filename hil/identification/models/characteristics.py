@@ -1,7 +1,5 @@
 """What an engineer reads off a model with one input and one output."""
 
-from __future__ import annotations
-
 import math
 import os
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The keys of a model and their types, whether they come from a file or from Python."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 

@@ -1,7 +1,5 @@
 """Polynomials in rising powers of q⁻¹, and the filters made of them."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """PI settings for a model, with their margins."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The on-line EWMA estimator of Hwang, Chen and Chang (2008)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The model-based residual EWMA chart of Hwang, Chen and Chang (2008)."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from operator import mul

@@ -1,7 +1,5 @@
 """Puts signals on an even clock."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hil.errors import InputError

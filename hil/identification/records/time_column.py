@@ -1,7 +1,5 @@
 """Finds a table's time column, and reads it in seconds."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Takes a sea trial from a run or a ship's log, and puts it on an even clock."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ The scores are the whitened sensor noise and then the process noise. The kernel 
 and steps the real filter and statistic, whose arrays lie one after another in its state.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from hil.estimation._kernels import advance

@@ -1,7 +1,5 @@
 """The statistics of the innovation charts, for one run or for many at once."""
 
-from __future__ import annotations
-
 import math
 from enum import IntEnum
 

@@ -1,7 +1,5 @@
 """Charts for straight-line profiles. `hil.spc.profiles.kernels` has their equations."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -5,8 +5,6 @@ its slope, and more noise throws all three scores about. So each explanation is 
 profiles, from each possible starting point, and the one with the greatest likelihood is named.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from typing import NamedTuple
 

@@ -8,8 +8,6 @@ in the weight g. The adaptive ones choose it from an estimate δ of the shift:
 The state is J, J·J, g, A and q.
 """
 
-from __future__ import annotations
-
 import math
 
 from hil.spc.detector import Vector

@@ -1,7 +1,5 @@
 """How a process's spread compares with its specification."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

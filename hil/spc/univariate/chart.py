@@ -1,7 +1,5 @@
 """What the charts of one variable share: a center, a sigma, subgroups and capability."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """The moments of the range and the standard deviation of n standard normal readings."""
 
-from __future__ import annotations
-
 import math
 from functools import cache
 

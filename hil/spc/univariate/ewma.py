@@ -1,7 +1,5 @@
 """The exponentially weighted moving average chart."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Shewhart's individuals and x-bar charts, with the Western Electric and Nelson runs rules."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from statistics import NormalDist

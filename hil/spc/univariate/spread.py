@@ -1,7 +1,5 @@
 """Charts of spread. A spread is skewed and moving ranges overlap, so they take no runs rules."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
