@@ -66,7 +66,7 @@ class Drawing:
         self.path(outline, f"symbol {priority}", x, y)
         self.text(x, y + (6 if priority == "medium" else 4), str(number), f"rank {priority}")
 
-    def reading(self, x: float, y: float, name: str, style: str = "") -> None:
+    def reading(self, x: float, y: float, name: str, style: str) -> None:
         self.shown.add(name.removesuffix(".seen"))
         if (words := reading_of(self.board, name)) == MISSING:
             self.text(x, y, words, f"missing {style}")

@@ -8,7 +8,7 @@ from nicegui import background_tasks, ui
 
 from hil.console.board import Board
 from hil.console.link import Message
-from hil.console.widgets import mark
+from hil.console.widgets import form, mark
 
 _IDLE_SECONDS = 1.0
 _PATIENCE_SECONDS = 20.0
@@ -32,16 +32,28 @@ class Screen:
         """Keep a control disabled, except ``when`` it is of use and the loop takes commands."""
         self.keep(lambda: mark(control, disabled=not (self.board.is_alive and when())))
 
+    def form(self, command_in: Callable[[dict[str, str]], Message], classes: str) -> ui.element:
+        """Return a form that sends the command in its fields, unless that raises `ValueError`."""
+
+        async def submit(fields: dict[str, str]) -> bool:
+            try:
+                command = command_in(fields)
+            except ValueError as error:
+                return self._refuse(error)
+            return await self.ask(command)
+
+        return form(submit, classes)
+
     async def ask(self, command: Message) -> bool:
         """Send a command to the loop. If it is refused, say why and return false."""
         if refusal := await self.board.ask(command):
-            self.refuse(refusal)
+            self._refuse(refusal)
         return not refusal
 
     async def act(self, action: Message) -> bool:
         return await self.ask({"act": action})
 
-    def refuse(self, reason: object) -> bool:
+    def _refuse(self, reason: object) -> bool:
         """Tell the user why an entry was not taken. Return false, for the form to hear."""
         if not self._client.is_deleted:
             with self._client:

@@ -45,7 +45,7 @@ def button(words: str, press: Callable[[], Any], classes: str = "", **more: Any)
     return text("button", words, classes, type="button", **more).on("click", press, [])
 
 
-def form(submit: Callable[[dict[str, str]], Awaitable[bool]], classes: str = "") -> Element:
+def form(submit: Callable[[dict[str, str]], Awaitable[bool]], classes: str) -> Element:
     """Return a form that Enter submits. It is emptied if ``submit`` says that all went well."""
     element = box("form", classes, autocomplete="off")
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 from hil.console.board import Board
+from hil.console.link import Message
 from hil.console.scales import number_in, short
 from hil.console.screen import Screen
-from hil.console.widgets import box, choice, form, mark, panel, text
+from hil.console.widgets import box, choice, mark, panel, text
 
 _MOST_ROWS = 3
 
@@ -18,7 +19,7 @@ def entry(
     board = screen.board
     if name not in board.layout["controls"]:
         return
-    with form(lambda fields: _set(screen, name, fields.get("value", "")), "entry"):
+    with screen.form(lambda fields: _set(name, fields), "entry"):
         hint = _range_of(board, name)
         field = box("input", name="value", aria_label=label, placeholder=hint, title=hint)
         screen.enable(field, is_open)
@@ -62,7 +63,7 @@ def _chooser(screen: Screen, names: Sequence[str]) -> None:
         shown.text = f"Now {now}" if (now := _setting(board, chosen)) else ""
         mark(field, placeholder=_range_of(board, chosen))
 
-    with form(lambda got: _set(screen, got.get("name", ""), got.get("value", "")), "entry"):
+    with screen.form(lambda fields: _set(fields.get("name", ""), fields), "entry"):
         choice("Condition", names, choose, name="name")
         field = box("input", name="value", aria_label="New value")
         screen.enable(text("button", "Set", aria_label="Set condition"))
@@ -70,12 +71,8 @@ def _chooser(screen: Screen, names: Sequence[str]) -> None:
     screen.keep(draw)
 
 
-async def _set(screen: Screen, name: str, entered: str) -> bool:
-    try:
-        value = number_in(entered)
-    except ValueError as error:
-        return screen.refuse(error)
-    return await screen.act({"set": {name: value}})
+def _set(name: str, fields: dict[str, str]) -> Message:
+    return {"act": {"set": {name: number_in(fields.get("value", ""))}}}
 
 
 def _setting(board: Board, name: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 from hil.console.link import Message
 from hil.console.scales import number_in
 from hil.console.screen import Screen
-from hil.console.widgets import box, button, choice, form, mark, panel, text
+from hil.console.widgets import box, button, choice, mark, panel, text
 
 # An injected fault is on from now until it is cleared.
 _NOT_OFFERED = ("signal", "name", "at", "until", "when", "after")
@@ -18,7 +18,7 @@ class Faults:
         self._listed: object = None
         with panel("Faults", "faults")[1]:
             self._list = box("ul")
-            with form(self._inject, "inject"):
+            with screen.form(_injection, "inject"):
                 choice("Signal to fault", self._board.layout["faultable"], name="signal")
                 choice("Kind of fault", list(self._types), self._offer_keys, name="type")
                 self._keys = box("div", "keys")
@@ -33,14 +33,6 @@ class Faults:
                 for key in (key for key in self._types[kind][need] if key not in _NOT_OFFERED):
                     hint = key if need == "required" else f"{key} (optional)"
                     box("input", name=key, aria_label=key, placeholder=hint)
-
-    async def _inject(self, fields: dict[str, str]) -> bool:
-        table: dict[str, Any] = {key: fields.pop(key, "") for key in ("signal", "type")}
-        try:
-            table |= {key: number_in(words) for key, words in fields.items() if words.strip()}
-        except ValueError as error:
-            return self._screen.refuse(error)
-        return await self._screen.act({"inject": table})
 
     def _draw(self) -> None:
         board = self._board
@@ -61,3 +53,9 @@ class Faults:
                 text("span", "" if what in name else what, "detail")
             clear = button("Clear", lambda: self._screen.act({"clear": name}))
             mark(clear, aria_label=f"Clear {name}", disabled=not self._board.is_alive)
+
+
+def _injection(fields: dict[str, str]) -> Message:
+    table: dict[str, Any] = {key: fields.pop(key, "") for key in ("signal", "type")}
+    table |= {key: number_in(words) for key, words in fields.items() if words.strip()}
+    return {"act": {"inject": table}}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hil.console.scales import clock, seconds_in, short
 from hil.console.screen import Screen
-from hil.console.widgets import box, button, choice, form, mark, panel, text
+from hil.console.widgets import box, button, choice, mark, panel, text
 
 _SPEEDS = (0.5, 1, 2, 5, 10, 20, 60, 120, 300, 1000)
 
@@ -35,17 +35,10 @@ def backtracking(screen: Screen) -> None:
             text("p", "Real equipment cannot be frozen, hurried or taken back in time.", "empty")
         return
 
-    async def go_back(fields: dict[str, str]) -> bool:
-        try:
-            time = seconds_in(fields.get("time", ""))
-        except ValueError as error:
-            return screen.refuse(error)
-        return await screen.ask({"backtrack": time})
-
     with heading:
         screen.enable(button("Take snapshot", lambda: screen.ask({"snapshot": None})))
     with body:
-        with form(go_back, "entry"):
+        with screen.form(lambda got: {"backtrack": seconds_in(got.get("time", ""))}, "entry"):
             box("input", name="time", aria_label="Earlier time", placeholder="earlier time, m:ss")
             screen.enable(text("button", "Go back"))
         shelf = box("div", "snapshots")
