@@ -43,7 +43,7 @@ class Fdba(LqMgl):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._radius() > 1 + _NEAR:
+        if np.abs(np.linalg.eigvals(self.model.a)).max() > 1 + _NEAR:
             raise ValueError("model is unstable, so it cannot be left alone. Use lq-mgl")
         self.idle = self.idle or ("rest" if self._accumulates() else "hold")
         self._target = np.full(len(self.model.outputs), np.nan)
@@ -95,9 +95,6 @@ class Fdba(LqMgl):
     def _usual_disturbance(self) -> Disturbance:
         """The states of a drifting plant already follow a lasting upset."""
         return "none" if self._accumulates() else "input"
-
-    def _radius(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self.model.a)).max())
 
     def _accumulates(self) -> bool:
         return bool((np.abs(np.linalg.eigvals(self.model.a) - 1) < _NEAR).any())

@@ -71,7 +71,7 @@ class Bank:
         bank._own = np.repeat(self._own[:1], runs, axis=0)
         return bank
 
-    def aim(self, target: ArrayLike, updated: bool = False) -> None:
+    def aim(self, target: ArrayLike, updated: bool) -> None:
         """Say what `evidence` measures the forecast from, and whether the forecast is C x (after
         the update) or C xp. An output whose target is NaN is left out.
         """

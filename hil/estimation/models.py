@@ -15,14 +15,14 @@ from hil.linear.python_control import check_system, is_linear, port_names, sampl
 
 
 def as_model(
-    model: Any = None,
-    a: ArrayLike | None = None,
-    b: ArrayLike | None = None,
-    c: ArrayLike | None = None,
+    model: Any,
+    a: ArrayLike | None,
+    b: ArrayLike | None,
+    c: ArrayLike | None,
     *,
-    u0: ArrayLike | None = None,
-    y0: ArrayLike | None = None,
-    period: float | None = None,
+    u0: ArrayLike | None,
+    y0: ArrayLike | None,
+    period: float | None,
 ) -> LinearModel:
     """Return the discrete model that ``model``, or else ``a``, ``b`` and ``c``, stands for.
 

@@ -56,7 +56,7 @@ def branch_ends(lineage: Lineage) -> dict[int, float]:
     return dict(zip((branch for branch, _ in lineage), [*starts, math.inf], strict=True))
 
 
-def read_lineage(folder: Path, size: float = math.inf) -> Lineage:
+def read_lineage(folder: Path, size: float) -> Lineage:
     """Return the lineage of the timeline that the run ended on."""
     lineage = UNBRANCHED
     for _, note in _whole_batches(folder, size):

@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +50,7 @@ class Document:
 def read_document(rig: RigSource | Document) -> Document:
     """Read a path, a shipped rig's name or a dict. The result is the caller's to change."""
     if isinstance(rig, Document):
-        tables, overridden = copied(rig.tables), set(rig.overridden)
-        return Document(tables, rig.name, rig.label, rig.folder, rig.text, overridden)
+        return replace(rig, tables=copied(rig.tables), overridden=set(rig.overridden))
     if isinstance(rig, Mapping):
         document = Document({"format": RIG_FORMAT, **copied(rig)})
     elif isinstance(rig, str | os.PathLike):

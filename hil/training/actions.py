@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,7 +41,7 @@ class Action:
             raise ValueError("shelve and seconds go together")
 
     def table(self) -> dict[str, Any]:
-        keys = ("set", "acknowledge", "shelve", "seconds", "inject", "clear")
+        keys = (field.name for field in fields(Action))
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
 

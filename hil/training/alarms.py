@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from hil.blocks import Emit, ignore, require_finite, require_not_negative
+from hil.blocks import Emit, require_finite, require_not_negative
 from hil.engine.conditions import Condition
 from hil.errors import InputError, suggest
 from hil.recording.result import Entry
@@ -78,7 +78,7 @@ class Annunciator:
 
     outputs = ()
 
-    def __init__(self, alarms: Sequence[Alarm], period: float, emit: Emit = ignore) -> None:
+    def __init__(self, alarms: Sequence[Alarm], period: float, emit: Emit) -> None:
         self.inputs = tuple(f"in{number}" for number in range(len(alarms)))
         self._windows = {alarm.name: _Window(alarm) for alarm in alarms}
         self._period, self._emit, self._tick = period, emit, 0

@@ -17,7 +17,7 @@ _SMALLEST_TAIL = 1e-16  # a little beyond the largest score
 class RunningStatistic:
     """Carries a statistic through `Bank.evidence`, for ``runs`` runs of ``channels`` outputs."""
 
-    def __init__(self, statistic: Statistic, channels: int, weight: float, runs: int = 1) -> None:
+    def __init__(self, statistic: Statistic, channels: int, weight: float, runs: int) -> None:
         if not 0 < weight <= 1 or (weight == 1 and statistic == Statistic.MEWMC):
             raise ValueError(f"weight must be between 0 and 1, not {weight:g}")
         self.statistic, self.weight = statistic, float(weight)

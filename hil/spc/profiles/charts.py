@@ -96,12 +96,6 @@ def _detector(kernel: Kernel, *settings: float, warm: bool = False) -> Detector:
     return Detector(kernel, kernels.WARM if warm else kernels.COLD, settings, 3)
 
 
-def _require_steps(weight: float, step: float) -> None:
-    require_positive(step=step)
-    if not 0 < weight <= 0.25:
-        raise ValueError(f"weight must be above 0 and at most 0.25, not {weight:g}")
-
-
 class Profile(ProfileChart):
     """The recommended chart for a straight-line profile: MEWMA for small shifts, T² for large.
 
@@ -166,7 +160,9 @@ class AmewmaStar(ProfileChart):
         arl0: float | None = None,
         emit: Emit = ignore,
     ) -> None:
-        _require_steps(weight, step)
+        require_positive(step=step)
+        if not 0 < weight <= 0.25:
+            raise ValueError(f"weight must be above 0 and at most 0.25, not {weight:g}")
         require_weight(estimate_weight=estimate_weight)
         line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
         detector = _detector(kernels.amewma_star, weight, step, estimate_weight, warm=warm_start)
