@@ -1,7 +1,5 @@
 """The industrial PID controller."""
 
-from __future__ import annotations
-
 import math
 
 from hil.blocks import require_finite, require_not_negative, wrapped

@@ -1,7 +1,5 @@
 """A rig that is stepped by its caller."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import dataclasses

@@ -1,7 +1,5 @@
 """A device's channels as a rig describes them: value = scale·raw + offset."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Literal, TypeVar

@@ -1,7 +1,5 @@
 """Keeps one device identified and answering, or says why it is not."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 from collections import Counter

@@ -1,7 +1,5 @@
 """The ``serial`` block."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """What the host needs of a protocol."""
 
-from __future__ import annotations
-
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """Starts ``hil serve`` for a port that is written ``serve:RIG``."""
 
-from __future__ import annotations
-
 from hil.blocks import Placement
 from hil.bridge.errors import PortFailure
 from hil.host.processes import Child

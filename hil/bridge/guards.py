@@ -1,7 +1,5 @@
 """Stands between raw values and signals, so that neither side is given nonsense."""
 
-from __future__ import annotations
-
 import math
 
 from hil.blocks import Emit

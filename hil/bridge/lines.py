@@ -1,7 +1,5 @@
 """Cuts a stream of bytes into whole lines."""
 
-from __future__ import annotations
-
 import re
 
 

@@ -1,7 +1,5 @@
 """An open port on which nothing waits past a deadline."""
 
-from __future__ import annotations
-
 import contextlib
 from collections import Counter
 from typing import Any

@@ -1,7 +1,5 @@
 """Finds and opens ports, and explains why one does not open."""
 
-from __future__ import annotations
-
 import errno
 import re
 import socket

@@ -1,7 +1,5 @@
 """The keys of a ``serial`` block, and those that it shares with a ``server``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Shows a device's bytes to a person: in a log of all traffic, or in a message."""
 
-from __future__ import annotations
-
 import contextlib
 import queue
 import threading

@@ -1,7 +1,5 @@
 """Reads two runs side by side, a stretch at a time, on the ticks that they share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction

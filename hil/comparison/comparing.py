@@ -1,7 +1,5 @@
 """Holds a run against a baseline, with tolerances in value and in time."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence

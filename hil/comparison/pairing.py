@@ -1,7 +1,5 @@
 """Which signals a comparison takes, and which of its settings each one gets."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar

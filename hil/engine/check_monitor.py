@@ -1,7 +1,5 @@
 """Shows a check its window of the run, and turns what it found into a verdict."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Checks: what a run must do to pass. Each sees one tick at a time and keeps no history."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """What ``run.json`` says of a system, so that a report needs nothing but the run folder."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from typing import Any

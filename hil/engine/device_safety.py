@@ -1,7 +1,5 @@
 """Opens a rig's devices, and makes them safe again whatever happens."""
 
-from __future__ import annotations
-
 import contextlib
 import threading
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Tells which blocks are devices, and fills in what they leave out of `Equipment`."""
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 from hil.blocks import Equipment

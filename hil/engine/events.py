@@ -1,7 +1,5 @@
 """Events: changes to constants, parameters and controller modes while a run goes on."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Says which block failed, when and why."""
 
-from __future__ import annotations
-
 from hil.engine.timebase import Timebase
 from hil.engine.trips import Tripped
 from hil.errors import HilError, RunAborted, own_traceback

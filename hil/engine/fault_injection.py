@@ -1,7 +1,5 @@
 """Puts faults on signals, and switches them on and off."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial

@@ -1,7 +1,5 @@
 """Holds a run to the wall clock, and measures how well it kept up."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from hil.engine.rig import LatePolicy

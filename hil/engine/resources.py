@@ -1,7 +1,5 @@
 """Lets blocks give back what they hold, such as files and libraries, once their rig is done."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """A rig as the engine takes it: built blocks, and the wires that are to join them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

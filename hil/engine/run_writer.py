@@ -1,7 +1,5 @@
 """Carries a system's rows, events and verdict to a recorder."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 import time

@@ -1,7 +1,5 @@
 """Runs a system under SimPy, whose clock counts whole ticks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Saves a system and brings it back, or says which block stands in the way."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import pickle

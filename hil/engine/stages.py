@@ -3,8 +3,6 @@
 These run millions of times, so they look everything up once, when the rig is assembled.
 """
 
-from __future__ import annotations
-
 import reprlib
 import struct
 from collections import deque

@@ -1,7 +1,5 @@
 """Manual/auto and actuator limits. They live here so that they work for any controller."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import isfinite
 from typing import Any

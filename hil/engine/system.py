@@ -1,7 +1,5 @@
 """A rig wired up and ready to run. All of a run's state is here, so a snapshot is a deep copy."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Trips: limits that end a run at once, which sends every device to its safe values."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

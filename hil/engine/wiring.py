@@ -1,7 +1,5 @@
 """Gives every port its slot, and puts the stages of a tick in dependency order."""
 
-from __future__ import annotations
-
 import graphlib
 from collections import defaultdict, deque
 from collections.abc import Sequence

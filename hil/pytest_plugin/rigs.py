@@ -1,7 +1,5 @@
 """Rigs as pytest tests: the collector, its items, and the running that the fixture shares."""
 
-from __future__ import annotations
-
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """A sweep's pass rates by each thing that was swept, and over two of them, for its page."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Sends jobs to a Dask distributed cluster."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import logging

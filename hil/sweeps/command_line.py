@@ -1,7 +1,5 @@
 """Values as they are typed on a command line: reading lists of them, and writing them back."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex

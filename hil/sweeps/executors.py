@@ -1,7 +1,5 @@
 """Where jobs go: this machine, or a Dask cluster. Both are fed by the one loop in `outcomes`."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait

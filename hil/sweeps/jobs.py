@@ -1,7 +1,5 @@
 """What a worker is asked, and what it answers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, Literal
 

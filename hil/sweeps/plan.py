@@ -1,7 +1,5 @@
 """The plan of a sweep: every run, as a seed and the overrides that make it."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import os

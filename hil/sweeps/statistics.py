@@ -1,7 +1,5 @@
 """The two confidence intervals of a sweep, both at 95 %."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

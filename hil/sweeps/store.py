@@ -4,8 +4,6 @@ SQLite keeps each outcome whole or not at all, never keeps a number twice, and l
 sweep for just as long as the first one lives.
 """
 
-from __future__ import annotations
-
 import contextlib
 import json
 import sqlite3

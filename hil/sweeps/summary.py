@@ -1,7 +1,5 @@
 """What a finished sweep found. It holds a few numbers a run, and leaves the rest on disk."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path

@@ -4,8 +4,6 @@ So a crash or a hang belongs to exactly one run. The same code supervises on thi
 each worker of a cluster.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 import pickle

@@ -1,7 +1,5 @@
 """Runs a sweep from its options to its report."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import logging

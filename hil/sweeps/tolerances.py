@@ -1,7 +1,5 @@
 """Random tolerances: a key takes a new value with each seed."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import re

@@ -4,8 +4,6 @@ It ends when its input closes, which is both how it is told to stop and what hap
 parent dies. Devices are made safe first.
 """
 
-from __future__ import annotations
-
 import _thread
 import contextlib
 import ctypes

@@ -1,7 +1,5 @@
 """The figures of a debrief, worked out from the recorded run alone."""
 
-from __future__ import annotations
-
 import statistics
 from collections import deque
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Scores a session, and says how the score arose."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Modbus RTU and TCP, with the register map in the rig file."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Sequence

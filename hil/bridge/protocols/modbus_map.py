@@ -1,7 +1,5 @@
 """The register map: where each channel is, and how its raw value is laid out there."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import sys

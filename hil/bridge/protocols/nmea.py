@@ -1,7 +1,5 @@
 """NMEA 0183: a `Listener` and a `Talker` of channels, and the host's driver, which is both."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter, deque

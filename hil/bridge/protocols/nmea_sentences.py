@@ -5,8 +5,6 @@ takes ``nan``, 400° and a value marked invalid for numbers, and it sends 0 for 
 and ``1e-05`` for what is small. So fields cross to and from it as text.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """The stock firmware of the Temperature Control Lab, versions 1.01 and 2.0.1."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import deque

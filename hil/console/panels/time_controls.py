@@ -1,7 +1,5 @@
 """The instructor's hold on time: run, freeze, speed, snapshots and backtracking."""
 
-from __future__ import annotations
-
 from hil.console.scales import clock, seconds_in, short
 from hil.console.screen import Screen
 from hil.console.widgets import box, button, choice, mark, panel, text
