@@ -164,6 +164,18 @@ def test_a_safe_that_is_slow_does_not_keep_the_other_devices_on():
     assert calls.count("c.safe") == 1
 
 
+def test_each_device_waits_a_quarter_of_a_second_at_most_for_each_before_it(monkeypatch):
+    waits, timer = {}, threading.Timer
+
+    def noting(seconds, function, names):
+        waits[names[0]] = seconds
+        return timer(seconds, function, names)
+
+    monkeypatch.setattr(threading, "Timer", noting)
+    hil.run(rig(1, sources={name: Device([]) for name in "abcd"}))
+    assert waits == {"b": 0.25, "c": 0.5, "d": 0.75}
+
+
 def test_a_safe_that_hangs_can_be_interrupted_in_the_end(monkeypatch):
     class Stuck(Device):
         def safe(self):

@@ -72,7 +72,7 @@ def log(tmp_path, monkeypatch):
     ],
 )
 def test_a_device_that_cannot_be_made_safe_stops_the_sweep_whatever_is_said_after(
-    log, mood, devices, calls
+    log, mood, devices, calls, capfd
 ):
     options = ["--set", "heater.failures=9", "--set", f"heater.mood={mood}", "--timeout", 3]
     said = call("sweep", "rig.toml", "--seeds", 2, "--out", "out", *options, status=3)
@@ -80,15 +80,20 @@ def test_a_device_that_cannot_be_made_safe_stops_the_sweep_whatever_is_said_afte
         said.stderr.split()
     )
     assert log.read_text("utf-8") == calls
+    assert "talker: 0 is not" in capfd.readouterr().err  # Whoever stands by hears at once.
 
 
-@pytest.mark.parametrize(("mood", "saved"), [("calm", 1), ("absent", 0)])
-def test_the_run_that_left_a_device_on_is_named_and_not_repeated_if_it_ran(log, mood, saved):
+@pytest.mark.parametrize(
+    ("failures", "mood", "run", "saved"), [([0, 9], "calm", 2, 2), ([9], "absent", 1, 0)]
+)
+def test_the_run_that_left_a_device_on_is_named_and_not_repeated_if_it_ran(
+    log, failures, mood, run, saved
+):
     def stop_at_once(done, total):
         raise KeyboardInterrupt(done)
 
-    options = {"set": {"heater.failures": 9, "heater.mood": mood}, "seeds": 2, "out": "out"}
-    with pytest.raises(hil.RunAborted, match=r"^The sweep stopped at run 1\. The run ended"):
+    options = {"vary": {"heater.failures": failures}, "set": {"heater.mood": mood}, "out": "out"}
+    with pytest.raises(hil.RunAborted, match=rf"^The sweep stopped at run {run}\. The run ended"):
         sweep("rig.toml", **options)
     with pytest.raises(KeyboardInterrupt, match=str(saved)):
         sweep("rig.toml", progress=stop_at_once, **options)
