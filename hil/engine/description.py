@@ -1,5 +1,6 @@
 """What ``run.json`` says of a system, so that a report needs nothing but the run folder."""
 
+import contextlib
 import inspect
 import math
 from typing import Any
@@ -33,11 +34,15 @@ def describe(system: System) -> dict[str, Any]:
 def declared(block: Any, member: str) -> Any:
     """Return a block's ``picture`` or ``roles``, or an empty one.
 
-    A block may use either name for a purpose of its own, so no property is run.
+    A block may use either name for a purpose of its own, so no property is run. Nor is its
+    ``__dict__`` touched, after which Python would read all its attributes more slowly.
     """
     kind = {"picture": Picture, "roles": Roles}[member]
-    found = inspect.getattr_static(block, member, None)
-    return found if isinstance(found, kind) else kind()
+    if not hasattr(inspect.getattr_static(type(block), member, None), "__get__"):
+        with contextlib.suppress(AttributeError):
+            if isinstance(found := object.__getattribute__(block, member), kind):
+                return found
+    return kind()
 
 
 def _describe_part(part: Part) -> dict[str, Any]:
