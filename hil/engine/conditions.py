@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 
@@ -25,7 +24,7 @@ class Condition:
     def holds(self, value: float) -> bool | None:
         """Return None for a missing value, of which nothing can be said."""
         above, below = self.above, self.below
-        if math.isnan(value):
+        if value != value:  # NaN
             return None
         if above is None:
             return below is not None and value < below

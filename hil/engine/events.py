@@ -143,7 +143,11 @@ class Trigger:
     ) -> None:
         self._when, self._action, self._edge = when, action, Edge(repeat)
         self._values, self._slot = values, slot
+        self._held: bool | None = None
 
     def run(self) -> None:
-        if self._edge.rises(self._when.holds(self._values[self._slot])):
-            self._action()
+        holds = self._when.holds(self._values[self._slot])
+        if holds is not self._held:  # Only a change can be an edge.
+            self._held = holds
+            if self._edge.rises(holds):
+                self._action()

@@ -55,10 +55,9 @@ class TripRelay:
 
     def run(self) -> None:
         trip, value = self._trip, self._values[self._slot]
-        is_beyond = trip.condition.holds(value)
-        if is_beyond is False:
+        if trip.below <= value <= trip.above:  # Nearly every tick, so it is spared a call.
             self._blind_ticks = 0
-        elif is_beyond:
+        elif trip.condition.holds(value):
             limit = f"above {trip.above:g}" if value > trip.above else f"below {trip.below:g}"
             self._act(f"{trip.signal} is {value:.5g}, {limit}")
         elif self._is_driving():
