@@ -13,6 +13,8 @@ A block that drives something real is also `Equipment`. ``docs/own-blocks.md`` l
 members, each of which adds one feature.
 """
 
+import contextlib
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -122,6 +124,20 @@ class Picture(list[Sequence[Any]]):
 
 class Roles(dict[str, str]):
     """A block's ``roles``: for some of its ports, what the console and the report take them for."""
+
+
+def declared(block: Any, member: str) -> Any:
+    """Return a block's ``picture`` or ``roles``, or an empty one.
+
+    A block may use either name for a purpose of its own, so no property is run. Nor is its
+    ``__dict__`` touched, after which Python would read all its attributes more slowly.
+    """
+    kind = {"picture": Picture, "roles": Roles}[member]
+    if not hasattr(inspect.getattr_static(type(block), member, None), "__get__"):
+        with contextlib.suppress(AttributeError):
+            if isinstance(found := object.__getattribute__(block, member), kind):
+                return found
+    return kind()
 
 
 def ignore(kind: str, message: str, **details: Any) -> None:

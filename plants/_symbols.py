@@ -1,16 +1,15 @@
 """What the plants' pictures share."""
 
-import inspect
 from typing import Any
 
-from hil.blocks import Picture
+from hil.blocks import Picture, declared
 
 Shapes = list[tuple[Any, ...]]
 
 
 def refine_picture(plant: Any, usual: Picture, shapes: Shapes) -> None:
     """Replace a plant's ``usual`` picture, but not what a subclass keeps under that name."""
-    if inspect.getattr_static(plant, "picture") is usual:
+    if declared(plant, "picture") is usual:
         plant.picture = Picture(shapes)
 
 

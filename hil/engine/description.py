@@ -1,11 +1,9 @@
 """What ``run.json`` says of a system, so that a report needs nothing but the run folder."""
 
-import contextlib
-import inspect
 import math
 from typing import Any
 
-from hil.blocks import Picture, Roles
+from hil.blocks import declared
 from hil.engine.checks import Check
 from hil.engine.rig import Part, Wire
 from hil.engine.system import System
@@ -31,27 +29,12 @@ def describe(system: System) -> dict[str, Any]:
     }
 
 
-def declared(block: Any, member: str) -> Any:
-    """Return a block's ``picture`` or ``roles``, or an empty one.
-
-    A block may use either name for a purpose of its own, so no property is run. Nor is its
-    ``__dict__`` touched, after which Python would read all its attributes more slowly.
-    """
-    kind = {"picture": Picture, "roles": Roles}[member]
-    if not hasattr(inspect.getattr_static(type(block), member, None), "__get__"):
-        with contextlib.suppress(AttributeError):
-            if isinstance(found := object.__getattribute__(block, member), kind):
-                return found
-    return kind()
-
-
 def _describe_part(part: Part) -> dict[str, Any]:
     """An input maps to the signal that feeds it; a constant, to its own name."""
     feeds = {
         port: feed.signal if isinstance(feed, Wire) else f"{part.name}.{port}"
         for port, feed in part.inputs.items()
     }
-    parameters = getattr(part.block, "parameters", ())
     return {
         "section": part.section,
         "type": part.type,
@@ -59,7 +42,7 @@ def _describe_part(part: Part) -> dict[str, Any]:
         "inputs": feeds,
         "outputs": part.block.outputs,
         "commands": part.commands,
-        "parameters": {name: part.units.get(name, "") for name in parameters},
+        "parameters": {name: part.units.get(name, "") for name in part.parameters},
         "limits": {port: [limits.low, limits.high] for port, limits in part.limits.items()},
         "roles": port_roles(part.block.outputs, declared(part.block, "roles")),
     }

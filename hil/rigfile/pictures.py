@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictFloat, TypeAdapter
 
-from hil.engine.description import declared
+from hil.blocks import declared
 from hil.errors import Place, RigError, suggest
 from hil.files.saving import plain
 from hil.recording.manifest import ROLES_BY_NAME

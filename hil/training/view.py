@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hil.engine.description import declared
+from hil.blocks import declared
 from hil.engine.faults import FAULTS
 from hil.files.saving import plain
 from hil.loop import Loop
