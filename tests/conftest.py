@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from support.clock import SimulatedClock
+from support.sweeps import write_project
 from support.waiting import PATIENCE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -27,6 +28,13 @@ def clock(monkeypatch):
     # pyserial times a write by the wall clock, and fails even a finished one if the host stalled.
     monkeypatch.setattr("hil.bridge.ports._WRITE_SECONDS", PATIENCE)
     return SimulatedClock()
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    write_project(tmp_path / "project")
+    monkeypatch.chdir(tmp_path / "project")
+    return tmp_path / "project"
 
 
 @pytest.fixture(scope="session")

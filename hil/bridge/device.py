@@ -62,7 +62,6 @@ class SerialDevice(Setup, Equipment):
         self._applied: Sequence[float] = [0.0] * len(driver.reads)
         self._takes_over = self._needs_safe = self._has_stepped = False
         self._ending: dict[str, str] = {}
-        # The engine replaces this with a question to the whole rig.
         self._warn_beforehand(wire_seconds)
 
     @property

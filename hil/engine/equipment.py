@@ -24,6 +24,9 @@ class _Defaults(Equipment):
     pass
 
 
+_DEFAULTS = _Defaults()
+
+
 class _Completed:
     """Looks each member up anew, since a device's change as it runs."""
 
@@ -31,7 +34,7 @@ class _Completed:
         object.__setattr__(self, "_block", block)
 
     def __getattr__(self, member: str) -> Any:
-        default = getattr(_Defaults(), member)
+        default = getattr(_DEFAULTS, member)
         return getattr(self._block, member, default)
 
     def __setattr__(self, member: str, value: Any) -> None:

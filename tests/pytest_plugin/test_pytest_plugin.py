@@ -10,7 +10,7 @@ import pytest
 
 import hil
 from hil.pytest_plugin.rigs import split_port
-from support.sweeps import RIG, write_project
+from support.sweeps import RIG
 
 STRICT = '[[checks]]\nname = "stays low"\ntype = "bounds"\nsignal = "tank.y"\nmax = 0.1\n'
 BENCH = """
@@ -28,13 +28,6 @@ def test_rig(hil_run):
 def test_port(hil_port):
     assert hil_port == "serve:tclab-emulator"
 """
-
-
-@pytest.fixture
-def project(tmp_path, monkeypatch):
-    write_project(tmp_path / "project")
-    monkeypatch.chdir(tmp_path / "project")
-    return tmp_path / "project"
 
 
 def run_pytest(*arguments):
