@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.blocks import Outputs
 from hil.linear.arrays import Array, one_each, refusing_overflow
+from hil.linear.nonlinear import NonlinearState
 from hil.linear.python_control import (
-    NonlinearState,
     check_system,
     is_linear,
     port_names,

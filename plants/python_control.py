@@ -10,7 +10,8 @@ import numpy as np
 from hil.blocks import Emit, Outputs, ignore
 from hil.linear import LinearModel
 from hil.linear.arrays import one_each
-from hil.linear.python_control import NonlinearState, check_system, is_linear, port_names, sampled
+from hil.linear.nonlinear import NonlinearState
+from hil.linear.python_control import check_system, is_linear, port_names, sampled
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough
 

@@ -14,7 +14,7 @@ from hil.blocks import Picture, require_not_negative, require_positive
 from hil.errors import suggest
 from hil.linear import LinearModel
 from hil.linear.arrays import refusing_overflow
-from hil.linear.python_control import integrate
+from hil.linear.integration import integrate
 from hil_plants._symbols import Shapes, transmitter, valve
 
 __all__ = ["Reactor"]
