@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hil.recording.folder import open_run as open_run
     from hil.recording.junit import write_junit as write_junit
     from hil.recording.result import CheckResult as CheckResult
+    from hil.recording.result import Doubt as Doubt
     from hil.recording.result import Result as Result
     from hil.report import write_report as write_report
     from hil.rigfile.catalogue import catalogue as catalogue
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 # Each name is imported when it is first used, which keeps `import hil` and `hil --help` quick.
 _HOMES = {
     "CheckResult": "recording.result",
+    "Doubt": "recording.result",
     "HilError": "errors",
     "InputError": "errors",
     "Loop": "loop",

@@ -95,7 +95,7 @@ class Emit(Protocol):
     """Adds an entry to the run's event log, stamped with the time and the block's name.
 
     ``kind`` is a word such as ``alarm`` or ``warning``; warnings are also shown in the terminal.
-    ``details`` must be fit for JSON.
+    A ``doubt``, with a ``remedy``, stands beside the verdict. ``details`` must be fit for JSON.
     """
 
     def __call__(self, kind: str, message: str, **details: Any) -> None: ...

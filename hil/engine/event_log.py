@@ -7,20 +7,28 @@ from typing import Any
 
 from hil.engine.timebase import Timebase
 from hil.files.saving import plain
-from hil.recording.result import Entry
+from hil.recording.result import Doubt, Entry
 
 
 class EventLog:
-    """Stamps entries with the time, and holds them until they are taken for recording."""
+    """Stamps entries with the time, and holds them until they are taken for recording.
+
+    ``doubts`` keeps the first doubt that each block has raised.
+    """
 
     def __init__(self, now: Timebase) -> None:
         self.now = now
         self._entries: list[Entry] = []
         self._taken = 0
+        self.doubts: dict[str, Doubt] = {}
 
     def add(self, kind: str, source: str, message: str, /, **details: Any) -> None:
         stamp = {"time": self.now.time, "tick": self.now.tick, "kind": kind, "source": source}
         self._entries.append(plain({**details, **stamp, "message": str(message)}))
+        if kind == "doubt":
+            remedy = str(details.get("remedy", ""))
+            doubt = Doubt("block", source, f"{source}: {message}", remedy, self.now.time)
+            self.doubts.setdefault(source, doubt)
 
     def take(self) -> list[Entry]:
         """Return the entries that are new since the last call."""
@@ -32,6 +40,7 @@ class EventLog:
     def rewind(self, to: EventLog) -> None:
         """Go back to a copy, whose last tick's entries are new again: they hold in each future."""
         self.now.tick, self._entries, self._taken = to.now.tick, list(to._entries), 0
+        self.doubts = dict(to.doubts)
 
 
 @dataclass(frozen=True)

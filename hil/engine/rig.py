@@ -31,6 +31,7 @@ class Settings:
     seed: int = 0
     speed: float | None = None
     late: LatePolicy | None = None
+    strict: bool = False
 
     def __post_init__(self) -> None:
         require_positive(period=self.period, duration=self.duration)

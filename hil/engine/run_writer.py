@@ -73,14 +73,17 @@ class RunWriter:
         if unsafe:
             status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *unsafe]))
         checks = [monitor.verdict() for monitor in self._system.monitors]
+        doubts = self._system.doubts()
+        holds = all(check.passed for check in checks) and not any(d.fails for d in doubts)
         blocks = {part.name: part.block for part in self._system.rig.parts}
         conclusion = {
             "status": status,
             "reason": reason,
             "trace": getattr(cause, "trace", ""),
             "ticks": self.tick - self.lineage[0][1],
-            "passed": status == "finished" and all(check.passed for check in checks),
+            "passed": status == "finished" and holds,
             "checks": [dataclasses.asdict(check) for check in checks],
+            "doubts": [dataclasses.asdict(doubt) for doubt in doubts],
             "timing": timing,
             "summaries": {n: _summary(b) for n, b in blocks.items() if hasattr(b, "summary")},
         }

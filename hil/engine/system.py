@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from hil.blocks import first_tick
@@ -17,6 +18,7 @@ from hil.engine.station import Command, Station
 from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring, in_dependency_order
 from hil.errors import InputError, Place, RigError, suggest
+from hil.recording.result import Doubt
 
 
 class System:
@@ -68,6 +70,11 @@ class System:
             if event.at is not None:
                 yield first_tick(event.at, self.now.period), partial(self.setter.fire, event)
         yield from self.faults.agenda()
+
+    def doubts(self) -> list[Doubt]:
+        """Return why the run so far may say less than it seems to."""
+        doubts = list(self.log.doubts.values())
+        return [replace(doubt, fails=doubt.fails or self.rig.settings.strict) for doubt in doubts]
 
     def settable(self, name: str, place: Place) -> Settable:
         """Return what ``name`` sets, or say why it cannot be set."""

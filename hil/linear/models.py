@@ -94,6 +94,20 @@ class Tap(NamedTuple):
     ticks: int
 
 
+class Origin(NamedTuple):
+    """What `sample` was given: dx/dt = a x + b v and y = c x + d v, in the sampled model's state.
+
+    v[j] is input number ``inputs[j]`` as it was ``delays[j]`` seconds ago.
+    """
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    inputs: tuple[int, ...]
+    delays: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class DelayedModel:
     """A discrete model driven by past inputs: column j of ``b`` and ``d`` belongs to ``taps[j]``.
@@ -101,7 +115,7 @@ class DelayedModel:
         x[k+1] = a x[k] + b v[k]
         y[k]   = c x[k] + d v[k],    v[k][j] = u[k − taps[j].ticks][taps[j].input]
 
-    Every input has at least one tap.
+    Every input has at least one tap. Only a model that was continuous has an ``origin``.
     """
 
     a: Array
@@ -110,6 +124,7 @@ class DelayedModel:
     d: Array
     taps: tuple[Tap, ...]
     period: float
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         require_order("the model", len(self.a))
@@ -204,19 +219,21 @@ def sample(
     """
     a, b, c, d = matrices(a, b, c, d)
     delays = _split_delays(delay, b.shape[1], period)
-    transition, whole = _hold(a, b, period)
+    transition, whole = hold(a, b, period)
     columns = []
     for index, (ticks, fraction) in enumerate(delays):
         if not fraction:
             columns.append((Tap(index, ticks), whole[:, index], d[:, index]))
             continue
-        _, early = _hold(a, b[:, [index]], fraction * period)
-        carry, late = _hold(a, b[:, [index]], (1 - fraction) * period)
+        _, early = hold(a, b[:, [index]], fraction * period)
+        carry, late = hold(a, b[:, [index]], (1 - fraction) * period)
         columns.append((Tap(index, ticks), late[:, 0], np.zeros(len(c))))
         columns.append((Tap(index, ticks + 1), carry @ early[:, 0], d[:, index]))
     taps, to_state, to_output = zip(*columns, strict=True)
+    seconds = tuple((ticks + fraction) * period for ticks, fraction in delays)
+    origin = Origin(a, b, c, d, tuple(range(len(delays))), seconds)
     return DelayedModel(
-        transition, np.column_stack(to_state), c, np.column_stack(to_output), taps, period
+        transition, np.column_stack(to_state), c, np.column_stack(to_output), taps, period, origin
     )
 
 
@@ -249,7 +266,7 @@ def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
     return [names.index(name) for name in chosen]
 
 
-def _hold(a: Array, b: Array, seconds: float) -> tuple[Array, Array]:
+def hold(a: Array, b: Array, seconds: float) -> tuple[Array, Array]:
     """Return exp(a t) and Γ(t), both from one exponential so that ``a`` may be singular."""
     from scipy.linalg import expm
 

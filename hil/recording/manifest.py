@@ -25,6 +25,7 @@ def new_manifest(name: str, rig: Mapping[str, Any], layout: Mapping[str, Any]) -
         "trace": "",
         "passed": False,
         "checks": [],
+        "doubts": [],
         "ticks": 0,
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
         "timing": {"loop_seconds": 0.0},

@@ -37,6 +37,26 @@ class CheckResult:
     unit: str = ""
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """A fact that makes a verdict say less than it seems to.
+
+    ``kind`` is a fixed word for programs, and ``subject`` names the block, signal, event, fault or
+    check. ``message`` gives the cause, and ``remedy`` how to settle it. ``time`` is None if it is
+    about the whole run. One that ``fails`` the run is grave enough to, or the run was strict.
+    """
+
+    kind: str
+    subject: str
+    message: str
+    remedy: str
+    time: float | None = None
+    fails: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.message}. {self.remedy}" if self.remedy else self.message
+
+
 class Timeline(Protocol):
     """Where a result's rows and events are kept."""
 
@@ -69,8 +89,9 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        """Whether the run is complete and every check passed."""
-        return self.complete and all(check.passed for check in self.checks)
+        """Whether the run is complete, every check passed, and no doubt fails it."""
+        is_doubted = any(doubt.fails for doubt in self.doubts)
+        return self.complete and all(check.passed for check in self.checks) and not is_doubted
 
     @property
     def verdict(self) -> str:
@@ -80,16 +101,26 @@ class Result:
             reason = self.manifest["reason"] or "the recording was cut off"
             return f"Incomplete after {how_far}: {reason}"
         failed, total = sum(not check.passed for check in self.checks), len(self.checks)
-        if not total:
-            return "Finished; the rig has no checks"
-        checks = "check" if total == 1 else "checks"
-        return f"Failed {failed} of {total} {checks}" if failed else f"Passed {total} {checks}"
+        checks = _counted(total, "check")
+        doubts = f", with {_counted(len(self.doubts), 'doubt')}" if self.doubts else ""
+        if failed:
+            return f"Failed {failed} of {checks}{doubts}"
+        if grave := sum(doubt.fails for doubt in self.doubts):
+            though = f", though {checks} passed" if total else ""
+            return f"Failed on {_counted(grave, 'doubt')}{though}"
+        return f"Passed {checks}{doubts}" if total else f"Finished{doubts}; the rig has no checks"
 
     @cached_property
     def checks(self) -> list[CheckResult]:
         """The verdict of each check, in the rig's order."""
         keys = [field.name for field in fields(CheckResult)]
         return [CheckResult(*(check[key] for key in keys)) for check in self.manifest["checks"]]
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """Why the verdict may say less than it seems to. A sound run has none."""
+        keys = [field.name for field in fields(Doubt)]
+        return [Doubt(*(doubt[key] for key in keys)) for doubt in self.manifest.get("doubts", ())]
 
     @cached_property
     def ticks(self) -> int:
@@ -139,9 +170,14 @@ class Result:
 
     def __repr__(self) -> str:
         failures = [f"{check.name}: {check.message}" for check in self.checks if not check.passed]
-        return f"<Result of {self.name}. {'. '.join([self.verdict, *failures])}>"
+        doubts = [doubt.message for doubt in self.doubts]
+        return f"<Result of {self.name}. {'. '.join([self.verdict, *failures, *doubts])}>"
 
     def _column(self, signal: str) -> str:
         if signal != "time" and signal not in self:
             raise KeyError(f"There is no signal '{signal}'. {suggest(signal, self.signals)}")
         return str(self.manifest["aliases"].get(signal, signal))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -17,6 +17,11 @@ _CHECK = {
     **dict.fromkeys(("value", "limit", "margin", "time"), _NUMBER_OR_NULL),
     "passed": bool,
 }
+_DOUBT = {
+    **dict.fromkeys(("kind", "subject", "message", "remedy"), str),
+    "time": _NUMBER_OR_NULL,
+    "fails": bool,
+}
 _BLOCK = {
     "section": str,
     "type": str,
@@ -41,6 +46,7 @@ _MANIFEST = {
     "aliases": {_ANY_NAME: str},
     "blocks": {_ANY_NAME: _BLOCK},
     "checks": [_CHECK],
+    "doubts?": [_DOUBT],
     "check_limits?": [_CHECK_LIMITS],
     "trips?": [{"signal": str, "levels": [_NUMBER]}],
     "faults": [{"name": str, "signal": str, "at": _NUMBER_OR_NULL, "until": _NUMBER_OR_NULL}],
