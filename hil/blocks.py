@@ -1,8 +1,9 @@
 """What a block is, and the few helpers that blocks share.
 
 A block needs no base class. It lists its ``inputs`` and ``outputs`` and has the methods of
-`Plant` or of `Stepper`. Values pass positionally, in the listed order, and a single output may
-be a bare float. NaN means missing. All state lives in plain attributes, so a run can be copied.
+`Plant` or of `Stepper`. An argument that is named like a port gets that port; other values pass
+in the listed order. A single output may be a bare float. NaN means missing.
+All state lives in plain attributes, so a run can be copied.
 
 The keys of a block's table in the rig file become constructor arguments, checked against the
 annotations. A constructor refuses a bad value by raising `ValueError`. If it names ``period``

@@ -51,11 +51,15 @@ class Settings:
 
 @dataclass(kw_only=True)
 class Wire:
-    """Feeds an input from ``signal``, ``delay`` ticks late, with ``initial`` until then."""
+    """Feeds an input from ``signal``, ``delay`` ticks late, with ``initial`` until then.
+
+    From one plant to another it carries the signal between ticks too, unless told to ``hold`` it.
+    """
 
     signal: str
     delay: int = 0
     initial: float = math.nan
+    hold: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.delay <= 10**7:

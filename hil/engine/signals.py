@@ -50,7 +50,7 @@ class Signals:
     def unknown(self, name: str, place: Place, more: Sequence[str] = ()) -> RigError:
         """Say that there is no such signal, and offer the nearest of these and ``more``."""
         names = [*self.slots, *more]
-        names = [n for n in names if n.endswith(".seen") == name.endswith(".seen")] or names
+        names = [n for n in names if view_of(n) == view_of(name)] or names
         of_block = [n for n in names if n.partition(".")[0] == name.partition(".")[0]]
         return RigError(place, f"there is no signal '{name}'. {suggest(name, of_block or names)}")
 
@@ -62,6 +62,15 @@ class Signals:
             for name, slot in self.slots.items()
             if name not in self.recorded and slot != TIME
         }
+
+
+def view_of(name: str) -> str:
+    """Return the ``.seen`` or ``.true`` that follows a port's name, or an empty string."""
+    return name[-5:] if name.endswith((".seen", ".true")) and name.count(".") > 1 else ""
+
+
+def port_of(name: str) -> str:
+    return name.removesuffix(view_of(name))
 
 
 def gather(slots: Sequence[int]) -> Callable[[Values], Sequence[float]]:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit
+from hil.engine.calling import in_port_order
 from hil.engine.faults import Fault
 from hil.engine.signals import TIME, Values, gather
 from hil.engine.timebase import Timebase
@@ -122,7 +123,7 @@ class Step(_Outputs):
         self, block: Any, values: Values, inputs: Sequence[int], outputs: Sequence[int]
     ) -> None:
         super().__init__(block, values, outputs)
-        self._step, self._inputs = block.step, gather(inputs)
+        self._step, self._inputs = in_port_order(block.step, block.inputs), gather(inputs)
 
     def run(self) -> None:
         values = self._values
@@ -147,9 +148,13 @@ class Advance:
     """Moves a simulated plant on. An input that is missing keeps its last finite value."""
 
     def __init__(
-        self, block: Any, values: Values, inputs: Sequence[int], resting: Sequence[float]
+        self,
+        advance: Callable[..., None],
+        values: Values,
+        inputs: Sequence[int],
+        resting: Sequence[float],
     ) -> None:
-        self._advance, self._values, self._inputs = block.advance, values, gather(inputs)
+        self._advance, self._values, self._inputs = advance, values, gather(inputs)
         self._held = resting
 
     def run(self) -> None:

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from math import isfinite
-from typing import Any
 
-from hil.engine.rig import Limits
+from hil.engine.calling import in_port_order
+from hil.engine.rig import Limits, Part
 from hil.engine.signals import Values
 
 
 class Station:
     """A controller's manual/auto switch: the settable ``name.manual``."""
 
-    def __init__(self, block: Any, values: Values, mode: int, applied: Sequence[int]) -> None:
+    def __init__(self, part: Part, values: Values, mode: int, applied: Sequence[int]) -> None:
         self.values, self.mode = values, mode
-        self._block, self._applied = block, applied
+        self._part, self._applied = part, applied
         self.demands = {slot: values[slot] for slot in applied}
 
     def get(self) -> float:
@@ -26,8 +26,8 @@ class Station:
             return
         self.values[self.mode] = value
         self.demands = {slot: self.values[slot] for slot in self._applied}
-        if not value and hasattr(self._block, "take_over"):
-            self._block.take_over(*self.demands.values())
+        if not value and hasattr(block := self._part.block, "take_over"):
+            in_port_order(block.take_over, self._part.commands)(*self.demands.values())
 
 
 class Command:

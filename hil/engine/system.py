@@ -7,12 +7,14 @@ from dataclasses import replace
 from functools import partial
 
 from hil.blocks import first_tick
+from hil.engine.calling import in_port_order
 from hil.engine.check_monitor import CheckMonitor
 from hil.engine.conditions import Condition, When
 from hil.engine.event_log import Emitter
 from hil.engine.events import Constant, Parameter, Settable, Setter, Trigger
 from hil.engine.fault_injection import Agenda, FaultInjector
 from hil.engine.rig import Limits, Part, Rig, Wire
+from hil.engine.signals import port_of
 from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
 from hil.engine.station import Command, Station
 from hil.engine.trips import TripRelay
@@ -39,7 +41,7 @@ class System:
 
         plants = [part for part in rig.parts if part.section == "plants"]
         self._resting = {
-            feed.signal.removesuffix(".seen"): u0
+            port_of(feed.signal): u0
             for plant in reversed(plants)
             for feed, u0 in zip(plant.inputs.values(), plant.resting, strict=True)
             if isinstance(feed, Wire)
@@ -125,9 +127,10 @@ class System:
 
     def _advancing(self, plant: Part) -> Stage:
         values, inputs = self.signals.values, self._wiring.seen(plant, plant.block.inputs)
+        advance = in_port_order(plant.block.advance, plant.block.inputs)
         if plant.real_time:  # What a missing command means for real equipment is its own affair.
-            return self._stage(plant, [Call(plant.block.advance, values, inputs).run])
-        return self._stage(plant, [Advance(plant.block, values, inputs, plant.resting).run])
+            return self._stage(plant, [Call(advance, values, inputs).run])
+        return self._stage(plant, [Advance(advance, values, inputs, plant.resting).run])
 
     def _stepping(self, part: Part) -> Stage:
         block, values = part.block, self.signals.values
@@ -138,7 +141,8 @@ class System:
             applied = [self.signals.reserve(u0) for u0 in self._first_commands(part)]
             calls += [command.run for command in self._add_station(part, applied)]
             if hasattr(block, "track"):
-                calls.insert(0, Call(block.track, values, applied).run)
+                track = in_port_order(block.track, part.commands)
+                calls.insert(0, Call(track, values, applied).run)
         return self._stage(part, calls, inputs, outputs)
 
     def _first_commands(self, controller: Part) -> Sequence[float]:
@@ -150,7 +154,7 @@ class System:
     def _add_station(self, part: Part, applied: Sequence[int]) -> Iterator[Command]:
         slots = self._wiring.true(part, part.commands)
         mode = f"{part.name}.manual"
-        station = Station(part.block, self.signals.values, self.signals.slots[mode], applied)
+        station = Station(part, self.signals.values, self.signals.slots[mode], applied)
         self._settables[mode] = station
         self.setter.governs[mode] = part.signals(part.commands)
         period = part.stride * self.now.period

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import cast
 
 from hil.engine.rig import Part, Rig, Wire
-from hil.engine.signals import Signals
+from hil.engine.routes import Routes
+from hil.engine.signals import Signals, port_of, view_of
 from hil.engine.stages import DelayLine, Stage
 from hil.errors import Place, RigError
 
@@ -16,6 +17,7 @@ class Wiring:
 
     Each port has a true value and a ``.seen`` one, which share a slot unless the port has a
     fault. Wires from an output carry what is seen. A fault on an input is its block's alone.
+    ``.true`` is the value with no fault at all, either on the port or on the way to it.
     """
 
     def __init__(self, rig: Rig) -> None:
@@ -23,6 +25,7 @@ class Wiring:
         self.delay_lines: list[DelayLine] = []
         self._faulted = set(rig.tapped)
         self._inputs = {f"{p.name}.{port}": (p, port) for p in rig.parts for port in p.inputs}
+        self.routes = Routes(rig.parts)
         for part in rig.parts:
             self._add_outputs(part)
         for name in self._inputs:
@@ -37,7 +40,8 @@ class Wiring:
             if fault.signal not in ports:
                 place = ("faults", index, "signal")
                 self.signals.find(fault.signal, place)
-                raise RigError(place, "a fault goes on an input or an output, without '.seen'.")
+                view = view_of(fault.signal) or ".seen"
+                raise RigError(place, f"a fault goes on an input or an output, without '{view}'.")
 
     def true(self, part: Part, ports: Sequence[str]) -> list[int]:
         return [self.signals.slots[name] for name in part.signals(ports)]
@@ -52,6 +56,7 @@ class Wiring:
             signals.record(f"{part.name}.{port}", slot, part.units.get(port, ""))
         for name in part.signals(part.block.outputs):
             self._add_seen(name)
+            signals.slots.setdefault(f"{name}.true", signals.slots[name])
         if part.section == "controllers":
             signals.record(f"{part.name}.manual", signals.reserve(part.manual), "")
 
@@ -62,8 +67,11 @@ class Wiring:
         if isinstance(feed, Wire) and not feed.delay:
             return
         start = feed.initial if isinstance(feed, Wire) else feed
-        self.signals.record(name, self.signals.reserve(start), unit)
+        slot = self.signals.record(name, self.signals.reserve(start), unit)
         self._add_seen(name)
+        self.signals.slots[f"{name}.true"] = slot
+        if self._faulted.intersection(each.port for each in self.routes.of(name).passages):
+            self.signals.record(f"{name}.true", self.signals.reserve(start), unit)
 
     def _add_seen(self, name: str) -> None:
         if name in self._faulted:
@@ -80,17 +88,22 @@ class Wiring:
                 problem = f"{' ← '.join([*chain, name])} never reaches an output."
                 raise RigError((*part.place, "inputs", port), problem)
             chain[name] = wire = cast(Wire, part.inputs[port])  # A constant has its slot already.
-            name = wire.signal.removesuffix(".seen")
+            name = port_of(wire.signal)
         for name, wire in reversed(chain.items()):
             part, port = self._inputs[name]
             self.signals.slots[name] = slot = self._source(wire, (*part.place, "inputs", port))
             if part.section == "plants":
                 self.signals.record(name, slot, part.units.get(port, ""))
             self._add_seen(name)
+            self.signals.slots[f"{name}.true"] = self._true_source(wire)
+
+    def _true_source(self, wire: Wire) -> int:
+        slots = self.signals.slots
+        return slots.get(f"{port_of(wire.signal)}.true", slots[wire.signal])
 
     def _source(self, wire: Wire, place: Place) -> int:
         slots = self.signals.slots
-        if wire.signal.removesuffix(".seen") in self._inputs:
+        if port_of(wire.signal) in self._inputs:
             return slots[wire.signal]
         if wire.signal not in slots:
             raise self.signals.unknown(wire.signal, place, more=list(self._inputs))
@@ -100,14 +113,17 @@ class Wiring:
         part, port = self._inputs[name]
         if isinstance(wire := part.inputs[port], Wire) and wire.delay:
             source = self._source(wire, (*part.place, "inputs", port))
-            values, target = self.signals.values, self.signals.slots[name]
-            self.delay_lines.append(DelayLine(values, source, target, [wire.initial] * wire.delay))
+            slots, queue = self.signals.slots, [wire.initial] * wire.delay
+            # The two have one slot, and so one line, unless a fault lies on the way.
+            lines = {slots[f"{name}.true"]: self._true_source(wire), slots[name]: source}
+            for target, origin in lines.items():
+                self.delay_lines.append(DelayLine(self.signals.values, origin, target, queue))
 
     def _share_units(self, rig: Rig) -> None:
         """Let a signal with no unit take that of its other names, or of a port that it is like."""
         signals, slots = self.signals, self.signals.slots
         alike = [(name, f"{name}.seen") for name in signals.recorded]
-        alike += [(name, f"{name}.seen") for name in self._inputs]
+        alike += [(name, name + view) for name in self._inputs for view in (".seen", ".true")]
         for part in rig.parts:
             for ports in getattr(part.block, "units_like", {}).items():
                 port, like = part.signals(ports)

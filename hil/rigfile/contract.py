@@ -1,12 +1,12 @@
 """Checks that a block keeps the contract of `hil.blocks`."""
 
-import contextlib
 import inspect
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil.blocks import Equipment
+from hil.engine.calling import can_take
 from hil.engine.equipment import implements
 from hil.engine.rig import Part
 from hil.errors import Place, RigError
@@ -47,11 +47,8 @@ def check_methods(part: Part) -> None:
             raise RigError(place, f"{title} needs a method {wanted}.")
         if inspect.iscoroutinefunction(function):
             raise RigError(place, f"{title}.{method} would never be awaited. Drop its async.")
-        try:
-            with contextlib.suppress(ValueError):  # Compiled code may have no signature to read.
-                inspect.signature(function).bind(*arguments)
-        except TypeError:
-            raise RigError(place, f"{title}.{method} must be callable as {wanted}.") from None
+        if not can_take(function, arguments):
+            raise RigError(place, f"{title}.{method} must be callable as {wanted}.")
 
 
 def _check_equipment(part: Part, place: Place) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -10,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from hil.engine.calling import arguments_for
 from hil.engine.rig import Limits, Part, Wire
+from hil.engine.signals import port_of
 from hil.errors import RigError
 from hil.rigfile.arguments import checked, construct, refuse_unknown
 
@@ -85,7 +86,7 @@ def mentioned_ports(tables: Mapping[str, Any]) -> Mapping[str, Sequence[str]]:
     while pending:
         value = pending.pop()
         if isinstance(value, str):
-            block, _, port = value.removesuffix(".seen").partition(".")
+            block, _, port = port_of(value).partition(".")
             mentions[block][port] = None
         elif isinstance(value, dict):
             pending += reversed(value.values())
@@ -96,10 +97,9 @@ def mentioned_ports(tables: Mapping[str, Any]) -> Mapping[str, Sequence[str]]:
 
 def _defaults(block: Any, method: str) -> dict[str, float]:
     """Return the values of the inputs that may be left unwired."""
-    arguments = inspect.signature(getattr(block, method)).parameters.values()
     defaults = {
         port: argument.default
-        for port, argument in zip(block.inputs, arguments, strict=False)
+        for port, argument in arguments_for(getattr(block, method), block.inputs).items()
         if isinstance(argument.default, int | float)
     }
     return defaults | dict(getattr(block, "defaults", {}))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Mapping
 from typing import Any
 
+from hil.engine.signals import port_of, view_of
 from hil.errors import InputError, suggest
 from hil.files.saving import plain
 from hil.training.actions import Action, Role
@@ -74,7 +75,8 @@ def operator_signals(manifest: Manifest, exercise: Exercise) -> dict[str, str]:
     if instruments is None:
         read = [signal for signals in wires.values() for signal in signals]
         read += [alarm.signal for alarm in exercise.alarms]
-        instruments = [s.removesuffix(".seen") for s in read if s.partition(".")[0] in field]
+        read = [s for s in read if s.partition(".")[0] in field and view_of(s) != ".true"]
+        instruments = [port_of(signal) for signal in read]
     hidden = _tainted(wires, set(instruments))
     inner = {name: block for name, block in inner.items() if name not in hidden}
     known = manifest["signals"] | manifest["aliases"]

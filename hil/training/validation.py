@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from hil.blocks import first_tick
 from hil.engine.description import describe
+from hil.engine.signals import view_of
 from hil.engine.system import System
 from hil.errors import InputError, Place, RigError, suggest
 from hil.training.access import Manifest, controls_of, operator_signals, require_allowed, settable
@@ -17,7 +18,7 @@ def validate(exercise: Exercise, system: System) -> None:
     if block := manifest["blocks"].get(ANNUNCIATOR):
         problem = "an exercise keeps this name for its alarms. Rename the block."
         raise RigError((block["section"], ANNUNCIATOR), problem)
-    ports = dict.fromkeys(name for name in signals if not name.endswith(".seen"))
+    ports = dict.fromkeys(name for name in signals if not view_of(name))
     _require(exercise.instruments or (), ports, "signal", ("exercise", "instruments"))
     settings = dict.fromkeys(settable(manifest))
     _require(exercise.controls, settings, "setting", ("exercise", "controls"))

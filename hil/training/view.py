@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.blocks import declared
 from hil.engine.faults import FAULTS
+from hil.engine.signals import port_of
 from hil.files.saving import plain
 from hil.loop import Loop
 from hil.recording.result import Entry
@@ -84,5 +85,5 @@ class View:
         return found
 
     def _shown(self, signal: str) -> str | None:
-        name = signal.removesuffix(".seen")
+        name = port_of(signal)
         return name if name in self._sources else None

@@ -138,3 +138,51 @@ def test_a_bad_clock_is_refused(keys, words):
 )
 def test_a_run_has_its_whole_periods_as_ticks(keys, ticks):
     assert hil.Loop({"run": {"period": 1} | keys, "sources": {"d": Dice}}).ticks == ticks
+
+
+def test_true_names_the_value_with_no_fault_on_it_or_on_the_way_to_it():
+    late = {"signal": "s.y", "delay": 1, "initial": 7}
+    result = played(
+        [1, 2, 3],
+        filters={
+            "bare": block(Gain, x="s.y"),
+            "true": block(Gain, x="s.y.true"),
+            "late": block(Gain, x=late),
+            "second": block(Gain, x="late.x.true"),
+        },
+        faults=[
+            {"type": "bias", "signal": "s.y", "offset": 10},
+            {"type": "bias", "signal": "bare.x", "offset": 100},
+        ],
+    )
+    assert_array_equal(result["bare.y"], [111, 112, 113])
+    for name in ("true.y", "s.y.true", "bare.x.true"):
+        assert_array_equal(result[name], [1, 2, 3])
+    assert_array_equal(result["late.y"], [7, 11, 12])
+    assert_array_equal(result["second.y"], [7, 1, 2])
+
+
+def test_checks_events_trips_and_a_loop_can_name_a_true_value():
+    tables = rig(
+        4,
+        plants={"tank": block(Tank, u=1)},
+        filters={"f": block(Gain, x="tank.y")},
+        faults=[{"type": "stuck", "signal": "tank.y", "value": 99}],
+        events=[{"when": {"signal": "f.x.true", "above": 1.2}, "set": {"tank.u": 0}}],
+        trips=[{"signal": "tank.y.true", "above": 50}],
+        checks=[{"type": "bounds", "signal": "f.x.true", "max": 2}],
+    )
+    with hil.Loop(tables) as loop:
+        loop.step(4)
+        assert (loop["tank.y.true"], loop["tank.u"]) == (1.75, 0)
+    assert loop.result().checks[0].value == 1.75
+
+
+def test_a_slip_before_true_is_offered_the_right_name():
+    with pytest.raises(hil.InputError, match=r"Did you mean 's\.y\.true'"):
+        played([1], filters={"f": block(Gain, x="s.yy.true")})
+
+
+def test_a_fault_cannot_go_on_a_true_value():
+    with pytest.raises(hil.InputError, match=r"without '\.true'"):
+        played([1], faults=[{"type": "bias", "signal": "s.y.true", "offset": 1}])

@@ -1,0 +1,72 @@
+"""Follows a signal back along its wires, to the port where it starts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hil.engine.rig import Part, Wire
+from hil.engine.signals import port_of, view_of
+
+
+class Passage(NamedTuple):
+    """A port whose faults a value goes through. ``reader`` is the input whose bare wire took it.
+
+    It is empty if the rig asked for the faulted value, by saying ``.seen``.
+    """
+
+    port: str
+    reader: str = ""
+
+
+@dataclass(frozen=True)
+class Route:
+    """The way from ``source``, an output or a constant, through ``steps`` in their order."""
+
+    source: str
+    steps: tuple[Passage | Wire, ...]
+
+    @property
+    def passages(self) -> list[Passage]:
+        return [step for step in self.steps if isinstance(step, Passage)]
+
+    @property
+    def wires(self) -> list[Wire]:
+        return [step for step in self.steps if isinstance(step, Wire)]
+
+    @property
+    def delay(self) -> int:
+        return sum(wire.delay for wire in self.wires)
+
+
+class Routes:
+    """``owners`` maps each output to its block."""
+
+    def __init__(self, parts: Iterable[Part]) -> None:
+        self.owners: dict[str, Part] = {}
+        self._wires: dict[str, Wire] = {}
+        for part in parts:
+            self.owners |= dict.fromkeys(part.signals(part.block.outputs), part)
+            for port, feed in part.inputs.items():
+                if isinstance(feed, Wire):
+                    self._wires[f"{part.name}.{port}"] = feed
+
+    def of(self, signal: str) -> Route:
+        """Return the route of what a check that names ``signal`` would read."""
+        steps: list[Passage | Wire] = []
+        readers: set[str] = set()
+        reader, is_true = "", False
+        while True:
+            port, view = port_of(signal), view_of(signal)
+            is_true |= view == ".true"
+            if not is_true and (view or (reader and port in self.owners)):
+                steps.append(Passage(port, "" if view else reader))
+            if port not in self._wires or port in readers:  # Delayed inputs may make a ring.
+                return Route(port, tuple(reversed(steps)))
+            readers.add(reader := port)
+            steps.append(wire := self._wires[port])
+            signal = wire.signal
+
+    def into(self, part: Part) -> dict[str, Route]:
+        """Return the route of what the block is given, for each input that is wired."""
+        names = part.signals(part.block.inputs)
+        return {name: self.of(f"{name}.seen") for name in names if name in self._wires}
