@@ -194,6 +194,7 @@ class Loop:
 
     def snapshot(self) -> Snapshot:
         """Copy the state. A device, or a block that cannot be copied, is refused by name."""
+        self._writer.audit()
         return Snapshot(self.time, SavedSystem(self._system), self._writer.lineage, self._writer)
 
     def restore(self, snapshot: Snapshot) -> None:

@@ -16,7 +16,7 @@ class CheckMonitor:
     """Whatever was not seen in full is not a pass: a missing sample, or a window cut short."""
 
     def __init__(self, check: Check, place: Place, signals: Signals, now: Timebase) -> None:
-        self._check, self._values, self._now = check, signals.values, now
+        self.check, self._values, self._now = check, signals.values, now
         self._slot = signals.find(check.signal, (*place, "signal"))
         key, reference = check.reference()
         if isinstance(reference, str):
@@ -32,21 +32,26 @@ class CheckMonitor:
         if self._first <= self._now.tick < self._end:
             values = self._values
             value, reference = values[self._slot], values[self._reference]
-            if math.isfinite(value - reference) or self._check.tolerates_missing:
-                self._check.observe(values[TIME], value, reference)
+            if math.isfinite(value - reference) or self.check.tolerates_missing:
+                self.check.observe(values[TIME], value, reference)
             elif self._missing is None:
-                culprit = self._check.reference()[1] if math.isfinite(value) else self._check.signal
+                culprit = self.check.reference()[1] if math.isfinite(value) else self.check.signal
                 self._missing = values[TIME], culprit
 
+    @property
+    def ticks(self) -> range:
+        """The ticks of its window that have run."""
+        return range(self._first, min(self._end, self._now.tick))
+
     def verdict(self) -> CheckResult:
-        check = self._check
+        check = self.check
         kind = next(name for name, cls in CHECKS.items() if cls is type(check))
         result = partial(CheckResult, check.name, kind, check.signal)
         if self._missing:
             time, culprit = self._missing
             return result(False, f"{culprit} was missing or infinite at {time:g} s", time=time)
         try:
-            if min(self._end, self._now.tick) <= self._first:
+            if not self.ticks:
                 raise Unmeasurable(f"the run has no tick in its window, from {check.from_:g} s")
             found = check.judge(self._unit)
             passed = found.met and found.margin >= 0

@@ -22,6 +22,13 @@ class Finding(NamedTuple):
     met: bool = True
 
 
+class Weakness(NamedTuple):
+    """Why a check's pass says little, to follow the check's name, and what to do about it."""
+
+    cause: str
+    remedy: str
+
+
 class Unmeasurable(Exception):
     """The run gave a check nothing to judge, which is never a pass."""
 
@@ -59,6 +66,19 @@ class Check(ABC):
     def reference(self) -> tuple[str, str | float]:
         """Return the key, and the signal or number, that `observe` gets beside the signal."""
         return "signal", 0.0
+
+    @property
+    def judged(self) -> list[str]:
+        """The signal, and any other that it is held against."""
+        key, reference = self.reference()
+        return [
+            self.signal,
+            *([reference] if key == "target" and isinstance(reference, str) else []),
+        ]
+
+    def weakness(self) -> Weakness | None:
+        """Say what a check of this kind, which has passed, may have missed."""
+        return None
 
     def levels(self) -> tuple[float | None, ...]:
         """Return the limits that are values of the signal itself, for a report to draw."""
@@ -160,6 +180,13 @@ class Settling(_ErrorCheck):
         when = self.from_ + min(taken, self.within)
         return Finding(taken, self.within, self.within - taken, when, "s", message)
 
+    def weakness(self) -> Weakness | None:
+        stay = self._last - self._settled_at
+        if stay >= 0.1 * (self._settled_at - self.from_):
+            return None
+        cause = f"saw {self.signal} stay in its band for only the last {stay + self.period:g} s"
+        return Weakness(cause, "Lengthen the window or the run, to show that it has settled.")
+
 
 @dataclass(kw_only=True)
 class _Limited(Check):
@@ -200,6 +227,12 @@ class Overshoot(_Limited, _ErrorCheck):
         if not self._step:
             raise Unmeasurable("the window starts on target: set from to the time of the step")
         return self._finding("overshoot", 100 * max(self._peak, 0), "%")
+
+    def weakness(self) -> Weakness | None:
+        if self._peak > -0.5:
+            return None
+        cause = f"found no overshoot because {self.signal} never came halfway to its target"
+        return Weakness(cause, "Find why the loop is so slow, or lengthen the window.")
 
 
 @dataclass(kw_only=True)
@@ -271,6 +304,10 @@ class Response(Check):
     _met_since: float | None = _state(None)
     _slowest: tuple[float, float] | None = _state(None)
     _last: float = _state(math.nan)
+    _previous: float = _state(math.nan)
+    _due: float = _state(math.inf)
+    _lost_at: float | None = _state(None)
+    was_always_met: bool = _state(True)
 
     tolerates_missing = True  # Recovery from a dropout is a fair thing to ask for.
 
@@ -288,6 +325,13 @@ class Response(Check):
         self._last = time
         if self._fires(reference) and self._asked_at is None:
             self._asked_at = time
+            was_met = self._answer.holds(self._previous)
+            self._due = time + self.within - 1e-6 * self.period if was_met else math.inf
+            self.was_always_met &= bool(was_met)
+        self._previous = value
+        if time >= self._due:
+            self._due = math.inf
+            self._lost_at = time if self._answer.holds(value) is False else self._lost_at
         if self._asked_at is None or not self._answer.holds(value):
             self._met_since = None
             return
@@ -318,6 +362,15 @@ class Response(Check):
         message = f"{outcome} after {taken:g} s, limit {self.within:g} s"
         when = asked_at + min(taken, self.within)
         return Finding(taken, self.within, margin, when, "s", message, answered)
+
+    def weakness(self) -> Weakness | None:
+        if self._lost_at is None:
+            return None
+        cause = (
+            f"passed on {self._answer}, which held before its trigger and no longer did at "
+            f"{self._lost_at:g} s, when the time was up"
+        )
+        return Weakness(cause, "To time a recovery, use a settling check, or give a longer hold.")
 
 
 CHECKS: dict[str, type[Check]] = {

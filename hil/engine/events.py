@@ -27,6 +27,7 @@ class Event:
     set: Mapping[str, float] = field(default_factory=dict)
     ramp: Mapping[str, float] = field(default_factory=dict)
     over: float | None = None
+    has_fired: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         if (self.at is None) == (self.when is None):
@@ -109,6 +110,7 @@ class Setter:
             self._ramps.pop(stopped, None)
 
     def fire(self, event: Event) -> None:
+        event.has_fired = True
         self._log.add("event", event.name, str(event), set=event.set, ramp=event.ramp)
         try:
             for name, value in event.set.items():

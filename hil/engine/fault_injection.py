@@ -37,6 +37,7 @@ class FaultInjector:
         if self._log.now.time < fault.until:
             if fault.when:
                 fault.at = self._log.now.time
+            fault.has_begun = True
             self._switch(fault, True)
 
     def end(self, fault: Fault) -> None:

@@ -15,7 +15,11 @@ from hil.engine.conditions import When
 
 @dataclass(kw_only=True)
 class Fault(ABC):
-    """Acts on ``signal`` from time ``at``, or from ``when`` a level is met, up to ``until``."""
+    """Acts on ``signal`` from time ``at``, or from ``when`` a level is met, up to ``until``.
+
+    ``acted_at`` is when it first changed a sample. One that ``can_hide_errors`` may make a signal
+    look better than it is, which a fault that only adds scatter or gaps cannot.
+    """
 
     signal: str
     name: str = ""
@@ -23,6 +27,11 @@ class Fault(ABC):
     when: When | None = None
     until: float = math.inf
     active: bool = field(default=False, init=False)
+    has_begun: bool = field(default=False, init=False)
+    has_sample: bool = field(default=False, init=False)
+    acted_at: float | None = field(default=None, init=False)
+
+    can_hide_errors = True
 
     def __post_init__(self) -> None:
         require_not_negative(at=self.at)
@@ -42,6 +51,13 @@ class Fault(ABC):
     @abstractmethod
     def apply(self, value: float, time: float) -> float:
         """Return what readers get in place of ``value`` while the fault is active."""
+
+    def apply_and_note(self, value: float, time: float) -> float:
+        """`apply`, for a fault that has yet to change a sample."""
+        self.has_sample, seen = True, self.apply(value, time)
+        if seen != value and not (math.isnan(seen) and math.isnan(value)):
+            self.acted_at = time
+        return seen
 
     def watch(self, value: float) -> None:  # noqa: B027 (most kinds have no memory)
         """See a sample pass while the fault is not active."""
@@ -96,6 +112,8 @@ class Dropout(Fault):
     rng: np.random.Generator
     chance: float = 1.0
 
+    can_hide_errors = False
+
     def validate(self) -> None:
         _require_probability(self.chance)
 
@@ -110,6 +128,8 @@ class Spikes(Fault):
     rng: np.random.Generator
     size: float
     chance: float = 0.01
+
+    can_hide_errors = False
 
     def validate(self) -> None:
         _require_probability(self.chance)
@@ -127,6 +147,8 @@ class Noise(Fault):
 
     rng: np.random.Generator
     sigma: float
+
+    can_hide_errors = False
 
     def validate(self) -> None:
         require_not_negative(sigma=self.sigma)

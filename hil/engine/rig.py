@@ -114,6 +114,10 @@ class Part:
         return bool(takes_commands and self.equipment and self.equipment.is_connected)
 
     @property
+    def is_chart(self) -> bool:
+        return self.section == "charts" or "alarm" in self.block.outputs
+
+    @property
     def parameters(self) -> Sequence[str]:
         return getattr(self.block, "parameters", ())
 
@@ -147,6 +151,10 @@ class Rig:
     checks: Sequence[Check] = ()
     resource_holders: Mapping[str, Any] = field(default_factory=dict)
     interactive: bool = False
+
+    @property
+    def plants(self) -> list[Part]:
+        return [part for part in self.parts if part.section == "plants"]
 
     @property
     def devices(self) -> dict[str, Equipment]:

@@ -1,6 +1,6 @@
 """Follows a signal back along its wires, to the port where it starts."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,10 +38,24 @@ class Route:
         return sum(wire.delay for wire in self.wires)
 
 
+class Feed(NamedTuple):
+    """``input`` of ``plant`` comes from ``upstream``, whose output leaves by ``route``.
+
+    ``entry`` is the route's last leg. The two differ if the signal goes through other blocks.
+    """
+
+    plant: Part
+    input: str
+    upstream: Part
+    route: Route
+    entry: Route
+
+
 class Routes:
     """``owners`` maps each output to its block."""
 
-    def __init__(self, parts: Iterable[Part]) -> None:
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self._parts = parts
         self.owners: dict[str, Part] = {}
         self._wires: dict[str, Wire] = {}
         for part in parts:
@@ -70,3 +84,33 @@ class Routes:
         """Return the route of what the block is given, for each input that is wired."""
         names = part.signals(part.block.inputs)
         return {name: self.of(f"{name}.seen") for name in names if name in self._wires}
+
+    def behind(self, starts: Iterable[Route], through: Container[str]) -> Iterator[Route]:
+        """Yield ``starts``, and go on up the inputs of any block whose output is in ``through``."""
+        pending, visited = list(starts), set()
+        while pending:
+            yield (route := pending.pop())
+            if route.source in through and (part := self.owners[route.source]).name not in visited:
+                visited.add(part.name)
+                pending += self.into(part).values()
+
+    def between_plants(self) -> Iterator[Feed]:
+        """Yield each way in which one simulated plant feeds another with no controller between.
+
+        A plant that feeds itself through filters is taken to be controlled by them.
+        """
+        filtered = {n for n, part in self.owners.items() if part.section in ("sources", "filters")}
+        for plant in filter(_is_simulated_plant, self._parts):
+            for name, entry in self.into(plant).items():
+                for route in self.behind([entry], filtered):
+                    owner = self.owners.get(route.source)
+                    if (
+                        owner
+                        and _is_simulated_plant(owner)
+                        and (owner is not plant or route is entry)
+                    ):
+                        yield Feed(plant, name, owner, route, entry)
+
+
+def _is_simulated_plant(part: Part) -> bool:
+    return part.section == "plants" and not part.equipment

@@ -56,6 +56,10 @@ class RunWriter:
         finally:
             self._hand_over()
 
+    def audit(self) -> None:
+        """Bring the audit up to date, for a snapshot, without ending the batch."""
+        self._system.audit.take(bytes(self.rows), self.tick)
+
     def branch(self, system: System, past: Lineage) -> None:
         """Go on with ``system``, a copy from the timeline ``past``. Flush before making it."""
         self._system, self.tick = system, system.now.tick
@@ -73,7 +77,7 @@ class RunWriter:
         if unsafe:
             status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *unsafe]))
         checks = [monitor.verdict() for monitor in self._system.monitors]
-        doubts = self._system.doubts()
+        doubts = self._system.audit.doubts()
         holds = all(check.passed for check in checks) and not any(d.fails for d in doubts)
         blocks = {part.name: part.block for part in self._system.rig.parts}
         conclusion = {
@@ -91,7 +95,8 @@ class RunWriter:
 
     def _hand_over(self) -> None:
         signals = self._system.signals
-        table = np.frombuffer(bytes(self.rows)).reshape(-1, len(signals.values))
+        self._system.audit.take(rows := bytes(self.rows), self.tick)
+        table = np.frombuffer(rows).reshape(-1, len(signals.values))
         names = ["time", *signals.recorded]
         columns = dict(zip(names, table.T[[signals.slots[name] for name in names]], strict=True))
         batch = Batch(self.tick, self.lineage, columns, self._entries)

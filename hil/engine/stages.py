@@ -187,10 +187,12 @@ class Tap:
         values = self._values
         value = values[self._true]
         for fault in self._faults:
-            if fault.active:
-                value = fault.apply(value, values[TIME])
-            else:
+            if not fault.active:
                 fault.watch(value)
+            elif fault.acted_at is None:
+                value = fault.apply_and_note(value, values[TIME])
+            else:
+                value = fault.apply(value, values[TIME])
         values[self._seen] = value
 
 

@@ -3,13 +3,13 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 from hil.blocks import first_tick
 from hil.engine.calling import in_port_order
 from hil.engine.check_monitor import CheckMonitor
 from hil.engine.conditions import Condition, When
+from hil.engine.doubts.audit import Audit
 from hil.engine.event_log import Emitter
 from hil.engine.events import Constant, Parameter, Settable, Setter, Trigger
 from hil.engine.fault_injection import Agenda, FaultInjector
@@ -20,7 +20,6 @@ from hil.engine.station import Command, Station
 from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring, in_dependency_order
 from hil.errors import InputError, Place, RigError, suggest
-from hil.recording.result import Doubt
 
 
 class System:
@@ -32,14 +31,14 @@ class System:
     def __init__(self, rig: Rig) -> None:
         self.rig, self.log, self.now = rig, rig.log, rig.log.now
         self._wiring = Wiring(rig)
-        self.signals = self._wiring.signals
+        self.signals, self.routes = self._wiring.signals, self._wiring.routes
         self.faults = FaultInjector(rig.tapped, rig.faults, self.log)
         self._settables: dict[str, Settable] = {}
         self.setter = Setter(self._settables, self.log)
         for part in rig.parts:
             self._add_settables(part)
 
-        plants = [part for part in rig.parts if part.section == "plants"]
+        plants = rig.plants
         self._resting = {
             port_of(feed.signal): u0
             for plant in reversed(plants)
@@ -65,6 +64,7 @@ class System:
             *map(self._advancing, plants),
             Stage("wires", [line.take for line in lines]),
         ]
+        self.audit = Audit(self)
 
     def agenda(self) -> Agenda:
         """Yield what is due at fixed ticks."""
@@ -72,11 +72,6 @@ class System:
             if event.at is not None:
                 yield first_tick(event.at, self.now.period), partial(self.setter.fire, event)
         yield from self.faults.agenda()
-
-    def doubts(self) -> list[Doubt]:
-        """Return why the run so far may say less than it seems to."""
-        doubts = list(self.log.doubts.values())
-        return [replace(doubt, fails=doubt.fails or self.rig.settings.strict) for doubt in doubts]
 
     def settable(self, name: str, place: Place) -> Settable:
         """Return what ``name`` sets, or say why it cannot be set."""

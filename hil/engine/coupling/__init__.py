@@ -1,0 +1,1 @@
+"""Runs continuous plants that are wired to each other as one plant."""

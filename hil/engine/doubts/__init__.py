@@ -1,0 +1,1 @@
+"""Finds the facts that make a verdict say less than it seems to."""

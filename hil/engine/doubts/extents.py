@@ -1,0 +1,30 @@
+"""How far, and how fast, each signal has moved."""
+
+import numpy as np
+
+from hil.linear.arrays import Array
+
+
+class Extents:
+    """The lowest and highest value of each slot, and its largest move from one tick to the next."""
+
+    def __init__(self, count: int) -> None:
+        self.low, self.high, self._jump, self._last = np.full((4, count), np.nan)
+
+    def take(self, columns: Array) -> None:
+        """Add the next ticks, given as a row for each slot. Missing values are passed over."""
+        self.low = np.fmin(self.low, np.fmin.reduce(columns, axis=1))
+        self.high = np.fmax(self.high, np.fmax.reduce(columns, axis=1))
+        with np.errstate(invalid="ignore", over="ignore"):
+            moves = np.abs(np.diff(columns, prepend=self._last[:, None]))
+        self._jump = np.fmax(self._jump, np.fmax.reduce(moves, axis=1))
+        self._last = columns[:, -1].copy()
+
+    def is_still(self, slot: int) -> bool:
+        return bool(self.low[slot] == self.high[slot])
+
+    def pace(self, slot: int) -> float:
+        """Return the largest move in one tick as a share of the range, or 0 if it only rounds."""
+        low, high = self.low.item(slot), self.high.item(slot)
+        has_moved = high - low > 1e-12 * max(abs(low), abs(high))
+        return self._jump.item(slot) / (high - low) if has_moved else 0.0

@@ -1,0 +1,51 @@
+"""Doubts about a check that could hardly have failed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from hil.engine.check_monitor import CheckMonitor
+from hil.engine.checks import Response, Weakness
+from hil.engine.doubts.extents import Extents
+from hil.recording.result import Doubt
+
+if TYPE_CHECKING:
+    from hil.engine.system import System
+
+
+def doubts(system: System, extents: Extents) -> Iterator[Doubt]:
+    for monitor in system.monitors:
+        name, kind = monitor.check.name, "short-check"
+        weakness = _too_short(monitor, system)
+        if not weakness and monitor.verdict().passed:
+            kind, weakness = "weak-check", _idle(monitor, system, extents)
+        if weakness:
+            yield Doubt(kind, name, f"The check '{name}' {weakness.cause}", weakness.remedy)
+
+
+def _too_short(monitor: CheckMonitor, system: System) -> Weakness | None:
+    """The outputs of a block with a longer period are new only at its own samples."""
+    ticks = monitor.ticks
+    owner = system.routes.owners.get(system.routes.of(monitor.check.signal).source)
+    stride = owner.stride if owner else 1
+    if len(ticks) > 1 and ticks[0] // stride != ticks[-1] // stride:
+        return None
+    seen = f"only one sample of {monitor.check.signal}" if ticks else "no tick"
+    return Weakness(f"looked at {seen}", "Widen its window, or lengthen run.duration.")
+
+
+def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness | None:
+    check, slots = monitor.check, system.signals.slots
+    route = system.routes.of(check.signal)
+    owner = system.routes.owners.get(route.source)
+    if len(check.judged) > len({slots[name] for name in check.judged}):
+        cause = f"compares {check.signal} with {check.judged[1]}, which is the same signal"
+        return Weakness(cause, "Name the plant's output as its signal, and the aim as its target.")
+    if not owner and all(extents.is_still(slots[name]) for name in check.judged):
+        cause = f"judges {check.signal}, which is a constant that nothing changed"
+        return Weakness(cause, "Name the output that should follow it.")
+    if isinstance(check, Response) and check.was_always_met and owner and owner.is_chart:
+        cause = f"was met before its trigger: {check.signal} had no need of it"
+        return Weakness(cause, "Find why the chart was alarming already, or move the trigger.")
+    return check.weakness()
