@@ -6,17 +6,43 @@ import contextlib
 import math
 import reprlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.blocks import Emit, ignore
 from hil.errors import RunAborted
 from hil.linear.arrays import Array
 
 _Rates = Callable[[float, Array], ArrayLike]
 
 _TOLERANCES = {"rtol": 1e-10, "atol": 1e-12}
+
+
+class Integrator:
+    """Moves dx/dt = rates(t, x) on, one stretch of time after another."""
+
+    def __init__(
+        self,
+        *,
+        rtol: float | None = None,
+        atol: float | None = None,
+        method: str | None = None,
+        max_step: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        self.rtol, self.atol, self.method, self.max_step = rtol, atol, method, max_step
+        self.emit = emit
+
+    @classmethod
+    def strictest(cls, integrators: Sequence[Integrator]) -> Integrator:
+        """Return a new one for several models joined into one. It emits as the first does."""
+        return cls(emit=integrators[0].emit)
+
+    def advance(self, rates: _Rates, state: ArrayLike, start: float, end: float) -> Array:
+        """Return the state at ``end``."""
+        return integrate(rates, state, start, end)
 
 
 def integrate(rates: _Rates, state: ArrayLike, start: float, end: float) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hil.errors import InputError, suggest
 from hil.linear.arrays import Array, one_each
-from hil.linear.integration import integrate
+from hil.linear.integration import Integrator
 
 # An attribute of one of these names would be taken for part of the block contract.
 _BLOCK_MEMBERS = (
@@ -42,6 +42,7 @@ class NonlinearState:
         self.period = period
         self.params = {**system.params, **(params or {})}
         self.state = one_each("x0", 0.0 if x0 is None else x0, order, "state")
+        self.integrator = Integrator()
         self._tick = 0
 
     def declare_parameters(self, block: Any) -> None:
@@ -81,7 +82,7 @@ class NonlinearState:
         if self.state.size and self.system.dt:
             self.state = update(start, self.state)
         elif self.state.size:
-            self.state = integrate(update, self.state, start, end)
+            self.state = self.integrator.advance(update, self.state, start, end)
         self._tick += 1
 
     @staticmethod
