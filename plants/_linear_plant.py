@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import Emit, Outputs, ignore, numbered
 from hil.linear.arrays import Array, one_each, refusing_overflow
+from hil.linear.dynamics import LinearDynamics, ModelledPlant, feedthrough_warning
 from hil.linear.models import DelayedModel, LinearModel, Tap
-from hil_plants._disturbance import Disturbances, disturbances
+from hil_plants._disturbance import Arma, Disturbances, disturbances
 
 # An output beyond this is called infinite, well before the arithmetic overflows into NaN.
 _DIVERGED = 1e150
 
 
-class LinearPlant:
+class LinearPlant(ModelledPlant):
     """Runs a `DelayedModel` about an operating point, with a queue for each dead time.
 
     A tick is one matrix product on the vector [outputs, state, 1, delayed inputs], from one
@@ -44,7 +45,7 @@ class LinearPlant:
         self._u0 = one_each("u0", u0, len(self.inputs), "input")
         self._y0 = one_each("y0", y0, len(self.outputs), "output")
         self.u0: Outputs = self._u0.item() if self._u0.size == 1 else tuple(self._u0.tolist())
-        state = one_each("x0", x0, len(model.a), "state")
+        self._x0 = state = one_each("x0", x0, len(model.a), "state")
         self._model = delay_feedthrough(model)
         if added := self._model.taps[len(model.taps) :]:
             warn_of_feedthrough([self.inputs[tap.input] for tap in added], emit)
@@ -61,8 +62,8 @@ class LinearPlant:
         self._spare = np.zeros_like(self._now)
         self._is_plain = len(self.outputs) == 1 and not self._disturbances
         self._has_diverged = False
-        self._measured: Outputs = math.nan
-        self._read_outputs()
+        self._upsets = self._drawn()
+        self._measured = self._read(first.tolist())
 
     def measure(self) -> Outputs:
         return self._measured
@@ -82,7 +83,8 @@ class LinearPlant:
         if self._is_plain and -_DIVERGED < (output := following.item(0)) < _DIVERGED:
             self._measured = output
         else:
-            self._read_outputs()
+            self._upsets = self._drawn()
+            self._measured = self._read(following[: len(self.outputs)].tolist())
 
     def linearise(self) -> LinearModel:
         """Return exactly what is simulated, less the disturbances."""
@@ -90,15 +92,25 @@ class LinearPlant:
             u0=self._u0, y0=self._y0, inputs=self.inputs, outputs=self.outputs
         )
 
-    def _read_outputs(self) -> None:
-        values = self._now[: len(self.outputs)].tolist()
-        for place, disturbance in enumerate(self._disturbances):
-            values[place] += disturbance.draw()
+    def dynamics(self) -> LinearDynamics | None:
+        origin = self._model.origin
+        return origin and LinearDynamics(origin, self._x0, self._u0, self._y0)
+
+    def readings(self, outputs: list[float]) -> Outputs:
+        self._measured, self._upsets = self._read(outputs), self._drawn()
+        return self._measured
+
+    def _drawn(self) -> list[float]:
+        return list(map(Arma.draw, self._disturbances))
+
+    def _read(self, values: list[float]) -> Outputs:
+        for place, noise in enumerate(self._upsets):
+            values[place] += noise
         if math.hypot(*values) >= _DIVERGED:
             self._has_diverged = True
             largest = max(map(abs, values))
             values = [value * math.inf if abs(value) == largest else math.nan for value in values]
-        self._measured = values[0] if len(values) == 1 else tuple(values)
+        return values[0] if len(values) == 1 else tuple(values)
 
 
 def delay_feedthrough(model: DelayedModel) -> DelayedModel:
@@ -115,11 +127,7 @@ def delay_feedthrough(model: DelayedModel) -> DelayedModel:
 
 
 def warn_of_feedthrough(inputs: Sequence[str], emit: Emit) -> None:
-    emit(
-        "warning",
-        f"direct feedthrough from {', '.join(inputs)} acts on the previous tick's input, "
-        "because plants are measured before controllers step",
-    )
+    emit("warning", feedthrough_warning(inputs))
 
 
 def _tick_matrix(model: DelayedModel, y0: Array) -> tuple[Array, list[Tap]]:

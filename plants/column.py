@@ -86,8 +86,9 @@ class Column(LinearPlant):
             delay=60 * dead_time,
         )
         taps = tuple(Tap(path % len(_FLOWS), ticks) for path, ticks in paths.taps)
+        flows = tuple(range(len(_FLOWS))) * len(_COMPOSITIONS)
         super().__init__(
-            replace(paths, taps=taps),
+            replace(paths, taps=taps, origin=paths.origin and paths.origin._replace(inputs=flows)),
             u0=list(_FLOWS.values()),
             y0=list(_COMPOSITIONS.values()),
             inputs=list(_FLOWS),

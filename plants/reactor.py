@@ -1,5 +1,6 @@
 """The exothermic stirred-tank reactor of Henson and Seborg."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
@@ -14,6 +15,7 @@ from hil.blocks import Picture, require_not_negative, require_positive
 from hil.errors import suggest
 from hil.linear import LinearModel
 from hil.linear.arrays import refusing_overflow
+from hil.linear.dynamics import ModelledPlant, NonlinearDynamics
 from hil.linear.integration import integrate
 from hil_plants._symbols import Shapes, transmitter, valve
 
@@ -66,7 +68,7 @@ class _State(TypedDict):
     concentration: float
 
 
-class Reactor:
+class Reactor(ModelledPlant):
     """A cooled stirred-tank reactor with an exothermic first-order reaction, which can ignite.
 
         dT/dt = q/V (Tf − T) + (−ΔH)/(ρ Cp) k C + UA/(V ρ Cp) (coolant − T)
@@ -125,6 +127,17 @@ class Reactor:
             steps *= 3
         final = integrate(lambda _, x: rates(*x.tolist()), state, 0.0, period)
         self._state = (final.item(0), final.item(1))
+
+    def dynamics(self) -> NonlinearDynamics:
+        now, start = copy.copy(self), np.array(self._start)
+        return NonlinearDynamics(
+            lambda time, state, inputs: now._rates(*inputs)(*state.tolist()),
+            lambda time, state, inputs: state.tolist(),
+            x0=start,
+            u0=np.array([self.u0], dtype=float),
+            y0=start,
+            feedthrough=np.zeros((2, 1), dtype=bool),
+        )
 
     def linearise(self) -> LinearModel:
         """Return the model about the starting state, whose states are the two outputs."""

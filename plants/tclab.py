@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from hil.blocks import require_finite, require_not_negative
+from hil.linear.arrays import Array
+from hil.linear.dynamics import ModelledPlant, NonlinearDynamics
 from hil.linear.models import LinearModel
 
 __all__ = ["Tclab"]
@@ -15,8 +18,13 @@ _USUAL_POWER = np.array([200.0, 100.0])
 _LOSS, _COUPLING, _SENSOR = 1 / 20, 1 / 100, 1 / 140  # 1/s
 _HEATING = 1 / 5720  # K/s for each unit of P·Q
 
+_BOTH = np.eye(2)
+_HEATERS = _COUPLING * _BOTH[::-1] - (_LOSS + _COUPLING) * _BOTH
+_A = np.block([[_HEATERS, 0 * _BOTH], [_SENSOR * _BOTH, -_SENSOR * _BOTH]])
+_B = np.eye(4, 2) * _HEATING * _USUAL_POWER
 
-class Tclab:
+
+class Tclab(ModelledPlant):
     """The thermal model of the Temperature Control Lab, with the ports of the real board.
 
         dH1/dt = P1·Q1/5720 + (ambient − H1)/20 − (H1 − H2)/100,    dT1/dt = (H1 − T1)/140
@@ -46,35 +54,56 @@ class Tclab:
         self.u0 = (0.0, 0.0, *_USUAL_POWER.tolist())
         self._noise, self._resolution = noise, resolution
         self._rng = rng or np.random.default_rng(0)
-        both = np.eye(2)
-        heaters = _COUPLING * both[::-1] - (_LOSS + _COUPLING) * both
         self._model = LinearModel.from_continuous(
-            np.block([[heaters, 0 * both], [_SENSOR * both, -_SENSOR * both]]),
-            np.eye(4, 2) * _HEATING * _USUAL_POWER,
+            _A,
+            _B,
             np.eye(2, 4, 2),
             period=period,
             y0=ambient,
             inputs=self.inputs[:2],
             outputs=self.outputs,
         )
-        self._state = np.full(4, float(ambient))
-        self._read()
+        self._start = self._state = np.full(4, float(ambient))
+        self._draws = self._rng.standard_normal(2)
+        self._readings = self._read(self._state[2:])
 
     def measure(self) -> list[float]:
         return self._readings
 
     def advance(self, q1: float = 0.0, q2: float = 0.0, p1: float = 200, p2: float = 100) -> None:
-        drive = np.clip([q1, q2], 0, 100) * np.clip([p1, p2], 0, 255) / _USUAL_POWER
-        rise = self._model.a @ (self._state - self.ambient) + self._model.b @ drive
+        rise = self._model.a @ (self._state - self.ambient) + self._model.b @ _drive(
+            (q1, q2, p1, p2)
+        )
         self._state = self.ambient + rise
-        self._read()
+        self._draws = self._rng.standard_normal(2)
+        self._readings = self._read(self._state[2:])
+
+    def dynamics(self) -> NonlinearDynamics:
+        ambient = self.ambient
+        return NonlinearDynamics(
+            lambda time, state, inputs: _A @ (state - ambient) + _B @ _drive(inputs),
+            lambda time, state, inputs: state[2:].tolist(),
+            x0=self._start,
+            u0=np.array(self.u0),
+            y0=self._start[2:],
+            feedthrough=np.zeros((2, 4), dtype=bool),
+        )
+
+    def readings(self, outputs: list[float]) -> list[float]:
+        self._readings, self._draws = self._read(np.array(outputs)), self._rng.standard_normal(2)
+        return self._readings
 
     def linearise(self) -> LinearModel:
         """Return the model from Q1 and Q2 at the usual power, about the first ambient."""
         return self._model
 
-    def _read(self) -> None:
-        readings = (self._state[2:] + self._noise * self._rng.standard_normal(2)).tolist()
+    def _read(self, temperatures: Array) -> list[float]:
+        readings: list[float] = (temperatures + self._noise * self._draws).tolist()
         if step := self._resolution:
-            readings = [step * math.floor(reading / step) for reading in readings]
-        self._readings: list[float] = readings
+            return [step * math.floor(reading / step) for reading in readings]
+        return readings
+
+
+def _drive(inputs: Sequence[float]) -> Array:
+    """Return each heater's Q, scaled from its P to the usual power."""
+    return np.asarray(np.clip(inputs[:2], 0, 100) * np.clip(inputs[2:], 0, 255) / _USUAL_POWER)

@@ -30,6 +30,12 @@ class EventLog:
             doubt = Doubt("block", source, f"{source}: {message}", remedy, self.now.time)
             self.doubts.setdefault(source, doubt)
 
+    def withdraw(self, source: str, message: str) -> None:
+        """Drop what a block said as it was built, if its place in the rig makes that untrue."""
+        self._entries = [
+            e for e in self._entries if (e["source"], e["message"]) != (source, message)
+        ]
+
     def take(self) -> list[Entry]:
         """Return the entries that are new since the last call."""
         fresh = self._entries[self._taken :]

@@ -18,7 +18,8 @@ class Fault(ABC):
     """Acts on ``signal`` from time ``at``, or from ``when`` a level is met, up to ``until``.
 
     ``acted_at`` is when it first changed a sample. One that ``can_hide_errors`` may make a signal
-    look better than it is, which a fault that only adds scatter or gaps cannot.
+    look better than it is, which a fault that only adds scatter or gaps cannot. One that
+    ``is_linear`` is told exactly, between two samples, by its `slope`.
     """
 
     signal: str
@@ -32,6 +33,7 @@ class Fault(ABC):
     acted_at: float | None = field(default=None, init=False)
 
     can_hide_errors = True
+    is_linear = True
 
     def __post_init__(self) -> None:
         require_not_negative(at=self.at)
@@ -44,6 +46,11 @@ class Fault(ABC):
     @property
     def type(self) -> str:
         return self.__class__.__name__.lower()
+
+    @property
+    def slope(self) -> float:
+        """How far what readers get moves, until the next sample, for each unit of the value."""
+        return float(self.is_linear)
 
     def validate(self) -> None:  # noqa: B027 (most kinds have nothing to check)
         """Refuse the keys of this kind of fault if they make no sense."""
@@ -79,6 +86,10 @@ class Gain(Fault):
 
     factor: float
 
+    @property
+    def slope(self) -> float:
+        return self.factor
+
     def apply(self, value: float, time: float) -> float:
         return value * self.factor
 
@@ -98,6 +109,10 @@ class Stuck(Fault):
     """Freezes at ``value``, or else at the reading with which the fault begins."""
 
     value: float | None = None
+
+    @property
+    def slope(self) -> float:
+        return 0.0
 
     def apply(self, value: float, time: float) -> float:
         if self.value is None and not math.isnan(value):
@@ -168,6 +183,8 @@ class Delay(Fault):
     delay: float
     _history: deque[float] = field(default_factory=deque, init=False)
 
+    is_linear = False
+
     def validate(self) -> None:
         require_not_negative(delay=self.delay)
         self._history = deque(maxlen=first_tick(self.delay, self.period) + 1)
@@ -186,6 +203,8 @@ class Quantisation(Fault):
 
     step: float
 
+    is_linear = False
+
     def validate(self) -> None:
         require_positive(step=self.step)
 
@@ -199,6 +218,13 @@ class Saturation(Fault):
 
     min: float = -math.inf
     max: float = math.inf
+    _is_within: bool = field(default=True, init=False)
+
+    is_linear = False
+
+    @property
+    def slope(self) -> float:
+        return float(self._is_within)
 
     def validate(self) -> None:
         if math.isinf(self.min) and math.isinf(self.max):
@@ -207,6 +233,7 @@ class Saturation(Fault):
             raise ValueError("min must not be above max")
 
     def apply(self, value: float, time: float) -> float:
+        self._is_within = self.min <= value <= self.max
         return self.min if value < self.min else self.max if value > self.max else value
 
 
@@ -221,6 +248,8 @@ class Stiction(Fault):
     band: float
     jump: float | None = None
     _position: float = field(default=math.nan, init=False)
+
+    is_linear = False
 
     def validate(self) -> None:
         require_positive(band=self.band)

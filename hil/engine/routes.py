@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hil.engine.rig import Part, Wire
 from hil.engine.signals import port_of, view_of
+from hil.linear.dynamics import Junction
 
 
 class Passage(NamedTuple):
@@ -20,10 +21,14 @@ class Passage(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """The way from ``source``, an output or a constant, through ``steps`` in their order."""
+    """The way from ``source``, an output or a constant, through ``steps`` in their order.
+
+    ``weight`` is what the sums on the way, if it was followed through any, multiply it by.
+    """
 
     source: str
     steps: tuple[Passage | Wire, ...]
+    weight: float = 1.0
 
     @property
     def passages(self) -> list[Passage]:
@@ -39,9 +44,9 @@ class Route:
 
 
 class Feed(NamedTuple):
-    """``input`` of ``plant`` comes from ``upstream``, whose output leaves by ``route``.
+    """``input`` of ``plant`` comes from ``upstream`` by ``route``, whose last leg is ``entry``.
 
-    ``entry`` is the route's last leg. The two differ if the signal goes through other blocks.
+    If a block other than a sum lies between them, ``route`` stops short, and ``through`` names it.
     """
 
     plant: Part
@@ -49,6 +54,7 @@ class Feed(NamedTuple):
     upstream: Part
     route: Route
     entry: Route
+    through: str = ""
 
 
 class Routes:
@@ -97,19 +103,31 @@ class Routes:
     def between_plants(self) -> Iterator[Feed]:
         """Yield each way in which one simulated plant feeds another with no controller between.
 
-        A plant that feeds itself through filters is taken to be controlled by them.
+        A plant that feeds itself through sums or filters is taken to be controlled by them.
         """
         filtered = {n for n, part in self.owners.items() if part.section in ("sources", "filters")}
         for plant in filter(_is_simulated_plant, self._parts):
             for name, entry in self.into(plant).items():
-                for route in self.behind([entry], filtered):
-                    owner = self.owners.get(route.source)
-                    if (
-                        owner
-                        and _is_simulated_plant(owner)
-                        and (owner is not plant or route is entry)
-                    ):
-                        yield Feed(plant, name, owner, route, entry)
+                for term in self._terms(entry, plant.stride):
+                    for route in self.behind([term], filtered):
+                        owner = self.owners.get(route.source)
+                        is_own = owner is plant and route is not entry
+                        if owner and _is_simulated_plant(owner) and not is_own:
+                            through = "" if route is term else self.owners[term.source].name
+                            yield Feed(plant, name, owner, route, entry, through)
+
+    def _terms(self, route: Route, stride: int, passed: tuple[str, ...] = ()) -> Iterator[Route]:
+        """Follow a route back through sums with this stride, to each thing that they add up."""
+        part = self.owners.get(route.source)
+        is_sum = part and isinstance(part.block, Junction) and part.section != "controllers"
+        weights = part.block.weights() if part and is_sum and part.stride == stride else None
+        if not (part and weights) or part.name in passed:
+            yield route
+            return
+        for name, weight in zip(part.signals(part.block.inputs), weights, strict=True):
+            leg = self.of(f"{name}.seen")
+            whole = Route(leg.source, leg.steps + route.steps, weight * route.weight)
+            yield from self._terms(whole, stride, (*passed, part.name))
 
 
 def _is_simulated_plant(part: Part) -> bool:

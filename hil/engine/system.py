@@ -3,12 +3,15 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from hil.blocks import first_tick
 from hil.engine.calling import in_port_order
 from hil.engine.check_monitor import CheckMonitor
 from hil.engine.conditions import Condition, When
+from hil.engine.coupling.group import Group
+from hil.engine.coupling.links import grouped, sort_feeds
 from hil.engine.doubts.audit import Audit
 from hil.engine.event_log import Emitter
 from hil.engine.events import Constant, Parameter, Settable, Setter, Trigger
@@ -45,6 +48,12 @@ class System:
             for feed, u0 in zip(plant.inputs.values(), plant.resting, strict=True)
             if isinstance(feed, Wire)
         }
+        self.followed_feeds, self.held_feeds = sort_feeds(self.routes)
+        self.groups = [
+            Group(feeds, self.signals, self.faults.taps, self.log)
+            for feeds in grouped(self.followed_feeds)
+        ]
+        self._members = {each.part.name: each for group in self.groups for each in group.members}
         stepping = [self._stepping(part) for part in rig.parts if part.section != "plants"]
         taps = [tap for part in rig.parts for tap in self._taps(part)]
         lines = self._wiring.delay_lines
@@ -55,6 +64,7 @@ class System:
         self.before_recording = [
             Stage("events", list(self._event_calls())),
             Stage("wires", [line.give for line in lines]),
+            *(self._jointly(group, group.measure) for group in self.groups),
             *map(self._measuring, plants),
             *in_dependency_order([*stepping, *taps]),
             Stage("checks", [monitor.run for monitor in self.monitors]),
@@ -62,6 +72,7 @@ class System:
         self.after_recording = [
             Stage("trips", list(self._trip_calls())),
             *map(self._advancing, plants),
+            *(self._jointly(group, group.advance) for group in self.groups),
             Stage("wires", [line.take for line in lines]),
         ]
         self.audit = Audit(self)
@@ -115,14 +126,19 @@ class System:
             calls = [Every(part.stride, calls, self.now).run]
         return Stage(f"{part.section}.{part.name}", calls, reads, writes)
 
+    def _jointly(self, group: Group, call: Callable[[], None]) -> Stage:
+        return replace(self._stage(group.members[0].part, [call]), owner=group.owner)
+
     def _measuring(self, plant: Part) -> Stage:
         outputs = self._wiring.true(plant, plant.block.outputs)
         emit = None if plant.equipment else Emitter(self.log, plant.name)
-        return self._stage(plant, [Measure(plant.block, self.signals.values, outputs, emit).run])
+        block = self._members.get(plant.name, plant.block)
+        return self._stage(plant, [Measure(block, self.signals.values, outputs, emit).run])
 
     def _advancing(self, plant: Part) -> Stage:
         values, inputs = self.signals.values, self._wiring.seen(plant, plant.block.inputs)
-        advance = in_port_order(plant.block.advance, plant.block.inputs)
+        block = self._members.get(plant.name, plant.block)
+        advance = in_port_order(block.advance, plant.block.inputs)
         if plant.real_time:  # What a missing command means for real equipment is its own affair.
             return self._stage(plant, [Call(advance, values, inputs).run])
         return self._stage(plant, [Advance(advance, values, inputs, plant.resting).run])

@@ -4,9 +4,10 @@ import operator
 from collections.abc import Sequence
 
 from hil.blocks import numbered, require_finite, require_not_negative, wrapped
+from hil.linear.dynamics import Junction
 
 
-class Sum:
+class Sum(Junction):
     """A weighted sum of signals: y = Σ gains[i]·u[i] + offset.
 
     ``wrap = 360`` reduces the sum to ±180, as a difference of headings needs.
@@ -28,3 +29,6 @@ class Sum:
     def step(self, *inputs: float) -> float:
         total: float = sum(map(operator.mul, self._gains, inputs), self._offset)
         return wrapped(total, self._wrap) if self._wrap else total
+
+    def weights(self) -> Sequence[float] | None:
+        return None if self._wrap else self._gains

@@ -1,1 +1,1 @@
-"""Runs continuous plants that are wired to each other as one plant."""
+"""Solves continuous plants that feed each other as one continuous plant."""

@@ -46,8 +46,9 @@ class Audit:
         yield from self._missing.doubts(self._ticks)
         yield from faulted.plants(rig, system.routes)
         yield from faulted.checks(rig, system.routes)
-        yield from couplings.held_wires(system, self._extents)
         if self._ticks >= rig.settings.ticks:  # Until then, what has not happened still may.
+            yield from couplings.held_wires(system, self._extents)
+            yield from couplings.dead_times(system, self._extents)
             yield from idle.faults(rig, system.routes)
             yield from idle.events(rig)
             yield from idle.controllers(system, self._extents)

@@ -23,8 +23,11 @@ class Extents:
     def is_still(self, slot: int) -> bool:
         return bool(self.low[slot] == self.high[slot])
 
-    def pace(self, slot: int) -> float:
-        """Return the largest move in one tick as a share of the range, or 0 if it only rounds."""
+    def range(self, slot: int) -> float:
+        """Return how far a signal has ranged, or 0 if that is only by rounding."""
         low, high = self.low.item(slot), self.high.item(slot)
-        has_moved = high - low > 1e-12 * max(abs(low), abs(high))
-        return self._jump.item(slot) / (high - low) if has_moved else 0.0
+        return high - low if high - low > 1e-12 * max(abs(low), abs(high)) else 0.0
+
+    def pace(self, slot: int) -> float:
+        """Return the largest move in one tick, as a share of the range."""
+        return self._jump.item(slot) / size if (size := self.range(slot)) else 0.0

@@ -15,7 +15,7 @@ def plants(rig: Rig, routes: Routes) -> Iterator[Doubt]:
     faults = _by_port(rig.faults)
     for feed in routes.between_plants() if faults else ():
         for port, reader in feed.route.passages:
-            if reader and port in faults:
+            if reader and port == feed.route.source and port in faults:
                 yield Doubt(
                     "faulted-feed",
                     feed.input,
