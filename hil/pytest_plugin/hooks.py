@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from hil.pytest_plugin.rootdir import refuse_misread_paths
+
 if TYPE_CHECKING:
+    from hil.pytest_plugin.port_use import PortUse
     from hil.recording.result import Result
 
 _FOLDERS = pytest.StashKey[list[Path]]()
+_PORT_USE: pytest.StashKey[PortUse] = pytest.StashKey()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -29,9 +33,19 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("hil_rigs", rigs, type="paths")
 
 
+@pytest.hookimpl(tryfirst=True)  # A conftest.py may not even load without the settings.
+def pytest_load_initial_conftests(early_config: pytest.Config, parser: pytest.Parser) -> None:
+    refuse_misread_paths(early_config, parser)
+
+
 def pytest_configure(config: pytest.Config) -> None:
     if config.getoption("hil_port") and config.getoption("tx", None):
         raise pytest.UsageError("Tests that share a device cannot run in parallel. Add -n 0.")
+    if ports := config.getoption("hil_port"):
+        from hil.pytest_plugin.port_use import PortUse
+
+        config.stash[_PORT_USE] = PortUse(ports)
+        config.pluginmanager.register(config.stash[_PORT_USE])
     start = config.invocation_params.dir
     named = [(start / folder).resolve() for folder in config.getoption("hil_rigs")]
     standing = [folder.resolve() for folder in config.getini("hil_rigs")]
@@ -67,7 +81,9 @@ def hil_run(request: pytest.FixtureRequest) -> Callable[..., Result]:
     """
     from hil.pytest_plugin.rigs import Bench
 
-    return Bench(request.config, request.path.parent).run
+    run = Bench(request.config, request.path.parent).run
+    use = request.config.stash.get(_PORT_USE, None)
+    return use.watch(run) if use else run
 
 
 @pytest.fixture
@@ -75,7 +91,10 @@ def hil_port(request: pytest.FixtureRequest) -> str:
     """The port that --hil-port names. The test is skipped without one."""
     ports: list[str] = request.config.getoption("hil_port")
     if len(ports) != 1:
+        if ports:
+            request.config.stash[_PORT_USE].skipped = True
         pytest.skip("it needs one device: name its port with --hil-port")
     from hil.pytest_plugin.rigs import split_port
 
+    request.config.stash[_PORT_USE].unused.clear()
     return split_port(ports[0])[1]
