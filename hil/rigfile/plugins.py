@@ -12,6 +12,8 @@ from types import ModuleType
 from typing import Any
 
 from hil.errors import Place, RigError, own_traceback, suggest
+from hil.rigfile.own_modules import imported_names
+from hil.rigfile.reloading import forget_edited
 
 _added_folders: list[str] = []
 
@@ -63,13 +65,14 @@ def _load(source: str, folder: Path, place: Place) -> ModuleType:
     # A module beside the rig is run as a file, so two rigs can each have a controllers.py.
     path = folder / (source if is_file else f"{source}.py")
     if path.is_file():
-        return _run_file(path.resolve())
+        return _run_file(path.resolve(), folder)
     if is_file:
         files = [file.name for file in path.parent.glob("*.py")]
         remedy = suggest(path.name, files) if files else "Paths start at the rig file's folder."
         raise RigError(place, f"there is no file {path}. {remedy}")
     _make_importable(Path.cwd())
     _make_importable(folder.resolve())
+    forget_edited([source], [folder, Path()])
     try:
         return importlib.import_module(source)
     except ModuleNotFoundError as error:
@@ -80,14 +83,16 @@ def _load(source: str, folder: Path, place: Place) -> ModuleType:
         ) from None
 
 
-def _run_file(path: Path) -> ModuleType:
+def _run_file(path: Path, folder: Path) -> ModuleType:
     """Run the source afresh, so that an edit always counts, under a name that shadows nothing."""
     digest = hashlib.sha256(bytes(path)).hexdigest()[:8]
     module = ModuleType(f"{path.stem}_{digest}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     _make_importable(path.parent)
-    code = compile(decode_source(path.read_bytes()), path, "exec", dont_inherit=True)
+    source = path.read_bytes()
+    code = compile(decode_source(source), path, "exec", dont_inherit=True)
+    forget_edited(imported_names(source, ""), [path.parent, folder, Path()])
     exec(code, vars(module))
     return module
 
