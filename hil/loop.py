@@ -14,6 +14,7 @@ from typing import Any, Self
 from hil.engine.description import describe
 from hil.engine.device_safety import Devices
 from hil.engine.pacing import Pacer
+from hil.engine.rerun import Rerun
 from hil.engine.resources import release_resources
 from hil.engine.run_writer import RunWriter, log_warning
 from hil.engine.schedule import Schedule
@@ -26,7 +27,7 @@ from hil.recording.manifest import new_manifest
 from hil.recording.recorder import MemoryRecorder, Recorder
 from hil.recording.result import Entry, Result
 from hil.recording.run_format import Lineage
-from hil.rigfile.build import build
+from hil.rigfile.build import build, inspecting
 from hil.rigfile.document import Document, RigSource, read_document
 from hil.rigfile.overrides import apply_overrides
 
@@ -70,6 +71,7 @@ class Loop:
     ) -> None:
         document = read_document(rig)
         apply_overrides(document, {**(set or {}), **({} if seed is None else {"run.seed": seed})})
+        again = functools.partial(inspecting, read_document(document))
         self._system = system = build(document, self._interactive, _clock)
         self._resource_holders = dict(system.rig.resource_holders)
         self._release = weakref.finalize(self, release_resources, self._resource_holders)
@@ -82,7 +84,8 @@ class Loop:
         recorder = MemoryRecorder() if record else Recorder()
         if record and out is not None:
             recorder = FolderRecorder(Path(out), paced=self._interval > 0)
-        self._writer = RunWriter(system, recorder, manifest, on_event)
+        self._rerun = Rerun(again, _clock) if system.rig.repeats else None
+        self._writer = RunWriter(system, recorder, manifest, on_event, self._rerun)
         self._schedule = Schedule(system, self._writer.rows)
         self._devices = Devices(system.rig)
         self._guards = contextlib.ExitStack()
@@ -165,6 +168,9 @@ class Loop:
                     self._devices.shut_down()
                 self._writer.announce()
                 self._flush_if_due()
+            if self._rerun and self.tick == self.ticks:
+                self._writer.flush()
+                self._rerun.judge(self._system)
         except BaseException as cause:
             self.close(cause)
             raise

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from hil.blocks import declared
-from hil.engine.checks import Check
+from hil.engine.checks.check import Check
+from hil.engine.checks.repeats import Repeats
 from hil.engine.rig import Part, Wire
 from hil.engine.system import System
 from hil.recording.manifest import port_roles
@@ -48,8 +49,10 @@ def _describe_part(part: Part) -> dict[str, Any]:
     }
 
 
-def _describe_check(check: Check) -> dict[str, Any]:
+def _describe_check(check: Check | Repeats) -> dict[str, Any]:
     keys = {key: getattr(check, key, None) for key in ("until", "target", "band", "wrap")}
+    if isinstance(check, Repeats):
+        return {"from": 0.0, **keys, "levels": []}
     return {"from": check.from_, **keys, "levels": _finite(*check.levels())}
 
 

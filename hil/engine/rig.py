@@ -8,7 +8,8 @@ from typing import Any, Literal
 from numpy.random import Generator
 
 from hil.blocks import Equipment, require_positive
-from hil.engine.checks import Check
+from hil.engine.checks.check import Check
+from hil.engine.checks.repeats import Repeats
 from hil.engine.equipment import as_equipment
 from hil.engine.event_log import EventLog
 from hil.engine.events import Event
@@ -148,13 +149,21 @@ class Rig:
     events: Sequence[Event] = ()
     faults: Sequence[Fault] = ()
     trips: Sequence[Trip] = ()
-    checks: Sequence[Check] = ()
+    checks: Sequence[Check | Repeats] = ()
     resource_holders: Mapping[str, Any] = field(default_factory=dict)
     interactive: bool = False
 
     @property
     def plants(self) -> list[Part]:
         return [part for part in self.parts if part.section == "plants"]
+
+    @property
+    def signal_checks(self) -> list[Check]:
+        return [check for check in self.checks if isinstance(check, Check)]
+
+    @property
+    def repeats(self) -> list[Repeats]:
+        return [check for check in self.checks if isinstance(check, Repeats)]
 
     @property
     def devices(self) -> dict[str, Equipment]:

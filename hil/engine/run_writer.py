@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hil.engine.pacing import Pacer
+from hil.engine.rerun import Rerun
 from hil.engine.system import System
 from hil.errors import HilError
 from hil.files.saving import plain
@@ -32,10 +33,11 @@ class RunWriter:
         recorder: Recorder,
         manifest: dict[str, Any],
         on_event: Callable[[Entry], None],
+        rerun: Rerun | None = None,
     ) -> None:
         self.recorder, self.manifest = recorder, manifest
         self.rows, self.tick, self.lineage = bytearray(), 0, UNBRANCHED
-        self._system, self._on_event = system, on_event
+        self._system, self._on_event, self._rerun = system, on_event, rerun
         self._entries: list[Entry] = []
         self.start_clock()
 
@@ -63,6 +65,8 @@ class RunWriter:
     def branch(self, system: System, past: Lineage) -> None:
         """Go on with ``system``, a copy from the timeline ``past``. Flush before making it."""
         self._system, self.tick = system, system.now.tick
+        if self._rerun:
+            self._rerun.start_at(self.tick)
         self.lineage = (*past, (self.lineage[-1][0] + 1, self.tick))
         self.flush()
 
@@ -76,7 +80,7 @@ class RunWriter:
         status, reason = self._standing(cause, closed)
         if unsafe:
             status, reason = "aborted", "; ".join(filter(None, [reason.rstrip("."), *unsafe]))
-        checks = [monitor.verdict() for monitor in self._system.monitors]
+        checks = self._system.verdicts()
         doubts = self._system.audit.doubts()
         holds = all(check.passed for check in checks) and not any(d.fails for d in doubts)
         blocks = {part.name: part.block for part in self._system.rig.parts}
@@ -96,6 +100,8 @@ class RunWriter:
     def _hand_over(self) -> None:
         signals = self._system.signals
         self._system.audit.take(rows := bytes(self.rows), self.tick)
+        if self._rerun:
+            self._rerun.keep(rows)
         table = np.frombuffer(rows).reshape(-1, len(signals.values))
         names = ["time", *signals.recorded]
         columns = dict(zip(names, table.T[[signals.slots[name] for name in names]], strict=True))

@@ -8,7 +8,8 @@ from functools import partial
 
 from hil.blocks import first_tick
 from hil.engine.calling import in_port_order
-from hil.engine.check_monitor import CheckMonitor
+from hil.engine.checks.check import Check
+from hil.engine.checks.monitor import CheckMonitor
 from hil.engine.conditions import Condition, When
 from hil.engine.coupling.group import Group
 from hil.engine.coupling.links import grouped, sort_feeds
@@ -23,6 +24,7 @@ from hil.engine.station import Command, Station
 from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring, in_dependency_order
 from hil.errors import InputError, Place, RigError, suggest
+from hil.recording.result import CheckResult
 
 
 class System:
@@ -60,6 +62,7 @@ class System:
         self.monitors = [
             CheckMonitor(check, ("checks", index), self.signals, self.now)
             for index, check in enumerate(rig.checks)
+            if isinstance(check, Check)
         ]
         self.before_recording = [
             Stage("events", list(self._event_calls())),
@@ -76,6 +79,7 @@ class System:
             Stage("wires", [line.take for line in lines]),
         ]
         self.audit = Audit(self)
+        self.actions: list[tuple[int, str, float]] = []  # kept only for a second run to replay
 
     def agenda(self) -> Agenda:
         """Yield what is due at fixed ticks."""
@@ -83,6 +87,10 @@ class System:
             if event.at is not None:
                 yield first_tick(event.at, self.now.period), partial(self.setter.fire, event)
         yield from self.faults.agenda()
+
+    def verdicts(self) -> list[CheckResult]:
+        monitors = iter(self.monitors)
+        return [(next(monitors) if isinstance(c, Check) else c).verdict() for c in self.rig.checks]
 
     def settable(self, name: str, place: Place) -> Settable:
         """Return what ``name`` sets, or say why it cannot be set."""
@@ -114,6 +122,8 @@ class System:
                 self.setter.set(name, float(value))
             except (ValueError, TypeError) as error:
                 raise InputError(f"Cannot set {name}: {error}.") from None
+            if self.rig.repeats:
+                self.actions.append((self.now.tick, name, float(value)))
 
     def _stage(
         self,

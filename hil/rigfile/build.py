@@ -7,7 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from hil.blocks import first_tick
-from hil.engine.checks import CHECKS, Check, Response
+from hil.engine.checks import CHECKS
+from hil.engine.checks.check import Check
+from hil.engine.checks.repeats import Repeats
+from hil.engine.checks.response import Response
 from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import FAULTS, Fault
@@ -49,6 +52,9 @@ def build(document: Document, interactive: bool = False, clock: Clock = WALL_CLO
         events = list(_events(tables, settings))
         faults = list(_faults(tables, settings, builder.parts))
         checks = list(_checks(tables, settings, [*events, *faults]))
+        for index, check in enumerate(checks):
+            if isinstance(check, Repeats) and (reason := _why_once_only(builder, interactive)):
+                raise RigError(("checks", index), f"the rig cannot be run a second time: {reason}.")
         parts = list(builder.parts.values())
         system = System(
             Rig(
@@ -86,6 +92,15 @@ def _within_means() -> Iterator[None]:
         raise RigError((), "it needs more memory than there is. Check its sizes.") from None
 
 
+def _why_once_only(builder: PartBuilder, interactive: bool) -> str:
+    for name, part in builder.parts.items():
+        if part.equipment:
+            return f"{name} is a device. Put a model in its place, or leave out the repeats check"
+        if name in builder.already_built:
+            return f"{name} is given already built. Give its class, or a function that builds it"
+    return "a trainee takes part in it. Leave out the repeats check" if interactive else ""
+
+
 def _check_size(tables: Mapping[str, Any]) -> None:
     blocks = sum(len(as_table(tables.get(section, {}), (section,))) for section in SECTIONS)
     limits.check_count((), blocks, "blocks", limits.BLOCKS)
@@ -119,7 +134,7 @@ def _kind(table: dict[str, Any], kinds: Mapping[str, _Kind], place: Place) -> _K
 def _default_name(table: dict[str, Any], kind: Any, earlier: Counter[str]) -> None:
     """Name an entry after its type and signal, so that its name does not depend on the others."""
     if "name" not in table:
-        name = f"{kind} on {table.get('signal')}"
+        name = kind if kind == "repeats" else f"{kind} on {table.get('signal')}"
         earlier[name] += 1
         table["name"] = name if earlier[name] == 1 else f"{name} ({earlier[name]})"
 
@@ -185,7 +200,7 @@ def build_fault(
 
 def _checks(
     tables: Mapping[str, Any], settings: Settings, causes: Sequence[Event | Fault]
-) -> Iterator[Check]:
+) -> Iterator[Check | Repeats]:
     times = {c.name: c.at for c in causes if c.name and c.at is not None and not c.when}
     names: Counter[str] = Counter()
     given = {"period": settings.period}

@@ -31,6 +31,7 @@ class PartBuilder:
         self._document, self._settings, self._log, self._clock = document, settings, log, clock
         self.parts: dict[str, Part] = {}
         self.resource_holders: dict[str, Any] = {}
+        self.already_built: list[str] = []
         self._references = References(self.parts, document.folder)
         self._mentions = mentioned_ports(document.tables)
         self._port_count = self._delayed_ticks = 0
@@ -129,6 +130,7 @@ class PartBuilder:
         if is_built:
             refuse_unknown(table, reserved, place, "key for a block that is already built")
             block = kind
+            self.already_built.append(str(place[1]))
         else:
             table |= {key: ours[key] for key in _CONTROLLER_KEYS if key in ours and key in keys}
             _refuse_strays(table, keys, kind, place)

@@ -92,7 +92,7 @@ class Layout:
     def is_affordable(self) -> bool:
         segments, size = len(self.breaks()) - 1, self.spans[-1].states.stop + len(self.channels)
         if all(isinstance(plant, LinearDynamics) for plant in self.plants):
-            return size <= _LARGEST_MATRIX and segments * size**2 <= _MOST_PRODUCTS
+            return bool(size <= _LARGEST_MATRIX and segments * size**2 <= _MOST_PRODUCTS)
         return segments * len(self.copies) <= _MOST_INTEGRATIONS
 
     def breaks(self) -> list[Fraction]:

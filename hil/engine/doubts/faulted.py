@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from hil.engine.checks import Check, Response
+from hil.engine.checks.check import Check
+from hil.engine.checks.response import Response
 from hil.engine.faults import Fault
 from hil.engine.rig import Rig
 from hil.engine.routes import Route, Routes
@@ -39,7 +40,7 @@ def checks(rig: Rig, routes: Routes) -> Iterator[Doubt]:
         for name, part in routes.owners.items()
         if part.section != "plants" and name not in commands and not part.is_chart
     }
-    for check in rig.checks:
+    for check in rig.signal_checks:
         # One noisy sample is enough to answer a response check.
         faults = every if isinstance(check, Response) else biased
         starts = [routes.of(name) for name in check.judged if view_of(name) != ".seen"]

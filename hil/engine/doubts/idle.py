@@ -37,10 +37,10 @@ def _why_idle(fault: Fault, rig: Rig, is_read: bool) -> tuple[str, str] | None:
     if fault.acted_at is None:
         cause = f"never acted: it left every sample of {fault.signal} as it was"
         return cause, "Make it larger or likelier, or have the signal move while it lasts."
-    if rig.checks and not is_read:
+    if rig.signal_checks and not is_read:
         cause = f"reached nothing: no block or check reads {fault.signal} as the fault leaves it"
         return cause, f'Wire a block to it, or check "{fault.signal}.seen".'
-    ends = [min(first_tick(check.until, period), ticks) for check in rig.checks]
+    ends = [min(first_tick(check.until, period), ticks) for check in rig.signal_checks]
     if ends and first_tick(fault.acted_at, period) >= max(ends) - 1 > 0:
         cause = f"first acted at {fault.acted_at:g} s, too late for any check to see what it did"
         return cause, "Bring it forward, or let a check run on."
@@ -68,7 +68,7 @@ def controllers(system: System, extents: Extents) -> Iterator[Doubt]:
     """Checks that pass say nothing of a controller that had no hand in it."""
     rig, slots = system.rig, system.signals.slots
     parts = [part for part in rig.parts if part.section == "controllers" and part.commands]
-    if not (parts and rig.checks and rig.plants):
+    if not (parts and rig.signal_checks and rig.plants):
         return
     read = {route.source for route in _readings(rig, system.routes)}
     commands = [name for part in parts for name in part.signals(part.commands)]
@@ -94,7 +94,7 @@ def _readings(rig: Rig, routes: Routes) -> Iterator[Route]:
     """Yield the route of everything that a block, a check, a trigger or a trip reads."""
     for part in rig.parts:
         yield from (routes.of(f"{name}.seen") for name in part.signals(part.block.inputs))
-    names = [name for check in rig.checks for name in (check.signal, check.reference()[1])]
+    names = [name for check in rig.signal_checks for name in (check.signal, check.reference()[1])]
     names += [trip.signal for trip in rig.trips]
     for when in [*(event.when for event in rig.events), *(fault.when for fault in rig.faults)]:
         names += when.signals if when else ()

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from hil.engine.check_monitor import CheckMonitor
-from hil.engine.checks import Response, Weakness
+from hil.engine.checks.check import Weakness
+from hil.engine.checks.figures import SteadyError
+from hil.engine.checks.monitor import CheckMonitor
+from hil.engine.checks.response import Response
 from hil.engine.doubts.extents import Extents
 from hil.recording.result import Doubt
 
@@ -48,4 +50,9 @@ def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness |
     if isinstance(check, Response) and check.was_always_met and owner and owner.is_chart:
         cause = f"was met before its trigger: {check.signal} had no need of it"
         return Weakness(cause, "Find why the chart was alarming already, or move the trigger.")
+    if isinstance(check, SteadyError) and (swing := check.swing()) > 3 * check.max:
+        others = [c for c in system.rig.signal_checks if not isinstance(c, SteadyError)]
+        if not any(c.signal == check.signal and c.until >= check.until for c in others):
+            cause = f"passed on its mean, while {check.signal} swings {swing:.3g} about its target"
+            return Weakness(cause, "Limit the swing too, with an rms or a bounds check.")
     return check.weakness()

@@ -4,7 +4,8 @@ import math
 from functools import partial
 
 from hil.blocks import first_tick
-from hil.engine.checks import CHECKS, Check, Unmeasurable
+from hil.engine.checks import CHECKS
+from hil.engine.checks.check import Check, Unmeasurable
 from hil.engine.signals import TIME, Signals
 from hil.engine.timebase import Timebase
 from hil.errors import Place

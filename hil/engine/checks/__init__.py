@@ -1,0 +1,18 @@
+"""The checks that give a run its verdict."""
+
+from hil.engine.checks.check import Check
+from hil.engine.checks.figures import Bounds, Iae, Overshoot, Rms, Settling, SteadyError, Travel
+from hil.engine.checks.repeats import Repeats
+from hil.engine.checks.response import Response
+
+CHECKS: dict[str, type[Check | Repeats]] = {
+    "bounds": Bounds,
+    "settling": Settling,
+    "overshoot": Overshoot,
+    "steady-error": SteadyError,
+    "iae": Iae,
+    "rms": Rms,
+    "travel": Travel,
+    "response": Response,
+    "repeats": Repeats,
+}
