@@ -64,7 +64,7 @@ def _hil(
 ) -> None:
     """A hardware-in-the-loop control simulator. Start with: hil run ship-autopilot
 
-    Exit status: 0 passed, 1 a check failed, 2 input refused, 3 run aborted.
+    Exit status: 0 passed, 1 failed on a check or a doubt, 2 input refused, 3 run aborted.
     """
 
 

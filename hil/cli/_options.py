@@ -30,5 +30,6 @@ Set = Annotated[
     option("KEY=VALUE", "Override a key, as in pi.kp=2 or run.duration=60.", "--set"),
 ]
 Speed = Annotated[float | None, option("X", "Pace the run to the wall clock; 1 is real time.")]
+Strict = Annotated[bool, flag("--strict", "Fail a run that has any doubt.")]
 Overwrite = Annotated[bool, flag("--overwrite", "Replace a file that exists.")]
 Json = Annotated[bool, flag("--json", "Print one JSON object on standard output.")]

@@ -3,7 +3,9 @@
 import contextlib
 import json
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -53,8 +55,25 @@ def say_checks(checks: Sequence[tuple[bool, str, str]]) -> None:
         say_verdict(passed, "  pass  " if passed else "  FAIL  ", line)
 
 
-def say_verdict(passed: bool, label: str, text: str = "") -> None:
-    say(text, label=label, colour="green" if passed else "red")
+def say_doubt(fails: bool, cause: str, *notes: str) -> None:
+    """Print a doubt in line with the checks, and each of its ``notes`` beneath."""
+    label, colour = ("  DOUBT ", "red") if fails else ("  doubt ", "yellow")
+    say(_folded(cause, len(label)), label=label, colour=colour)
+    for note in filter(None, notes):
+        say(" " * len(label) + _folded(note, len(label)))
+
+
+def _folded(text: str, indent: int) -> str:
+    """Only a terminal gets line breaks: in a log they would defeat a search."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    lines = textwrap.wrap(
+        text, max(width - indent - 1, 30), break_long_words=False, break_on_hyphens=False
+    )
+    return ("\n" + " " * indent).join(lines)
+
+
+def say_verdict(passed: bool, label: str, text: str = "", *, doubted: bool = False) -> None:
+    say(text, label=label, colour="red" if not passed else "yellow" if doubted else "green")
 
 
 def say_files(**paths: object) -> None:

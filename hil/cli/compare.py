@@ -88,5 +88,5 @@ def _print_comparison(found: "Comparison") -> None:
     say_checks([(one.passed, one.signal, one.message) for one in found.signals])
     for problem in found.problems:
         say_verdict(False, "  FAIL  ", problem)
-    say_verdict(found.passed, found.verdict)
+    say_verdict(found.passed, found.verdict, doubted=found.doubted)
     say_files(report=found.report)

@@ -1,7 +1,7 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hil.console import Watcher
     from hil.loop import Loop
     from hil.recording.result import Entry, Result
+    from hil.rigfile.document import Document
 
 _CTRL_C = 130
 
@@ -26,7 +27,11 @@ def command(
     seed: _options.Seed = None,
     assignments: _options.Set = None,
     speed: _options.Speed = None,
-    junit: Annotated[Path | None, option("FILE", "Write the checks as JUnit XML.")] = None,
+    strict: _options.Strict = False,
+    repeat: Annotated[
+        bool, flag("--repeat", "Check that a second run of the same seed is the same.")
+    ] = False,
+    junit: Annotated[Path | None, option("FILE", "Write the verdict as JUnit XML.")] = None,
     no_report: Annotated[bool, flag("--no-report", "Write no report.html.")] = False,
     watch: Annotated[
         bool, flag("--watch", "Show the run live in a browser, by default in real time.")
@@ -51,7 +56,11 @@ def command(
     overrides = parse_overrides(assignments or [])
     if speed is not None:
         overrides["run.speed"] = speed
+    if strict:
+        overrides["run.strict"] = True
     document, status = read_document(rig), Status()
+    if repeat:
+        overrides |= _repeats_check(document, overrides)
     watcher = None
     if watch:
         from hil.console import Watcher
@@ -90,6 +99,21 @@ def command(
         exit_status = max(exit_status, 2)
     print_result(result, report, as_json)
     raise typer.Exit(exit_status)
+
+
+def _repeats_check(document: "Document", overrides: dict[str, Any]) -> dict[str, Any]:
+    """Return the override that adds the check, unless the rig as overridden has one."""
+    from hil.rigfile.document import read_document
+    from hil.rigfile.overrides import apply_overrides
+
+    document = read_document(document)
+    apply_overrides(document, overrides)
+    checks = document.tables.get("checks", [])
+    if not isinstance(checks, list) or not all(isinstance(check, dict) for check in checks):
+        return {}  # The loader refuses it.
+    if any(check.get("type") == "repeats" for check in checks):
+        return {}
+    return {f"checks.{len(checks) + 1}": {"type": "repeats"}}
 
 
 def _announce(url: str) -> None:

@@ -13,6 +13,7 @@ from hil.cli._terminal import (
     print_json,
     say,
     say_checks,
+    say_doubt,
     say_files,
     say_rows,
     say_verdict,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from hil.sweeps.summary import Sweep
 
 _WORST_SHOWN = 3
+_DOUBTS_SHOWN = 10
 
 
 def _repeated(metavar: str, text: str) -> Any:
@@ -52,6 +54,7 @@ def command(
     seeds: Annotated[int | None, option("N", "Seeds. Default: 1, or 20 with --tolerance.")] = None,
     seed: Annotated[int | None, option("N", "The first seed. Default: the rig's.")] = None,
     assignments: _options.Set = None,
+    strict: _options.Strict = False,
     timeout: Annotated[float | None, option("SECONDS", "End a run that takes longer.")] = None,
     workers: Annotated[int | None, option("N", "Runs at once. Default: one a core.")] = None,
     scheduler: Annotated[
@@ -83,7 +86,7 @@ def command(
                 faults=faults or (),
                 seeds=seeds,
                 seed=seed,
-                set=parse_overrides(assignments or []),
+                set=parse_overrides(assignments or []) | ({"run.strict": True} if strict else {}),
                 timeout=timeout,
                 workers=workers,
                 scheduler=scheduler,
@@ -127,6 +130,7 @@ def _print_sweep(found: "Sweep") -> None:
     earlier = f" ({found.resumed:,} were saved earlier)" if found.resumed else ""
     say(f": {counts}{earlier}", label=found.name)
     say_checks([(not check["failed"], check["name"], _spread(check)) for check in found.checks])
+    _print_doubts(found)
     if found.differences:
         say(f"Mean differences from {found.differences[0]['against']}, with 95 % intervals:")
         say_rows(map(_difference, found.differences))
@@ -135,8 +139,19 @@ def _print_sweep(found: "Sweep") -> None:
             say(f"Run {run['run']}, {run['status']}: {run['message']}\n  {run['command']}")
     low, high = (100 * end for end in found.interval)
     rate = f": pass rate {100 * found.pass_rate:.4g} % (95 % interval {low:.4g} to {high:.4g} %)"
-    say_verdict(found.passed, found.verdict, rate)
+    say_verdict(found.passed, found.verdict, rate, doubted=bool(found.doubted))
     say_files(results=found.out / "results.csv", report=found.report)
+
+
+def _print_doubts(found: "Sweep") -> None:
+    for doubt in found.doubts[:_DOUBTS_SHOWN]:
+        extent = f"In {doubt['runs']:,} of {found.runs:,} runs"
+        if where := ", ".join(f"{key}={label}" for key, label in doubt["where"].items()):
+            extent += f", all with {where}"
+        extent += f"; the first is run {doubt['run']}."
+        say_doubt(doubt["fails"], f"{doubt['message']}.", doubt["remedy"], extent)
+    if found.doubts[_DOUBTS_SHOWN:]:
+        say("  There are more doubts: results.csv has those of each run.")
 
 
 def _spread(check: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from hil.comparison.pairing import by_signal, paired
 from hil.errors import InputError
 from hil.recording.amounts import amount
 from hil.recording.folder import open_run
-from hil.recording.result import Result
+from hil.recording.result import Doubt, Result
 from hil.report.angles import DEGREES
 from hil.report.envelope import Floats
 from hil.report.page import write_page
@@ -75,13 +75,14 @@ class Difference:
 
 @dataclass(frozen=True)
 class Comparison:
-    """``problems`` are what fails it besides its ``signals``, and ``notes`` what it left out."""
+    """``problems`` are what fails it besides its ``signals``, and ``notes`` what to mind."""
 
     signals: list[Difference]
     ticks: int
     problems: list[str]
     notes: list[str]
     report: Path | None = None
+    doubted: bool = False
 
     @property
     def passed(self) -> bool:
@@ -96,7 +97,8 @@ class Comparison:
             return f"The runs part at {min(starts):.10g} s, in {len(starts)} of {total}"
         if self.problems:
             return f"The runs do not match: {self.problems[0]}"
-        return f"The runs agree in {total} over {self.ticks:,} ticks"
+        doubts = ", with doubts" if self.doubted else ""
+        return f"The runs agree in {total} over {self.ticks:,} ticks{doubts}"
 
 
 def compare(
@@ -132,15 +134,26 @@ def compare(
     for stretch in walk.stretches(differences):
         for row, difference in enumerate(differences):
             stretch.add_to(difference, row)
+    notes = walk.notes()
     problems = [f"the run has no {name}" for name in pairs.values() if name not in new]
     for role, result in (("baseline", old), ("run", new)):
         if not result.complete:
             problems.append(f"the {role} is {result.verdict.replace('In', 'in', 1)}")
-    notes = walk.notes()
+        if result.doubts:
+            notes.append(_in_doubt(role, result.doubts))
     if not signals and (added := [name for name in new.signals if name not in old]):
         notes.append(f"Only the run has {', '.join(added)}.")
-    found = Comparison(differences, walk.ticks, [*problems, *walk.problems()], notes)
+    problems += walk.problems()
+    doubted = bool(old.doubts or new.doubts)
+    found = Comparison(differences, walk.ticks, problems, notes, doubted=doubted)
     return replace(found, report=_write_page(Path(to), found, walk, old, new)) if to else found
+
+
+def _in_doubt(role: str, doubts: Sequence[Doubt]) -> str:
+    """Two runs may agree because the same fault acted in neither."""
+    gravest = max(doubts, key=lambda doubt: doubt.fails)
+    count = f"{len(doubts):,} doubts, among them" if doubts[1:] else "a doubt"
+    return f"The {role} {'failed on' if gravest.fails else 'has'} {count}: {gravest.message}."
 
 
 @dataclass(frozen=True)

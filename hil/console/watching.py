@@ -58,7 +58,7 @@ class Watcher:
             self._on_ready(web.urls["watch"])
             try:
                 result = loop.run(between_ticks)
-                notes["passed"] = result.passed
+                notes["verdict"] = _closing_words(result)
             except BaseException as cause:
                 notes["reason"] = reason_for(cause)
                 raise
@@ -66,3 +66,11 @@ class Watcher:
                 notes["state"] = "ended"
                 feed.send()
         return result
+
+
+def _closing_words(result: Result) -> str:
+    """Give the verdict and the gravest doubt. The terminal and the report have the rest."""
+    if not result.doubts:
+        return f"{result.verdict}."
+    gravest = max(result.doubts, key=lambda doubt: doubt.fails)
+    return f"{result.verdict}. {'One doubt' if result.doubts[1:] else 'The doubt'}: {gravest}"

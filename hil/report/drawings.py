@@ -4,6 +4,8 @@ import math
 
 from hil.recording.amounts import amount
 from hil.recording.result import Result
+from hil.report.close_ups import draw_close_ups
+from hil.report.demands import read_demands
 from hil.report.log import Log
 from hil.report.panels import Layout
 from hil.report.plot_data import PlotData, with_role
@@ -18,8 +20,9 @@ class Drawings:
     """
 
     def __init__(self, result: Result, log: Log) -> None:
-        data = PlotData(result)
-        layout = Layout(result, data, log)
+        data, demands = PlotData(result), read_demands(result)
+        layout = Layout(result, data, log, demands)
+        self.close_ups = draw_close_ups(result, demands)
         trends = Trends(result, data, layout, log)
         self.trends = [trends.trend(panel) for panel in layout.main]
         self.others = [trends.trend(panel, "small") for panel in layout.others]

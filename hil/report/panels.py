@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.recording.result import CheckResult, Result
+from hil.recording.result import Result
+from hil.report.demands import Demand
 from hil.report.log import Log
 from hil.report.plot_data import PlotData, with_role
 
@@ -15,7 +16,7 @@ _MEASURED = ("plants", "devices", "filters")
 
 @dataclass
 class Panel:
-    """``checks`` pairs each verdict on ``signal`` with the check's limits in the manifest."""
+    """``demands`` are those of the checks on ``signal``."""
 
     signal: str
     title: str
@@ -24,20 +25,20 @@ class Panel:
     trips: list[float] = field(default_factory=list)
     manual: str = ""
     wraps: bool = False
-    checks: list[tuple[CheckResult, dict[str, Any]]] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
 
 
 class Layout:
     """``main`` and ``others`` are the trends, and ``charts`` the control charts by block."""
 
-    def __init__(self, result: Result, data: PlotData, log: Log) -> None:
+    def __init__(self, result: Result, data: PlotData, log: Log, demands: list[Demand]) -> None:
         self._result = result
         # An interactive run records a `.seen` for every port of a plant, in case it gets a fault.
         faulted = {*log.faults, *(fault["signal"] for fault in result.manifest.get("faults", []))}
         self._traces = {
             name: trace
             for name, trace in data.traces.items()
-            if not _is_seen(name) or name.removesuffix(".seen") in faulted
+            if not _is_form(name, "seen") or name.removesuffix(".seen") in faulted
         }
         self._blocks: dict[str, dict[str, Any]] = result.manifest["blocks"]
         self._feeds = {
@@ -60,7 +61,7 @@ class Layout:
         for name, block in self._blocks.items():
             if block["section"] == "controllers":
                 self._add_controller(name, block)
-        self._add_checks()
+        self._add_checks(demands)
         self._add_trips()
         rest = self._remaining()
         self.constants = [signal for signal in rest if self._is_constant(signal)]
@@ -69,11 +70,11 @@ class Layout:
             self.main, self.others = self.others[:1], self.others[1:]
 
     def origin(self, signal: str) -> str:
-        """Follow an input, an alias or a ``.seen`` back to the signal that it comes from."""
+        """Follow an input, an alias, a ``.seen`` or a ``.true`` back to where it comes from."""
         passed: set[str] = set()
         while signal not in passed:
             passed.add(signal)
-            signal = signal.removesuffix(".seen") if _is_seen(signal) else signal
+            signal = signal.rpartition(".")[0] if _is_form(signal, "seen", "true") else signal
             signal = self._feeds.get(signal, self._result.manifest["aliases"].get(signal, signal))
         return signal
 
@@ -142,15 +143,14 @@ class Layout:
         block = self._blocks.get(name)
         return block is not None and block["section"] in _MEASURED and port in block["outputs"]
 
-    def _add_checks(self) -> None:
-        planned = self._result.manifest["check_limits"]  # A run that was killed has no verdicts.
-        for check, limits in zip(self._result.checks, planned, strict=False):
-            if (signal := self.origin(check.signal)) not in self._traces:
+    def _add_checks(self, demands: list[Demand]) -> None:
+        for demand in demands:
+            if (signal := self.origin(demand.check.signal)) not in self._traces:
                 continue
             panel = self._charted.get(signal) or self._panel(signal)
-            panel.checks.append((check, limits))
-            panel.wraps |= limits["wrap"] == 360
-            target = self.origin(str(limits["target"]))
+            panel.demands.append(demand)
+            panel.wraps |= demand.wrap == 360
+            target = self.origin(str(demand.target))
             if target in self._traces and target not in panel.targets:
                 panel.targets.append(target)
 
@@ -172,6 +172,6 @@ class Layout:
         return not (low < high or has_gaps) and len(self.versions(signal)) == 1
 
 
-def _is_seen(signal: str) -> bool:
-    """A block may have a port that is itself called ``seen``."""
-    return signal.endswith(".seen") and signal.count(".") > 1
+def _is_form(signal: str, *forms: str) -> bool:
+    """A block may have a port that is itself called ``seen`` or ``true``."""
+    return signal.rpartition(".")[2] in forms and signal.count(".") > 1

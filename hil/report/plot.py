@@ -71,7 +71,7 @@ class Plot:
         self.axes.set_axis_off()
         self.axes.set_xlim(x_range)
         self._picture, self._x_range = PlotImage(title, unit, shape), x_range
-        self.notes = self._picture.notes
+        self.unit, self.notes = unit, self._picture.notes
 
     def mark(self, style: str, label: str, x: float, height: float = 0) -> None:
         """Mark ``x``, if it is in view. ``height`` is a fraction of the frame."""

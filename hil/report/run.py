@@ -28,13 +28,27 @@ def write_report(result: Result, to: str | os.PathLike[str] | None = None) -> Pa
         "run.html",
         result=result,
         run=result.manifest,
-        standing="passed" if result.passed else "failed" if result.complete else "incomplete",
+        standing=_standing(result),
+        is_strict=_is_strict(result),
         checks=sorted(result.checks, key=lambda check: check.passed),
         log=log,
         drawings=drawings,
         timing=_timing(result),
         rig=json.dumps(result.manifest.get("rig", {}), indent=2, ensure_ascii=False),
     )
+
+
+def _standing(result: Result) -> str:
+    if result.passed:
+        return "doubted" if result.doubts else "passed"
+    return "failed" if result.complete else "incomplete"
+
+
+def _is_strict(result: Result) -> bool:
+    match result.manifest["rig"]:
+        case {"run": {"strict": True}}:
+            return True
+    return False
 
 
 def _timing(result: Result) -> dict[str, str]:

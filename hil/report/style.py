@@ -19,6 +19,11 @@ TARGET: dict[str, Any] = {"color": INK, "linewidth": 1.2, "linestyle": "--", "zo
 LIMIT: dict[str, Any] = {"color": GREY, "linewidth": 1.2, "linestyle": "--", "zorder": 1}
 BOUND: dict[str, Any] = {"color": GREEN, "linewidth": 1.5, "linestyle": ":", "zorder": 4}
 TRIP: dict[str, Any] = {"color": RED, "linewidth": 1.2, "linestyle": "--", "zorder": 4}
+FAILED: list[dict[str, Any]] = [
+    {"color": colour, "linewidth": 2.0, "linestyle": ":", "zorder": 5}
+    for colour in (RED, "#8e2bb8", "#8a5a00", "#d6338a")
+]
+"""For the limits of the failed checks that share a plot, in turn."""
 
 
 def draw_dots(

@@ -1,26 +1,23 @@
 """Draws a run's panels against time, with its faults, events and checks on them."""
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from hil.recording.amounts import amount
 from hil.recording.result import Result
 from hil.report import style
 from hil.report.control_chart import draw_control_chart
 from hil.report.envelope import Floats, Trace, runs
+from hil.report.limits import draw_limits, turned_beside
 from hil.report.log import Log
 from hil.report.page import moment
 from hil.report.panels import Layout, Panel
-from hil.report.plot import Plot, PlotImage, Range, Shape, padded
+from hil.report.plot import Plot, PlotImage, Shape
 from hil.report.plot_data import PlotData, with_role
 
 _MOST_OF_THE_RUN = 0.8  # a fault that lasts longer is told in words, not shaded
 _CROWD = 15  # more marks of one sort than this go on the first panel alone
 _BADGE = 0.04  # the share of the time axis that an entry's number needs
-_REACH = 3  # a limit further than this many ranges from the signal would flatten it
 
 
 class Trends:
@@ -44,10 +41,11 @@ class Trends:
             if trace.missing:
                 count = f"{trace.missing:,} of {self._result.ticks:,}"
                 plot.notes.append(f"{name} has no value for {count} ticks")
-        y_range = self._draw_limits(plot, panel, traces, compass is not None)
+        targets = self._targets(panel, compass is not None)
+        draw_limits(plot, panel, traces[panel.signal], targets, compass is not None)
         if panel.manual:
             self._shade_manual(plot, self._data.traces[panel.manual])
-        return plot.finish(y_range, compass, timed=True)
+        return plot.finish(compass=compass, timed=True)
 
     def chart(self, name: str, panel: Panel) -> PlotImage:
         plot = self._plot(panel, "wide", self._log.alarms_of.get(name, {}))
@@ -88,7 +86,7 @@ class Trends:
         self._number_entries(plot)
         if shape != "small":
             self._mark_log(plot, alarms, leading=panel in self._layout.main[:1])
-        for check in (check for check, _ in panel.checks if not check.passed):
+        for check in (each.check for each in panel.demands if not each.check.passed):
             when = "" if check.time is None else f" at {moment(check.time)}"
             plot.notes.append(f"✕ Failed{when}: {check.name}")
             if check.time is not None:
@@ -103,47 +101,17 @@ class Trends:
         if not wraps or any(name not in data.unwrapped for name in names):
             return plain, None
         lead = data.unwrapped[names[0]]
-        turned = {name: _beside(data.unwrapped[name], lead) for name in names}
+        turned = {name: turned_beside(data.unwrapped[name], lead) for name in names}
         return turned, -180 if plain[names[0]].extent[0] < 0 else 0
 
-    def _draw_limits(
-        self, plot: Plot, panel: Panel, traces: dict[str, Trace], compass: bool
-    ) -> Range:
-        """Draw the limits and bounds that are near enough, and return the range to show."""
-        low, high = plot.extent()
-        reach = _REACH * (high - low) or math.inf
-        lead = traces[panel.signal]
-        lines: list[tuple[str, dict[str, Any], Trace, dict[str, Any]]]
-        lines = [("limits", style.LIMIT, _level(lead, limit), {}) for limit in panel.limits]
-        lines += [("trip levels", style.TRIP, _level(lead, level), {}) for level in panel.trips]
-        for _, limits in panel.checks:
-            for look, level in self._levels(limits, traces, lead):
-                label = "check target" if look is style.TARGET else "check bounds"
-                lines.append((label, look, _beside(level, lead) if compass else level, limits))
-        far = []
-        for label, look, level, window in lines:
-            time, values = _within(level, window)
-            if ((values >= low - reach) & (values <= high + reach)).any():
-                plot.axes.plot(time, values, label=label, **look)
-            elif len(values) and np.isfinite(values[0]):
-                value = amount(float(values[0]), self._result.unit(panel.signal))
-                far.append(f"{label.removesuffix('s')} {value}")
-        if far:
-            plot.notes.append(f"Off the scale: {', '.join(far)}")
-        return padded(*plot.extent())
-
-    def _levels(
-        self, limits: dict[str, Any], traces: dict[str, Trace], lead: Trace
-    ) -> list[tuple[dict[str, Any], Trace]]:
-        """Return the lines that show what a check asks of its signal."""
-        levels = [(style.BOUND, _level(lead, level)) for level in limits["levels"]]
-        target = traces.get(self._layout.origin(str(limits["target"])))
-        if isinstance(limits["target"], int | float):
-            target = _level(lead, limits["target"])
-            levels.append((style.TARGET, target))
-        if target and limits["band"]:
-            levels += [(style.BOUND, _shifted(target, side * limits["band"])) for side in (-1, 1)]
-        return levels
+    def _targets(self, panel: Panel, compass: bool) -> dict[str, Trace]:
+        """Return the signals that its checks aim at, in the form in which they were judged."""
+        traces = self._data.traces | (self._data.unwrapped if compass else {})
+        aliases = self._result.manifest["aliases"]
+        names = [each.target for each in panel.demands if isinstance(each.target, str)]
+        return {
+            name: traces[column] for name in names if (column := aliases.get(name, name)) in traces
+        }
 
     def _shade_faults(self, plot: Plot, panel: Panel) -> None:
         faults = self._log.faults
@@ -190,32 +158,6 @@ class Trends:
         for look, sign, times in (("entry", "◆", others), ("alarm", "▼", alarms)):
             for time in times.values() if leading or len(times) <= _CROWD else ():
                 plot.mark(look, sign, time)
-
-
-def _level(like: Trace, value: float) -> Trace:
-    values = np.full_like(like.low, np.clip(value, -1e300, 1e300))
-    return replace(like, low=values, high=values, missing=0)
-
-
-def _within(level: Trace, window: dict[str, Any]) -> tuple[Floats, Floats]:
-    """Return the part of a line that lies in a check's window."""
-    time, values = level.line()
-    start, end = window.get("from") or 0, window.get("until") or math.inf
-    inside = np.repeat((level.first >= start) & (level.last < end), len(time) // len(level.low))
-    return time[inside], values[inside]
-
-
-def _shifted(trace: Trace, by: float | Floats) -> Trace:
-    return replace(trace, low=trace.low + by, high=trace.high + by)
-
-
-def _beside(angle: Trace, lead: Trace) -> Trace:
-    """Move an unwrapped angle by whole turns, so that it is drawn nearest to ``lead``."""
-    known = np.isfinite(lead.low)
-    if not known.any():
-        return angle
-    middle = np.interp(lead.first, lead.first[known], (lead.low + lead.high)[known] / 2)
-    return _shifted(angle, 360 * np.round((middle - (angle.low + angle.high) / 2) / 360))
 
 
 def _alarms_within_limits(traces: dict[str, Trace]) -> bool:

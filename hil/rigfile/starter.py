@@ -5,6 +5,8 @@ import os
 import re
 from pathlib import Path
 
+import tomlkit
+
 from hil.errors import InputError, suggest
 from hil.rigfile.plugins import shipped_rigs
 
@@ -15,6 +17,7 @@ def new_rig(folder: str | os.PathLike[str], *, from_: str | None = None) -> Path
     """Write ``rig.toml`` and ``controller.py`` into ``folder``, and return the rig's path.
 
     With ``from_``, copy that shipped rig or exercise instead, with any files that go with it.
+    A rig is written strict, so that any doubt fails it.
     """
     folder = Path(folder)
     name = json.dumps(folder.resolve().name.replace("\x7f", ""), ensure_ascii=False)
@@ -37,7 +40,8 @@ def _templates(name: str) -> dict[str, bytes]:
 
 def _copies(shipped: str, name: str) -> dict[str, bytes]:
     """A rig's own files, such as its model, stand beside it and share its stem."""
-    choices = shipped_rigs() | shipped_rigs("hil.exercises")
+    exercises = shipped_rigs("hil.exercises")
+    choices = shipped_rigs() | exercises
     if shipped not in choices:
         problem = f"There is no shipped rig or exercise '{shipped}'."
         raise InputError(f"{problem} {suggest(shipped, choices)}")
@@ -46,4 +50,17 @@ def _copies(shipped: str, name: str) -> dict[str, bytes]:
     text = files.pop(source.name).decode("utf-8")
     if not re.search(r"^name\b", text.partition("\n[")[0], re.MULTILINE):
         text = re.sub(r"(?m)^format\b.*\n", lambda line: f"{line[0]}name = {name}\n", text, count=1)
+    if shipped not in exercises:
+        text = _made_strict(text)
     return {_RIG: text.encode(), **files}
+
+
+def _made_strict(text: str) -> str:
+    """Set ``run.strict``, however the table is written, and keep the rest as it is."""
+    try:
+        document = tomlkit.parse(text)
+    except ValueError:
+        return text  # The loader will say what is wrong with it.
+    if isinstance(settings := document.get("run"), dict):
+        settings["strict"] = True
+    return tomlkit.dumps(document)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from hil.recording.result import CheckResult
+from hil.recording.result import CheckResult, Doubt
 from hil.rigfile.document import Document
 
 Status = Literal["passed", "failed", "refused", "error", "timeout", "crashed"]
@@ -45,3 +45,4 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     has_devices: bool = False
     unsafe: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)

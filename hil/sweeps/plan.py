@@ -23,6 +23,7 @@ Overrides = dict[str, Any]
 Faults = str | os.PathLike[str] | Sequence[Mapping[str, Any]]
 
 CONTROLLER, FAULT = "controller", "fault"
+_STRICT = "run.strict"
 _SEEDS_FOR_TOLERANCES = 20
 _MOST_RUNS = 10**7
 # What a controller of another type takes over from the rig's: its wiring and its actuator.
@@ -86,6 +87,8 @@ class Plan:
             raise InputError("A sweep takes a rig file or a name, so that `hil run` can repeat it.")
         if "run.seed" in (*vary, *tolerances):
             raise InputError("run.seed is not swept like other keys. Use --seeds N and --seed N.")
+        if _STRICT in set and _STRICT in vary:
+            raise InputError(f"--strict and --vary both set {_STRICT}. Leave one out.")
         self.document = read_document(rig)
         self.fixed = {key: _as_typed(value) for key, value in set.items()}
         base = read_document(self.document)
@@ -102,7 +105,8 @@ class Plan:
         if (count := math.prod(self.shape)) > _MOST_RUNS:
             raise InputError(f"That makes {count:,} runs, and a sweep takes 10,000,000 at most.")
         self.options: dict[str, Any] = {
-            "--set": [f"{key}={format_value(value)}" for key, value in self.fixed.items()],
+            "--set": [f"{k}={format_value(v)}" for k, v in self.fixed.items() if k != _STRICT],
+            **({"--strict": self.fixed[_STRICT]} if _STRICT in self.fixed else {}),
             "--tolerance": [f"{key}={text}" for key, text in tolerances.items()],
             "--seeds": len(self.seeds),
             "--seed": self.seeds[0],

@@ -8,13 +8,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from hil.files.saving import saving
-from hil.recording.junit import Case, write_cases
+from hil.recording.junit import Case, doubt_cases, write_cases
 from hil.sweeps.command_line import NUMBER
+from hil.sweeps.doubts import Group
 from hil.sweeps.plan import Plan
 from hil.sweeps.store import OutcomeStore
 
 
-def write_results(plan: Plan, store: OutcomeStore, checks: Sequence[str], path: Path) -> None:
+def write_results(
+    plan: Plan, store: OutcomeStore, checks: Sequence[str], path: Path, with_doubts: bool = False
+) -> None:
     """Every digit is kept, and a figure that was not measured is an empty cell."""
     figures = [f"{name}: {part}" for name in checks for part in ("value", "margin")]
     heading = ["run", *plan.run(1).labels, "seed", "status", "passed", *figures]
@@ -23,10 +26,11 @@ def write_results(plan: Plan, store: OutcomeStore, checks: Sequence[str], path: 
         draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(map(_as_text, [*heading, "message", "command"]))
+        writer.writerow(map(_as_text, [*heading, "message", "command", *["doubts"] * with_doubts]))
         for number in range(1, len(plan) + 1):
             run, outcome = plan.run(number), store[number]
             found = {check.name: (check.value, check.margin) for check in outcome.checks}
+            doubts = "; ".join(doubt.message for doubt in outcome.doubts)
             writer.writerow(
                 [
                     number,
@@ -37,19 +41,26 @@ def write_results(plan: Plan, store: OutcomeStore, checks: Sequence[str], path: 
                     *(figure for name in checks for figure in found.get(name, (None, None))),
                     _as_text(outcome.message),
                     run.command,
+                    *[_as_text(doubts)] * with_doubts,
                 ]
             )
 
 
-def write_junit(plan: Plan, store: OutcomeStore, path: Path) -> None:
-    """Write one test case a run."""
+def write_junit(plan: Plan, store: OutcomeStore, path: Path, doubts: Sequence[Group] = ()) -> None:
+    """Write one test case a run, and one for each of the ``doubts`` that has failed none."""
 
     def cases() -> Iterator[Case]:
         for number in range(1, len(plan) + 1):
             run, outcome = plan.run(number), store[number]
             kind = {"passed": None, "failed": "failure"}.get(outcome.status, "error")
-            detail = "\n".join(filter(None, [outcome.message, outcome.trace, run.command]))
+            lines = [outcome.message, *(f"doubt: {doubt}" for doubt in outcome.doubts)]
+            detail = "\n".join(filter(None, [*lines, outcome.trace, run.command]))
             yield Case(f"run {number}: {run.title}", kind, outcome.message, detail)
+        yield from doubt_cases(
+            (group.first, f"In {group.runs:,} of {len(plan):,} runs: {plan.run(group.run).command}")
+            for group in doubts
+            if not group.first.fails
+        )
 
     write_cases(plan.document.name, cases, path)
 

@@ -15,7 +15,7 @@ from typing import Any
 from hil.errors import InputError, RunAborted
 from hil.files.formats import require_format
 from hil.files.saving import saving
-from hil.recording.result import CheckResult
+from hil.recording.result import CheckResult, Doubt
 from hil.sweeps.jobs import Outcome
 
 SWEEP_FORMAT = 1
@@ -23,6 +23,11 @@ SWEEP_FILE, OUTCOMES_FILE = "sweep.json", "outcomes.sqlite"
 
 Identity = Mapping[str, Mapping[str, Any]]
 """What must be the same for a sweep to resume: ``rig``, ``files`` and ``options``."""
+
+_UNEXAMINED = (
+    "Some runs were saved by a release that did not look for doubts. To have them all examined, "
+    "name a new folder."
+)
 
 _SETUP = """
 PRAGMA locking_mode = EXCLUSIVE;
@@ -50,6 +55,7 @@ def require_usable(folder: Path, identity: Identity) -> dict[str, str]:
         saved = json.loads(path.read_bytes())
         require_format(saved["format"], SWEEP_FORMAT, "sweep", path)
         versions = dict(saved["versions"])
+        saved["options"].setdefault("--strict", None)  # It is written only if it was given.
         changed = [
             name
             for part, now in identity.items()
@@ -104,7 +110,11 @@ class OutcomeStore:
         with self._aborting():
             query = self._database.execute("SELECT outcome FROM outcomes WHERE run = ?", [run])
             fields = json.loads(query.fetchone()[0])
-        return Outcome(**fields | {"checks": [CheckResult(**check) for check in fields["checks"]]})
+        if "doubts" not in fields:
+            fields["warnings"] = [_UNEXAMINED, *fields["warnings"]]
+        fields["checks"] = [CheckResult(**check) for check in fields["checks"]]
+        fields["doubts"] = [Doubt(**doubt) for doubt in fields.get("doubts", ())]
+        return Outcome(**fields)
 
     def warnings(self) -> list[str]:
         """An upgrade does not cost the runs that are saved, but it must not go unsaid."""

@@ -1,13 +1,14 @@
 """What a finished sweep found. It holds a few numbers a run, and leaves the rest on disk."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.sweeps.doubts import DoubtGroups
 from hil.sweeps.plan import CONTROLLER, Plan
 from hil.sweeps.statistics import paired_mean, rate_interval
 from hil.sweeps.store import OutcomeStore
@@ -23,6 +24,7 @@ class Sweep:
 
     ``failed`` counts all that did not pass, and ``statuses`` says how they ended. ``interval`` is
     the 95 % interval of the pass rate. ``resumed`` runs had been saved by an earlier command.
+    ``doubted`` runs had a doubt, and ``doubts`` tells each once, with the ``runs`` that had it.
     """
 
     name: str
@@ -37,6 +39,8 @@ class Sweep:
     warnings: list[str]
     out: Path
     report: Path | None = None
+    doubted: int = 0
+    doubts: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -52,7 +56,8 @@ class Sweep:
     def verdict(self) -> str:
         """One sentence on how the runs ended."""
         runs = f"{self.runs:,} run{'s' * (self.runs > 1)}"
-        return f"Failed {self.failed:,} of {runs}" if self.failed else f"Passed {runs}"
+        ending = f"Failed {self.failed:,} of {runs}" if self.failed else f"Passed {runs}"
+        return f"{ending}, with doubts in {self.doubted:,}" if self.doubted else ending
 
 
 class Metric:
@@ -80,10 +85,13 @@ class Tally:
         self.statuses: Counter[str] = Counter()
         self.metrics: dict[str, Metric] = {}
         self.warnings = store.warnings()
-        self.passed, self._finished = np.zeros((2, len(plan)), bool)
+        self.doubts = DoubtGroups(plan)
+        self.passed, self.doubted, self._finished = np.zeros((3, len(plan)), bool)
         self._failures = np.zeros(len(plan), np.int32)
         for index in range(len(plan)):
             self._count(index)
+        if self.doubts.has_overflowed:
+            self.warnings.append("There are too many different doubts to list: see results.csv.")
 
     def summary(self, out: Path, resumed: int) -> Sweep:
         runs, passes = len(self.plan), self.statuses["passed"]
@@ -99,6 +107,8 @@ class Tally:
             worst=[self._describe(index + 1) for index in self._worst()],
             warnings=self.warnings,
             out=out,
+            doubted=int(self.doubted.sum()),
+            doubts=[group.describe(self.plan) for group in self.doubts.ranked()],
         )
 
     def _count(self, index: int) -> None:
@@ -107,6 +117,9 @@ class Tally:
         self.passed[index] = outcome.status == "passed"
         self._finished[index] = outcome.status in ("passed", "failed")
         self.warnings = list(dict.fromkeys([*self.warnings, *outcome.warnings]))[:_MOST_WARNINGS]
+        if outcome.doubts:
+            self.doubted[index] = True
+            self.doubts.add(index + 1, outcome.doubts)
         for check in outcome.checks:
             if check.name not in self.metrics:
                 self.metrics[check.name] = Metric(check.name, len(self.plan))
@@ -123,6 +136,7 @@ class Tally:
     def _worst(self) -> list[int]:
         """Runs that did not finish, then those with the most failed checks and the least margin.
 
+        One that failed on a doubt alone comes before any that passed.
         Margins have different units, so each is measured in its check's standard deviations.
         """
         room = np.full(len(self.plan), np.inf)
@@ -130,7 +144,7 @@ class Tally:
             known = metric.margins[~np.isnan(metric.margins)]
             if len(known) and np.ptp(known) and (spread := known.std()):
                 room = np.fmin(room, metric.margins / spread)
-        order = np.lexsort((room, -self._failures))
+        order = np.lexsort((room, self.passed, -self._failures))
         finished, broken = order[self._finished[order]], np.flatnonzero(~self._finished)
         shown = max(_WORST_RUNS // 2, _WORST_RUNS - len(finished))
         return [int(index) for index in (*broken[:shown], *finished[:_WORST_RUNS])][:_WORST_RUNS]
@@ -144,6 +158,7 @@ class Tally:
             "message": outcome.message,
             "trace": outcome.trace,
             "command": run.command,
+            **({"doubts": len(outcome.doubts)} if outcome.doubts else {}),
         }
 
     def _differences(self) -> list[dict[str, Any]]:

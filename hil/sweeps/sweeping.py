@@ -199,8 +199,8 @@ def _write_up(
 ) -> Sweep:
     """Write the files. Without ``map_keys`` there is no page."""
     plan, found = tally.plan, tally.summary(folder, resumed)
-    write_results(plan, store, list(tally.metrics), folder / "results.csv")
-    write_junit(plan, store, Path(junit or folder / "junit.xml"))
+    write_results(plan, store, list(tally.metrics), folder / "results.csv", bool(found.doubted))
+    write_junit(plan, store, Path(junit or folder / "junit.xml"), tally.doubts.ranked())
     if map_keys is None:
         return found
     from hil.report.sweep import write_sweep_page
@@ -215,6 +215,7 @@ def _write_up(
         groups,
         sweep=found,
         plan=plan,
+        doubted=breakdown(plan, tally.doubted, map_keys) if found.doubted else None,
         **breakdown(plan, tally.passed, map_keys),
     )
     return replace(found, report=page)

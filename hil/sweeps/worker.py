@@ -26,6 +26,7 @@ from hil.recording.result import Entry, Result
 from hil.sweeps.jobs import SAFE_SECONDS, STARTED, Job, Outcome, Status
 
 _MOST_WARNINGS = 3
+_DOUBTS_IN_MESSAGE = 3
 _PATIENCE_SECONDS = 2.0
 _PR_SET_PDEATHSIG = 1
 
@@ -128,8 +129,12 @@ def _judged(result: Result) -> Outcome:
     if result.manifest["status"] != "finished":
         return Outcome("error", result.manifest["reason"])
     failures = [f"{check.name}: {check.message}" for check in result.checks if not check.passed]
+    grave = [doubt.message for doubt in result.doubts if doubt.fails]
+    failures += grave[:_DOUBTS_IN_MESSAGE]
+    if more := len(grave[_DOUBTS_IN_MESSAGE:]):
+        failures.append(f"and {more} more in doubt")
     status: Status = "failed" if failures else "passed"
-    return Outcome(status, "; ".join(failures), result.checks)
+    return Outcome(status, "; ".join(failures), result.checks, doubts=result.doubts)
 
 
 def _interrupt_main_thread() -> None:

@@ -388,7 +388,7 @@ def test_awkward_values_are_drawn_without_a_warning(ticks, tmp_path):
     chart = {"type": "ewma", "baseline": 5, "period": 7, "inputs": {"x": "p.never"}}
     page = Page(hil.run(rig(plant, ticks, checks=checks, charts={"c": chart})), tmp_path)
     assert "p.never has no value" in page.text
-    assert len(page.addresses) == 7
+    assert len(page.addresses) == 7 + (ticks > 2)  # Only then does a check fail on its limit.
 
 
 @pytest.mark.parametrize("tick", [0, 40])

@@ -91,8 +91,8 @@ def _news(board: Board) -> str:
     if "score" in notes:
         standing = "passed" if notes["passed"] else "failed"
         words.append(f"Score {notes['score']:g} of 100: {standing}.")
-    elif "passed" in notes:
-        words.append("It passed." if notes["passed"] else "A check failed.")
+    elif "verdict" in notes:
+        words.append(notes["verdict"])
     if board.closed and notes.get("debrief"):
         words.append("The session is closed, and the debrief is in the run's folder.")
     return " ".join(words)
