@@ -140,6 +140,7 @@ def test_a_stored_sweep_resumes_under_another_version_and_says_so(tmp_path):
     found = resume(path.parent)
     assert (found.runs, found.resumed) == (8, 5)
     assert "began with hil 0.0.1" in found.report.read_text("utf-8")
+    assert any("did not look for doubts" in warning for warning in found.warnings)
     for row in rows(path.parent):
         _, _, rig, _, seed, *words = shlex.split(row["command"])
         check = hil.run(rig, seed=int(seed), set=parse_overrides(words[1::2])).checks[0]

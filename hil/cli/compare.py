@@ -9,6 +9,7 @@ from hil.cli._options import argument, flag, option
 from hil.cli._terminal import (
     print_json,
     say_checks,
+    say_doubt,
     say_files,
     say_verdict,
     warn,
@@ -40,6 +41,7 @@ def command(
     ignore: Annotated[list[str] | None, option("NAME", "Leave it out. Names may hold *.")] = None,
     from_: Annotated[float, option("SECONDS", "Judge from this time.", "--from")] = 0.0,
     until: Annotated[float | None, option("SECONDS", "Judge up to this time.")] = None,
+    strict: Annotated[bool, flag("--strict", "Fail if either run has a doubt.")] = False,
     to: Annotated[Path | None, option("FILE", "The page. Default: RUN/comparison.html.")] = None,
     overwrite: _options.Overwrite = False,
     no_report: Annotated[bool, flag("--no-report", "Write no page.")] = False,
@@ -65,6 +67,7 @@ def command(
         ignore=ignore or [],
         from_=from_,
         until=math.inf if until is None else until,
+        strict=strict,
         to=None if no_report else to or run / "comparison.html",
     )
     if as_json:
@@ -88,5 +91,8 @@ def _print_comparison(found: "Comparison") -> None:
     say_checks([(one.passed, one.signal, one.message) for one in found.signals])
     for problem in found.problems:
         say_verdict(False, "  FAIL  ", problem)
-    say_verdict(found.passed, found.verdict, doubted=found.doubted)
+    for doubt in found.doubts:
+        extent = f"In the {' and the '.join(doubt['of'])}."
+        say_doubt(doubt["fails"], f"{doubt['message']}.", doubt["remedy"], extent)
+    say_verdict(found.passed, found.verdict, doubted=bool(found.doubts))
     say_files(report=found.report)

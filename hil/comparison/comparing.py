@@ -3,19 +3,21 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hil.blocks import first_tick
 from hil.comparison.alignment import Alignment, distance
+from hil.comparison.doubts import doubts_of
 from hil.comparison.pairing import by_signal, paired
 from hil.errors import InputError
 from hil.recording.amounts import amount
 from hil.recording.folder import open_run
-from hil.recording.result import Doubt, Result
+from hil.recording.result import Result
 from hil.report.angles import DEGREES
 from hil.report.envelope import Floats
 from hil.report.page import write_page
@@ -75,19 +77,23 @@ class Difference:
 
 @dataclass(frozen=True)
 class Comparison:
-    """``problems`` are what fails it besides its ``signals``, and ``notes`` what to mind."""
+    """``problems`` are what fails it besides its ``signals``, and ``notes`` what it left out.
+
+    ``doubts`` are those of either run.
+    """
 
     signals: list[Difference]
     ticks: int
     problems: list[str]
     notes: list[str]
     report: Path | None = None
-    doubted: bool = False
+    doubts: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
         """Whether both runs are complete, cover the same time, and agree in every signal."""
-        return not self.problems and all(signal.passed for signal in self.signals)
+        is_sound = not (self.problems or any(doubt["fails"] for doubt in self.doubts))
+        return is_sound and all(signal.passed for signal in self.signals)
 
     @property
     def verdict(self) -> str:
@@ -97,8 +103,13 @@ class Comparison:
             return f"The runs part at {min(starts):.10g} s, in {len(starts)} of {total}"
         if self.problems:
             return f"The runs do not match: {self.problems[0]}"
-        doubts = ", with doubts" if self.doubted else ""
-        return f"The runs agree in {total} over {self.ticks:,} ticks{doubts}"
+        agreement = f"runs agree in {total} over {self.ticks:,} ticks"
+        if not self.doubts:
+            return f"The {agreement}"
+        doubts = f"{len(self.doubts):,} doubt{'s' * (len(self.doubts) > 1)}"
+        if self.passed:
+            return f"The {agreement}, with {doubts}"
+        return f"Failed on {doubts}, though the {agreement}"
 
 
 def compare(
@@ -112,6 +123,7 @@ def compare(
     ignore: Sequence[str] = (),
     from_: float = 0.0,
     until: float = math.inf,
+    strict: bool = False,
     to: str | os.PathLike[str] | None = None,
 ) -> Comparison:
     """Compare two results or run folders, in memory that does not grow with their length.
@@ -121,6 +133,7 @@ def compare(
     ``"1%"``, for all signals or by name. ``wrap`` likewise gives the whole turn of an angle: by
     default, 360 for a signal in degrees. ``signals`` chooses some of the baseline's, and as a
     mapping gives their names in the run. Names may hold ``*``. ``to`` names a page to write.
+    If it is ``strict``, any doubt about either run fails the comparison.
     """
     if not 0 <= time_tolerance < math.inf:
         raise InputError(f"The time tolerance must be 0 or more seconds, not {time_tolerance:g}.")
@@ -134,26 +147,16 @@ def compare(
     for stretch in walk.stretches(differences):
         for row, difference in enumerate(differences):
             stretch.add_to(difference, row)
-    notes = walk.notes()
     problems = [f"the run has no {name}" for name in pairs.values() if name not in new]
     for role, result in (("baseline", old), ("run", new)):
         if not result.complete:
             problems.append(f"the {role} is {result.verdict.replace('In', 'in', 1)}")
-        if result.doubts:
-            notes.append(_in_doubt(role, result.doubts))
+    notes = walk.notes()
     if not signals and (added := [name for name in new.signals if name not in old]):
         notes.append(f"Only the run has {', '.join(added)}.")
     problems += walk.problems()
-    doubted = bool(old.doubts or new.doubts)
-    found = Comparison(differences, walk.ticks, problems, notes, doubted=doubted)
+    found = Comparison(differences, walk.ticks, problems, notes, doubts=doubts_of(old, new, strict))
     return replace(found, report=_write_page(Path(to), found, walk, old, new)) if to else found
-
-
-def _in_doubt(role: str, doubts: Sequence[Doubt]) -> str:
-    """Two runs may agree because the same fault acted in neither."""
-    gravest = max(doubts, key=lambda doubt: doubt.fails)
-    count = f"{len(doubts):,} doubts, among them" if doubts[1:] else "a doubt"
-    return f"The {role} {'failed on' if gravest.fails else 'has'} {count}: {gravest.message}."
 
 
 @dataclass(frozen=True)

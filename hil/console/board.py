@@ -12,6 +12,7 @@ import numpy as np
 from hil.console.history import History
 from hil.console.link import Message
 from hil.console.scales import Scale, bearings_around, scale_around
+from hil.engine.signals import port_of
 
 PRIORITIES = ("high", "medium", "low")
 _EVENTS = 200
@@ -104,7 +105,14 @@ class Board:
 
     def true(self, name: str) -> str:
         """Return the signal as the plant has it: an input after its faults, or an output."""
-        return self._after_faults(name) if name in self._feeds else name
+        if name in self._feeds:
+            return self._after_faults(name)
+        return f"{name}.true" if f"{name}.true" in self.units else name
+
+    def read_by(self, controller: Message) -> str:
+        """Return the form of its measurement that a controller is wired to."""
+        name: str = controller["measurement"]
+        return self.true(name) if controller["reads_true"] else self.indicated(name)
 
     def alarm_limits(self, name: str) -> list[tuple[str, float]]:
         """Return each alarm limit on a signal, as ``above`` or ``below`` and its value."""
@@ -140,11 +148,11 @@ class Board:
 
     def is_bearing(self, name: str) -> bool:
         """Whether a signal is a heading, or the course ordered, so that 360 is 0."""
-        return name.removesuffix(".seen") in self._bearings
+        return port_of(name) in self._bearings
 
     def scale(self, name: str) -> Scale:
         """Return a signal's scale: its limits, or else room for all that it has been so far."""
-        name = self._held_at.get(name, name).removesuffix(".seen")
+        name = port_of(self._held_at.get(name, name))
         if name not in self._scales:
             self._scales[name] = self._fixed_scale(name) or self._fitted_scale(name)
         return self._scales[name]
@@ -153,7 +161,7 @@ class Board:
         return f"{name}.seen" if f"{name}.seen" in self.units else name
 
     def _alarms_about(self, name: str) -> list[Message]:
-        name = name.removesuffix(".seen")
+        name = port_of(name)
         return [a for a in self.layout["alarms"] if a["signal"] in (name, self._feeds.get(name))]
 
     def _find_bearings(self) -> set[str]:
@@ -179,7 +187,7 @@ class Board:
 
     def _fitted_scale(self, name: str) -> Scale:
         columns = self.history.columns
-        related = (name, f"{name}.seen", self.setpoint_of(name))
+        related = (name, f"{name}.seen", f"{name}.true", self.setpoint_of(name))
         seen = self._extremes[:, [columns[each] for each in related if each in columns]]
         return scale_around([*seen.flat, *(limit for _, limit in self.alarm_limits(name))])
 

@@ -6,6 +6,7 @@ from html import escape
 
 from hil.console.board import Board
 from hil.console.scales import MISSING
+from hil.engine.signals import port_of
 
 _LONGEST_UNIT = 12  # letters; more would push the number out of sight. A trend has it whole.
 
@@ -67,7 +68,7 @@ class Drawing:
         self.text(x, y + (6 if priority == "medium" else 4), str(number), f"rank {priority}")
 
     def reading(self, x: float, y: float, name: str, style: str) -> None:
-        self.shown.add(name.removesuffix(".seen"))
+        self.shown.add(port_of(name))
         if (words := reading_of(self.board, name)) == MISSING:
             self.text(x, y, words, f"missing {style}")
             return

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from hil.console.web_process import WebProcess
+from hil.engine.signals import view_of
 
 if TYPE_CHECKING:
     from hil.loop import Loop
@@ -17,6 +18,20 @@ FRAME_SECONDS = 0.2
 
 Notes = Mapping[str, Mapping[str, Any]]
 """For each role, how things stand: its ``state``, the alarms and so on."""
+
+
+def layouts_of(loop: Loop, views: Mapping[str, View]) -> dict[str, Any]:
+    """Return each role's layout, which says of each controller whether it ``reads_true``."""
+    blocks = loop.manifest["blocks"]
+
+    def marked(controller: dict[str, Any]) -> dict[str, Any]:
+        wire = blocks[controller["name"]]["inputs"].get("measurement", "")
+        return controller | {"reads_true": view_of(wire) == ".true"}
+
+    return {
+        role: view.layout | {"controllers": list(map(marked, view.layout["controllers"]))}
+        for role, view in views.items()
+    }
 
 
 class Feed:

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from hil.console.feed import Feed, Notes, reason_for
+from hil.console.feed import Feed, Notes, layouts_of, reason_for
 from hil.console.link import Message
 from hil.console.web_process import WebProcess
 from hil.engine.trips import Tripped
@@ -61,7 +61,7 @@ def train(
     with interrupts.raising(), contextlib.ExitStack() as stack:
         try:
             views: dict[str, View] = {role: session.view(role) for role in ROLES}
-            layouts = {role: view.layout for role, view in views.items()}
+            layouts = layouts_of(session.loop, views)
             web = stack.enter_context(WebProcess(layouts, host, port, open_browser))
             hosted = _HostedExercise(session, views, web)
             on_ready(dict(web.urls))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from hil.console.feed import Feed, reason_for
+from hil.console.feed import Feed, layouts_of, reason_for
 from hil.console.web_process import WebProcess
 from hil.host import interrupts
 
@@ -44,7 +44,7 @@ class Watcher:
         usual = 1.0 if view.layout["has_devices"] else math.inf
         speed = float(loop.manifest["rig"]["run"]["speed"] or usual)
         notes: dict[str, Any] = {"state": "running", "speed": speed}
-        web = WebProcess({"watch": view.layout}, *self._serving)
+        web = WebProcess(layouts_of(loop, {"watch": view}), *self._serving)
         feed = self._feed = Feed(web, loop, {"watch": view}, lambda: {"watch": dict(notes)})
 
         def between_ticks(loop: Loop) -> None:
@@ -73,4 +73,4 @@ def _closing_words(result: Result) -> str:
     if not result.doubts:
         return f"{result.verdict}."
     gravest = max(result.doubts, key=lambda doubt: doubt.fails)
-    return f"{result.verdict}. {'One doubt' if result.doubts[1:] else 'The doubt'}: {gravest}"
+    return f"{result.verdict}. {'Among them: ' * (len(result.doubts) > 1)}{gravest}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from hil.pytest_plugin.doubts import DoubtSummary
 from hil.pytest_plugin.rootdir import refuse_misread_paths
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="The port of a device. Tests that need one are skipped without it.",
     )
     group.addoption("--hil-out", metavar="DIR", help="Keep runs here, not in a temporary folder.")
+    group.addoption("--hil-strict", action="store_true", help="Fail a run that has any doubt.")
     parser.addini("hil_rigs", rigs, type="paths")
 
 
@@ -41,6 +43,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config, parser: pytest.Pa
 def pytest_configure(config: pytest.Config) -> None:
     if config.getoption("hil_port") and config.getoption("tx", None):
         raise pytest.UsageError("Tests that share a device cannot run in parallel. Add -n 0.")
+    config.pluginmanager.register(DoubtSummary())
     if ports := config.getoption("hil_port"):
         from hil.pytest_plugin.port_use import PortUse
 
@@ -81,7 +84,7 @@ def hil_run(request: pytest.FixtureRequest) -> Callable[..., Result]:
     """
     from hil.pytest_plugin.rigs import Bench
 
-    run = Bench(request.config, request.path.parent).run
+    run = Bench(request.config, request.path.parent, request.node).run
     use = request.config.stash.get(_PORT_USE, None)
     return use.watch(run) if use else run
 

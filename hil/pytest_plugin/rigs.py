@@ -13,6 +13,7 @@ from hil.bridge import emulator
 from hil.engine.rig import SECTIONS
 from hil.errors import HilError, InputError, RunAborted
 from hil.loop import Loop
+from hil.pytest_plugin.doubts import note_doubts
 from hil.recording.amounts import amount
 from hil.recording.result import CheckResult, Result
 from hil.report import write_report
@@ -25,10 +26,10 @@ _FINISHES = "the run finishes"
 
 
 class Bench:
-    """Runs rigs for one test file, with the session's ports and folder."""
+    """Runs rigs for one file, with the session's ports and folder. ``test`` is told of doubts."""
 
-    def __init__(self, config: pytest.Config, home: Path) -> None:
-        self._config, self._home = config, home
+    def __init__(self, config: pytest.Config, home: Path, test: pytest.Item | None = None) -> None:
+        self._config, self._home, self._test = config, home, test
 
     def run(
         self,
@@ -46,11 +47,15 @@ class Bench:
             result = self._run(read_document(rig), seed, set or {})
         except HilError as error:
             raise pytest.fail.Exception(str(error), pytrace=False) from None
+        if self._test:
+            note_doubts(self._test, result)
         if check and not result.passed:
             pytest.fail(explain(result, [one for one in result.checks if not one.passed]))
         return result
 
     def _run(self, document: Document, seed: int | None, overrides: Mapping[str, Any]) -> Result:
+        if self._config.getoption("hil_strict"):  # A test that means to have a doubt may undo it.
+            apply_overrides(document, {"run.strict": True})
         apply_overrides(document, overrides)
         ports = self._ports(document)
         try:
@@ -107,6 +112,7 @@ def explain(result: Result, failures: Sequence[CheckResult]) -> str:
         margin = "none to measure" if check.margin is None else amount(check.margin, check.unit)
         lines += [f"{check.name}: {check.message}", f"  time: {moment(check.time)}"]
         lines.append(f"  margin: {margin.replace('−', '-')}")
+    lines += [f"doubt: {doubt}" for doubt in result.doubts if doubt.fails]
     report = Path(result.out or "", "report.html")
     if not report.exists():
         write_report(result)
@@ -144,7 +150,7 @@ class RigFile(pytest.File):
 
 
 class CheckItem(pytest.Item):
-    """One check of a rig. A run that stops early fails them all."""
+    """One check of a rig. A run that stops early, or that a doubt fails, fails them all."""
 
     def runtest(self) -> None:
         assert isinstance(self.parent, RigFile)
@@ -152,7 +158,8 @@ class CheckItem(pytest.Item):
         if isinstance(result, BaseException):
             raise result
         failures = [one for one in result.checks if one.name == self.name and not one.passed]
-        if failures or not result.complete:
+        note_doubts(self, result)
+        if failures or not result.complete or any(doubt.fails for doubt in result.doubts):
             pytest.fail(explain(result, failures), pytrace=False)
 
     def reportinfo(self) -> tuple[Path, int, str]:

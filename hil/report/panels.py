@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from hil.engine.signals import port_of, view_of
 from hil.recording.result import Result
 from hil.report.demands import Demand
 from hil.report.log import Log
@@ -38,7 +39,7 @@ class Layout:
         self._traces = {
             name: trace
             for name, trace in data.traces.items()
-            if not _is_form(name, "seen") or name.removesuffix(".seen") in faulted
+            if view_of(name) != ".seen" or port_of(name) in faulted
         }
         self._blocks: dict[str, dict[str, Any]] = result.manifest["blocks"]
         self._feeds = {
@@ -74,7 +75,7 @@ class Layout:
         passed: set[str] = set()
         while signal not in passed:
             passed.add(signal)
-            signal = signal.rpartition(".")[0] if _is_form(signal, "seen", "true") else signal
+            signal = port_of(signal)
             signal = self._feeds.get(signal, self._result.manifest["aliases"].get(signal, signal))
         return signal
 
@@ -170,8 +171,3 @@ class Layout:
         low, high = trace.extent
         has_gaps = trace.missing and low == high
         return not (low < high or has_gaps) and len(self.versions(signal)) == 1
-
-
-def _is_form(signal: str, *forms: str) -> bool:
-    """A block may have a port that is itself called ``seen`` or ``true``."""
-    return signal.rpartition(".")[2] in forms and signal.count(".") > 1

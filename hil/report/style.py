@@ -15,6 +15,7 @@ BLUE, ORANGE, GREEN, RED = "#1f62a8", "#e08a1e", "#1a6e43", "#b3261e"
 
 SIGNAL: dict[str, Any] = {"color": BLUE, "linewidth": 1.2, "zorder": 3}
 SEEN: dict[str, Any] = {"color": ORANGE, "linewidth": 1.0, "zorder": 2}
+TRUE: dict[str, Any] = SIGNAL | {"linewidth": 1.0, "linestyle": "--"}
 TARGET: dict[str, Any] = {"color": INK, "linewidth": 1.2, "linestyle": "--", "zorder": 4}
 LIMIT: dict[str, Any] = {"color": GREY, "linewidth": 1.2, "linestyle": "--", "zorder": 1}
 BOUND: dict[str, Any] = {"color": GREEN, "linewidth": 1.5, "linestyle": ":", "zorder": 4}

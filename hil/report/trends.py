@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hil.engine.signals import view_of
 from hil.recording.result import Result
 from hil.report import style
 from hil.report.control_chart import draw_control_chart
@@ -33,7 +34,8 @@ class Trends:
         versions = self._layout.versions(panel.signal)
         traces, compass = self._traces([*versions, *panel.targets], panel.wraps)
         for name, trace in traces.items():
-            look = style.SEEN if name in versions else style.TARGET
+            look = style.TRUE if view_of(name) == ".true" else style.SEEN
+            look = look if name in versions else style.TARGET
             look = style.SIGNAL if name == panel.signal else look
             if shape == "small" and len(trace.low) > 300:
                 trace = trace.coarser(3)

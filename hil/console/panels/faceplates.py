@@ -25,9 +25,9 @@ def _faceplate(screen: Screen, controller: dict[str, Any]) -> None:
     with body:
         if (measurement := controller["measurement"]) in board.units:
             with box("div", "line"):
-                _reading(screen, "PV", board.indicated(measurement))
-                text("span", measurement, "source")
-            _indicator(screen, measurement, board.indicated(measurement))
+                _reading(screen, "PV", board.read_by(controller))
+                text("span", measurement + ".true" * controller["reads_true"], "source")
+            _indicator(screen, measurement, board.read_by(controller))
         if controller["setpoint"] in board.units:
             with box("div", "line"):
                 _reading(screen, "SP", controller["setpoint"])

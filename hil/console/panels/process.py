@@ -7,6 +7,7 @@ from hil.console.drawing import Drawing
 from hil.console.pictures import draw_plant
 from hil.console.screen import Screen
 from hil.console.widgets import markup, panel
+from hil.engine.signals import view_of
 
 _MOST_OTHERS = 48  # The trends offer any signal, so a huge rig need not swamp the browser.
 
@@ -40,7 +41,7 @@ def _shown_elsewhere(board: Board) -> set[str]:
     layout = board.layout
     charts = tuple(f"{chart['name']}." for chart in layout["charts"])
     names = {
-        n for n in board.units if n.startswith(charts) or n.endswith((".seen", ".feedforward"))
+        n for n in board.units if n.startswith(charts) or view_of(n) or n.endswith(".feedforward")
     }
     names |= set(layout["controls"])
     for each in layout["controllers"]:

@@ -8,6 +8,7 @@ from hil.console.board import Board
 from hil.console.panels.plot import Pen, Plot
 from hil.console.screen import Screen
 from hil.console.widgets import choice, panel, text
+from hil.engine.signals import view_of
 
 _SPANS = {10: "10 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h", 14400: "4 h"}
 _USUAL_TICKS = 600
@@ -28,7 +29,7 @@ class Trends:
         self._chosen: list[Plot] = []
 
         heading, self._body = panel("Trends", "trends")
-        signals = {name: name for name in board.units if not name.endswith(".seen")}
+        signals = {name: name for name in board.units if not view_of(name)}
         with heading:
             choice("Another signal", {"": "Another signal…"} | signals, self._choose_signal)
             choice("Time span", spans | {"whole": "Whole run"}, self._choose_span, self._span)
