@@ -11,6 +11,8 @@ from hil.errors import InputError, suggest
 from hil.rigfile.plugins import shipped_rigs
 
 _RIG = "rig.toml"
+_RUN_HEADING = re.compile(r"^\[run\].*\n", re.MULTILINE)
+_STRICT = "strict = true  # any doubt, such as a fault that never acted, fails the run\n"
 
 
 def new_rig(folder: str | os.PathLike[str], *, from_: str | None = None) -> Path:
@@ -62,5 +64,8 @@ def _made_strict(text: str) -> str:
     except ValueError:
         return text  # The loader will say what is wrong with it.
     if isinstance(settings := document.get("run"), dict):
+        # tomlkit would add it at the table's end, under the comment that heads the next one.
+        if "strict" not in settings and _RUN_HEADING.search(text):
+            return _RUN_HEADING.sub(lambda line: line[0] + _STRICT, text, count=1)
         settings["strict"] = True
     return tomlkit.dumps(document)

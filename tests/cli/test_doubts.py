@@ -1,6 +1,7 @@
 """A doubt stands beside the verdict of a run and of a comparison, wherever that is given."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -83,6 +84,7 @@ def test_a_new_rig_is_strict_and_otherwise_as_shipped(shipped):
     tables = read_document(hil.new_rig("mine", from_=shipped)).tables
     assert tables["run"].pop("strict") is True
     if shipped:
+        assert not re.search(r"^#.*\nstrict", Path("mine/rig.toml").read_text("utf-8"), re.M)
         assert tables | {"name": ""} == read_document(shipped).tables | {"name": ""}
 
 
