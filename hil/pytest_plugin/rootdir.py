@@ -5,6 +5,7 @@ that these options take a value, so it takes one that is an existing path for a 
 """
 
 import inspect
+import itertools
 import os
 import shlex
 from argparse import Namespace
@@ -26,7 +27,8 @@ def refuse_misread_paths(config: pytest.Config, parser: pytest.Parser) -> None:
     if not any(str(word).startswith(("--hil-", "@")) for word in words):
         return
     options = parser.parse_known_args(words)
-    spaced = {joined: path for joined, path in _paths(options).items() if joined not in words}
+    pairs = {f"{word}={following}" for word, following in itertools.pairwise(words)}
+    spaced = {k: path for k, path in _paths(options).items() if k in pairs or k not in words}
     if not spaced:
         return
     meant = _setup(config, options, [])

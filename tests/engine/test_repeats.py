@@ -6,7 +6,7 @@ from simple_pid import PID
 
 import hil
 from support.couplings import lag
-from support.rigs import Device, Gain, Proportional, Tank, block, noisy_loop, rig
+from support.rigs import Device, Gain, Tank, block, noisy_loop, rig
 
 REPEATS = {"type": "repeats"}
 
@@ -115,7 +115,7 @@ def test_what_the_caller_set_is_set_again_but_not_what_a_restore_undid():
     ("source", "cause"),
     [
         ({"type": Device, "calls": []}, "is a device"),
-        (block(Proportional(), setpoint=1, y=0), "built"),
+        (block(Gain(), x=0), "built"),
     ],
 )
 def test_a_rig_that_cannot_start_afresh_is_refused_before_it_runs(source, cause):

@@ -48,6 +48,7 @@ def run_pytest(folder, files, arguments, addopts=""):
     ("files", "arguments", "addopts", "harm"),
     [
         (SETTINGS, "--hil-port ../other/port", "", "did not read"),
+        (SETTINGS, "--hil-port ../other/port", "--hil-port=../other/port", "did not read"),
         (SETTINGS, "", "--hil-out ../other", "did not read"),
         (SETTINGS, "--hil-rigs ../other test_it.py", "", None),
         (SETTINGS | {"mine/conftest.py": "import absent"}, "--hil-rigs ../other", "", "did not"),

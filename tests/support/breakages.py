@@ -10,7 +10,7 @@ from support.couplings import lag, tf
 
 
 class Pi:
-    """A user's own controller, which holds its output through a dropout unless it has a ``flaw``."""
+    """A user's own controller. It holds its output through a dropout, unless it has a flaw."""
 
     inputs, outputs = ("setpoint", "measurement"), ("u",)
 

@@ -44,3 +44,14 @@ def error(found, expected):
 
 def kinds(result):
     return [(doubt.kind, doubt.subject) for doubt in result.doubts]
+
+
+def pid_loop(seconds=60, **tables):
+    """A sound PI loop, `c` round `p`, with a check that it passes."""
+    pi = {"type": "pid", "kp": 2, "ki": 0.5, "inputs": {"setpoint": 1, "measurement": "p.y"}}
+    contents = {
+        "plants": {"p": lag(5, "c.u")},
+        "controllers": {"c": pi},
+        "checks": [{"name": "limit", "type": "bounds", "signal": "p.y", "max": 2.5}],
+    }
+    return rig(seconds * 10, 0.1, **(contents | tables))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.engine.doubts import couplings, faulted, idle, weak_checks
+from hil.engine.doubts import couplings, faulted, idle, setpoints, weak_checks
 from hil.engine.doubts.extents import Extents
 from hil.engine.doubts.missing import MissingValues
 from hil.recording.result import Doubt
@@ -24,6 +24,7 @@ class Audit:
         self._system, self._ticks = system, 0
         self._extents = Extents(len(system.signals.values))
         self._missing = MissingValues(system.rig, system.signals, system.routes)
+        self._approaches = setpoints.approaches(system.rig, system.signals)
 
     def take(self, rows: bytes, tick: int) -> None:
         """Look at the signal table of ``tick`` and of those that follow, if they are new."""
@@ -32,6 +33,8 @@ class Audit:
         if columns.size:
             self._extents.take(columns)
             self._missing.take(columns, self._ticks)
+            for approach in self._approaches:
+                approach.take(columns, self._ticks)
             self._ticks += columns.shape[1]
 
     def doubts(self) -> list[Doubt]:
@@ -43,7 +46,7 @@ class Audit:
     def _found(self) -> Iterator[Doubt]:
         system, rig = self._system, self._system.rig
         yield from system.log.doubts.values()
-        yield from self._missing.doubts(self._ticks)
+        yield from (missing := list(self._missing.doubts(self._ticks)))
         yield from faulted.plants(rig, system.routes)
         yield from faulted.checks(rig, system.routes)
         if self._ticks >= rig.settings.ticks:  # Until then, what has not happened still may.
@@ -51,5 +54,8 @@ class Audit:
             yield from couplings.dead_times(system, self._extents)
             yield from idle.faults(rig, system.routes)
             yield from idle.events(rig)
-            yield from idle.controllers(system, self._extents)
+            yield from (idlers := list(idle.controllers(system, self._extents)))
             yield from weak_checks.doubts(system, self._extents)
+            if not (missing or idlers or any(map(setpoints.is_excuse, rig.faults))):
+                for approach in self._approaches:
+                    yield from approach.doubts(rig)

@@ -10,6 +10,7 @@ from hil.engine.checks.figures import SteadyError
 from hil.engine.checks.monitor import CheckMonitor
 from hil.engine.checks.response import Response
 from hil.engine.doubts.extents import Extents
+from hil.engine.signals import view_of
 from hil.recording.result import Doubt
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness |
     check, slots = monitor.check, system.signals.slots
     route = system.routes.of(check.signal)
     owner = system.routes.owners.get(route.source)
-    if len(check.judged) > len({slots[name] for name in check.judged}):
+    if len(check.judged) > 1 and _is_same(check.signal, check.judged[1], system):
         cause = f"compares {check.signal} with {check.judged[1]}, which is the same signal"
         return Weakness(cause, "Name the plant's output as its signal, and the aim as its target.")
     if not owner and all(extents.is_still(slots[name]) for name in check.judged):
@@ -56,3 +57,12 @@ def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness |
             cause = f"passed on its mean, while {check.signal} swings {swing:.3g} about its target"
             return Weakness(cause, "Limit the swing too, with an rms or a bounds check.")
     return check.weakness()
+
+
+def _is_same(signal: str, target: str, system: System) -> bool:
+    """Whoever names a view of a port means to compare its reading with its true value."""
+    if system.signals.slots[signal] == system.signals.slots[target]:
+        return True
+    one, other = system.routes.of(signal), system.routes.of(target)
+    is_plain = not (view_of(signal) or view_of(target) or one.delay or other.delay)
+    return is_plain and one.source == other.source
