@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import Emit, Outputs, ignore, numbered
 from hil.linear.arrays import Array, one_each, refusing_overflow
-from hil.linear.dynamics import LinearDynamics, ModelledPlant, feedthrough_warning
+from hil.linear.dynamics import LinearDynamics, ModelledPlant
 from hil.linear.models import DelayedModel, LinearModel, Tap
 from hil_plants._disturbance import Arma, Disturbances, disturbances
 
@@ -127,7 +127,12 @@ def delay_feedthrough(model: DelayedModel) -> DelayedModel:
 
 
 def warn_of_feedthrough(inputs: Sequence[str], emit: Emit) -> None:
-    emit("warning", feedthrough_warning(inputs))
+    emit(
+        "warning",
+        f"direct feedthrough from {', '.join(inputs)} acts on the previous tick's input, "
+        "because plants are measured before controllers step",
+        feedthrough=list(inputs),
+    )
 
 
 def _tick_matrix(model: DelayedModel, y0: Array) -> tuple[Array, list[Tap]]:

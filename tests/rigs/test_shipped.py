@@ -25,6 +25,7 @@ DETUNED = [
 def test_it_passes_with_a_chart_watching(rig, seed):
     result = hil.run(rig, seed=seed)
     assert result.passed, result
+    assert not result.doubts
     assert any(entry["kind"] == "alarm" for entry in result.events)
 
 

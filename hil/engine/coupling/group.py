@@ -1,7 +1,8 @@
 """Plants that feed each other, measured and advanced together."""
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from hil.engine.faults import Fault
 from hil.engine.rig import Part
 from hil.engine.routes import Feed
 from hil.engine.signals import Signals
-from hil.linear.dynamics import Dynamics, LinearDynamics, feedthrough_warning, instant_paths
+from hil.linear.dynamics import Dynamics, LinearDynamics
+from hil.recording.result import Entry
 
 _LINEAR_ROUNDS, _NONLINEAR_ROUNDS = 8, 4  # dead times to follow round a loop, within one tick
 
@@ -98,7 +100,7 @@ class Group:
         self.outputs = list(outputs)
         self.errors, self._gap = np.zeros((2, len(outputs)))
         self._start_at_rest()
-        self._withdraw_warnings({feed.input for feed in feeds if feed.route is feed.entry}, log)
+        log.withdraw(partial(_is_false_warning, feeds))
 
     def measure(self) -> None:
         history, (flow, *shallower) = self._history, self._flows
@@ -138,13 +140,11 @@ class Group:
             row[offset] -= row[gain] * row[output]
         history.rest()
 
-    def _withdraw_warnings(self, wired: Container[str], log: EventLog) -> None:
-        """Feedthrough from an input that is wired straight to a plant is not late after all."""
-        for member, plant in zip(self.members, self._plants, strict=True):
-            name, inputs = member.part.name, member.part.block.inputs
-            instant = dict.fromkeys(inputs[place] for place, _ in instant_paths(plant))
-            if all(f"{name}.{port}" in wired for port in instant):
-                log.withdraw(name, feedthrough_warning(list(instant)))
+
+def _is_false_warning(feeds: Sequence[Feed], entry: Entry) -> bool:
+    """Feedthrough from an input that is wired straight to a plant is not late after all."""
+    late = {f"{entry['source']}.{port}" for port in entry.get("feedthrough", ())}
+    return bool(late) and late <= {feed.input for feed in feeds if feed.route is feed.entry}
 
 
 def _ports(parts: Sequence[Part], side: str) -> dict[str, Port]:
