@@ -1,6 +1,5 @@
 """A doubt stands beside the verdict of a run and of a comparison, wherever that is given."""
 
-import json
 import re
 import shutil
 from pathlib import Path
@@ -9,7 +8,6 @@ from xml.etree import ElementTree
 import pytest
 
 import hil
-from hil.cli.run import _repeats_check
 from hil.rigfile.document import read_document
 from hil.rigfile.plugins import shipped_rigs
 from support.doubtful import DEAD, FAULT, LATE, options, write_rig
@@ -94,26 +92,26 @@ def test_the_starter_rig_has_no_doubts(seed):
     assert (result.passed, result.doubts) == (True, [])
 
 
-def test_repeat_adds_its_check_once_and_after_any_others():
-    document, check = read_document(write_rig()), {"type": "repeats"}
-    assert _repeats_check(document, {}) == {"checks.3": check}
-    assert _repeats_check(document, {"checks.3": {"type": "travel"}}) == {"checks.4": check}
-    assert _repeats_check(document, {"checks.3": check}) == {}
-    assert len(document.tables["checks"]) == 2
+@pytest.mark.parametrize("words", [[], ['--set=checks.3={ type = "repeats" }']])
+def test_repeat_adds_its_check_once_and_after_the_others(words, tmp_path):
+    found = call_json("run", write_rig(), "--repeat", *words, "--out=run", "--no-report")
+    assert [check["type"] for check in found["checks"]][2:] == ["repeats"]
+    assert "a second run gave the same" in Page(hil.open_run("run"), tmp_path).text
 
 
-@pytest.mark.parametrize(("signal", "time"), [("", None), ("", 0.0), ("p.u", 1.5)])
-def test_a_check_of_the_whole_run_is_shown_like_any_other(signal, time, tmp_path):
-    hil.run(write_rig(), out="run", report=False)
-    manifest = json.loads(Path("run/run.json").read_text("utf-8"))
-    check = hil.CheckResult("repeats", "repeats", signal, time is None, "as found", time=time)
-    manifest["checks"].append(vars(check))
-    manifest["check_limits"].append(manifest["check_limits"][0] | {"levels": []})
-    Path("run/run.json").write_text(json.dumps(manifest), "utf-8")
-    assert "repeats   as found\n" in call("report", "run").stdout
-    text = Page(hil.open_run("run"), tmp_path).text
-    assert f"repeats{signal and f'{signal}: '}as found" in text
-    assert ("Failed at 1.5 s: repeats" in text) == bool(signal)
+def test_a_rig_that_does_not_repeat_fails_and_its_report_shows_where(tmp_path):
+    Path("dice.py").write_text(
+        "import os\n"
+        "class Dice:\n"
+        "    inputs, outputs = (), ('y',)\n"
+        "    def step(self): return int.from_bytes(os.urandom(6))\n",
+        encoding="utf-8",
+    )
+    text = 'format = 1\nrun = {period = 1, duration = 5}\nsources.s.type = "dice.py:Dice"'
+    Path("rig.toml").write_text(text, encoding="utf-8")
+    printed = call("run", "rig.toml", "--repeat", "--out=run", "--no-report", status=1).stdout
+    assert "part at tick 0" in printed
+    assert "Failed at 0 s: repeats" in Page(hil.open_run("run"), tmp_path).text
 
 
 def test_runs_that_agree_because_a_fault_acted_in_neither_are_in_doubt():

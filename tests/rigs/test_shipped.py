@@ -1,7 +1,9 @@
 import pytest
 
 import hil
+from hil.rigfile.plugins import shipped_rigs
 
+LIVE = {"heater-bench", "reactor-modbus", "ship-nmea", "tclab-emulator"}
 DEAF = {"shift.limit": 50, "shift.t2_limit": 500}
 DETUNED = [
     ("ship-autopilot", {"autopilot.kd": 2}, "turns with little overshoot"),
@@ -33,3 +35,10 @@ def test_it_passes_with_a_chart_watching(rig, seed):
 def test_it_fails_when_detuned(rig, detuning, check):
     result = hil.run(rig, set=detuning)
     assert check in [each.name for each in result.checks if not each.passed]
+
+
+@pytest.mark.parametrize(
+    "rig", sorted(shipped_rigs().keys() - {rig for rig, _, _ in DETUNED} - LIVE)
+)
+def test_the_others_have_no_doubts_either(rig):
+    assert not hil.run(rig).doubts
