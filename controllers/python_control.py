@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from hil.blocks import Outputs
+from hil.blocks import Emit, Outputs, ignore
 from hil.linear.arrays import Array, one_each, refusing_overflow
-from hil.linear.nonlinear import NonlinearState
+from hil.linear.integration import METHODS
+from hil.linear.nonlinear import InitialState, NonlinearState, flattened, integrator_for
 from hil.linear.python_control import (
     check_system,
     is_linear,
@@ -27,7 +28,8 @@ class PythonControlController:
 
     This tick's outputs come from this tick's inputs. A continuous linear system is sampled by
     ``method``, Tustin's unless told; a continuous nonlinear one is integrated with its inputs
-    held. While any input is missing, the state and the outputs stand still.
+    held, and takes ``method``, ``rtol``, ``atol`` and ``max_step`` as SciPy's ``solve_ivp`` does.
+    While any input is missing, the state and the outputs stand still.
     """
 
     ports = "the system's own inputs → its outputs"
@@ -36,16 +38,27 @@ class PythonControlController:
         self,
         system: Any,
         *,
-        method: Literal["tustin", "zoh"] | None = None,
-        x0: float | Sequence[float] | None = None,
+        method: str | None = None,
+        x0: InitialState = None,
         input_offset: float | Sequence[float] = 0.0,
         output_offset: float | Sequence[float] = 0.0,
         params: Mapping[str, Any] | None = None,
+        rtol: float | None = None,
+        atol: float | Sequence[float] | None = None,
+        max_step: float | None = None,
         period: float,
+        emit: Emit = ignore,
     ) -> None:
         check_system(system, period, x0, params)
-        if method not in {None, "tustin", "zoh"}:
-            raise ValueError(f"method must be 'tustin' or 'zoh', not '{method}'")
+        if method not in {None, "tustin", "zoh", *METHODS}:
+            raise ValueError(
+                f"method must be 'tustin' or 'zoh', or for a nonlinear system one of "
+                f"{', '.join(METHODS)}, not '{method}'"
+            )
+        solver = method if method in METHODS else None
+        integrator = integrator_for(
+            system, period, emit, rtol=rtol, atol=atol, method=solver, max_step=max_step
+        )
         self.inputs, self.outputs = port_names(system)
         self.parameters: tuple[str, ...] = ()
         self._input_offset = one_each("input_offset", input_offset, len(self.inputs), "input")
@@ -53,11 +66,11 @@ class PythonControlController:
         self._held = [math.nan] * len(self.outputs)
         self._law: _LinearLaw | NonlinearState
         if is_linear(system):
-            self._law = _LinearLaw(system, period, method or "tustin", x0)
+            self._law = _LinearLaw(system, period, method or "tustin", flattened(x0))
         elif method == "tustin":
             raise ValueError("method 'tustin' is for linear systems. Leave method out")
         else:
-            self._law = NonlinearState(system, period, x0, params)
+            self._law = NonlinearState(system, period, x0, params, integrator)
             self._law.declare_parameters(self)
 
     def step(self, *inputs: float) -> Outputs:

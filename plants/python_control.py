@@ -10,7 +10,7 @@ import numpy as np
 from hil.blocks import Emit, Outputs, ignore
 from hil.linear import LinearModel
 from hil.linear.arrays import one_each
-from hil.linear.nonlinear import NonlinearState
+from hil.linear.nonlinear import InitialState, NonlinearState, flattened, integrator_for
 from hil.linear.python_control import check_system, is_linear, port_names, sampled
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough
@@ -23,7 +23,8 @@ class PythonControlPlant:
 
     A linear system is sampled exactly, and takes ``delay``, ``u0``, ``y0`` and ``disturbance`` as
     a state-space plant does. A nonlinear one works in absolute values, starts at ``x0`` with the
-    input ``u0``, and is integrated by LSODA if it is continuous. Events can set its ``params``.
+    input ``u0``, and events can set its ``params``. If it is continuous it is integrated, with
+    ``method``, ``rtol``, ``atol`` and ``max_step`` as in SciPy's ``solve_ivp``.
     """
 
     ports = "the system's own inputs → its outputs"
@@ -32,24 +33,31 @@ class PythonControlPlant:
         self,
         system: Any,
         *,
-        x0: float | Sequence[float] | None = None,
+        x0: InitialState = None,
         u0: float | Sequence[float] = 0.0,
         y0: float | Sequence[float] = 0.0,
         delay: float | Sequence[float] = 0.0,
         disturbance: Disturbances = None,
         params: Mapping[str, Any] | None = None,
+        method: str | None = None,
+        rtol: float | None = None,
+        atol: float | Sequence[float] | None = None,
+        max_step: float | None = None,
         period: float,
         rng: np.random.Generator | None = None,
         emit: Emit = ignore,
     ) -> None:
         check_system(system, period, x0, params)
+        integrator = integrator_for(
+            system, period, emit, rtol=rtol, atol=atol, method=method, max_step=max_step
+        )
         self.inputs, self.outputs = port_names(system)
         self.parameters: tuple[str, ...] = ()
         self._plant: LinearPlant | _NonlinearPlant
         if is_linear(system):
             self._plant = LinearPlant(
                 sampled(system, period, delay),
-                x0=0.0 if x0 is None else x0,
+                x0=0.0 if x0 is None else flattened(x0),
                 u0=u0,
                 y0=y0,
                 inputs=self.inputs,
@@ -64,7 +72,8 @@ class PythonControlPlant:
                 "Put them in the system, or add a bias, delay or noise fault"
             )
         else:
-            self._plant = _NonlinearPlant(NonlinearState(system, period, x0, params), u0, emit)
+            motion = NonlinearState(system, period, x0, params, integrator)
+            self._plant = _NonlinearPlant(motion, u0, emit)
         self.u0 = self._plant.u0
         if isinstance(self._plant, _NonlinearPlant):
             self._plant.motion.declare_parameters(self)

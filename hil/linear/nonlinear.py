@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hil.blocks import Emit
 from hil.errors import InputError, suggest
 from hil.linear.arrays import Array, one_each
-from hil.linear.integration import Integrator
+from hil.linear.integration import MOST_STEPS, Integrator
+from hil.linear.parameters import names_read, parts
+from hil.linear.python_control import is_linear
+
+InitialState = float | Sequence[float | Sequence[float]] | None
 
 # An attribute of one of these names would be taken for part of the block contract.
 _BLOCK_MEMBERS = (
@@ -28,22 +33,38 @@ class NonlinearState:
     """
 
     def __init__(
-        self, system: Any, period: float, x0: ArrayLike | None, params: Mapping[str, Any] | None
+        self,
+        system: Any,
+        period: float,
+        x0: InitialState,
+        params: Mapping[str, Any] | None,
+        integrator: Integrator | None = None,
     ) -> None:
-        for name, value in (params or {}).items():
-            if system.params and name not in system.params:
-                raise ValueError(f"params has no '{name}'. {suggest(name, system.params)}")
-            if _is_finite_number(system.params.get(name)) and not _is_finite_number(value):
-                raise ValueError(f"params: {name} must be a finite number, as the system's own is")
-        if system.nstates is None and x0 is None:
-            raise ValueError("system does not list its states. Give nlsys its states=, or give x0")
-        order = np.size(x0) if system.nstates is None and x0 is not None else system.nstates
         self.system = system
         self.period = period
+        self.state = _initial_state(system, x0)
         self.params = {**system.params, **(params or {})}
-        self.state = one_each("x0", 0.0 if x0 is None else x0, order, "state")
-        self.integrator = Integrator()
+        self.integrator = integrator or Integrator()
         self._tick = 0
+        self._check(params or {})
+        if (atol := self.integrator.atol) is not None:
+            self.integrator.atol = one_each("atol", atol, len(self.state), "state")
+
+    def _check(self, params: Mapping[str, Any]) -> None:
+        listed = {name: value for part in parts(self.system) for name, value in part.params.items()}
+        for name, value in params.items():
+            if _is_finite_number(listed.get(name)) and not _is_finite_number(value):
+                raise ValueError(f"params: {name} must be a finite number, as the system's own is")
+        if not (others := [name for name in params if name not in listed]):
+            return
+        read = names_read(self.system, self.params, self.state)
+        for name in (name for name in others if name not in read):
+            hint = suggest(name, sorted(filter(str.isidentifier, map(str, {*listed, *read}))))
+            remedy = "If the system does read it, list it in the params of nlsys"
+            if self.system.params:
+                raise ValueError(f"params has no '{name}'. {hint} {remedy}")
+            cause = f"its system does not seem to read '{name}', which params gives"
+            self.integrator.emit("doubt", cause, remedy=f"{hint} {remedy}.")
 
     def declare_parameters(self, block: Any) -> None:
         """Make each param that is a number an attribute of ``block``, for events to set.
@@ -74,9 +95,11 @@ class NonlinearState:
         return outputs
 
     def advance(self, inputs: ArrayLike) -> None:
+        # `system.dynamics` would copy the params at every call.
+        function, params, held = self.system.updfcn, dict(self.params), np.ravel(inputs)
+
         def update(time: float, state: Array) -> Array:
-            values = self.system.dynamics(time, state, inputs, self.params)
-            return self._sized("update", values, len(state))
+            return self._sized("update", function(time, state, held, params), len(state))
 
         start, end = self._tick * self.period, (self._tick + 1) * self.period
         if self.state.size and self.system.dt:
@@ -87,12 +110,47 @@ class NonlinearState:
 
     @staticmethod
     def _sized(function: str, values: ArrayLike, count: int) -> Array:
-        array = np.array(values, dtype=float).ravel()
+        array = np.array(values).ravel()
+        if array.dtype.kind == "c":  # as Python's (-1.0) ** 0.5 is
+            array = np.where(array.imag == 0, array.real, np.nan)
         if array.size != count:
             raise InputError(
                 f"the system's {function} function gave {array.size} values, not {count}"
             )
-        return array
+        return array.astype(float, copy=False)
+
+
+def integrator_for(system: Any, period: float, emit: Emit, **keys: Any) -> Integrator:
+    """Return an `Integrator` with ``keys``, which are refused if the system is not integrated."""
+    given = [key for key, value in keys.items() if value is not None]
+    if given and (is_linear(system) or system.dt or system.nstates == 0):
+        kind = "linear" if is_linear(system) else "discrete" if system.dt else "without states"
+        raise ValueError(
+            f"{given[0]} is for continuous nonlinear systems, which are integrated, and this one "
+            f"is {kind}. Leave {given[0]} out"
+        )
+    integrator = Integrator(**keys, emit=emit)
+    if integrator.max_step and period > MOST_STEPS * integrator.max_step:
+        raise ValueError(
+            f"max_step must be at least {period / MOST_STEPS:g} s, since a period is limited to "
+            f"{MOST_STEPS:,} steps. Lengthen it, or shorten the period"
+        )
+    return integrator
+
+
+def flattened(x0: InitialState) -> Any:
+    """Take ``x0`` as python-control does: a list may hold a list for each subsystem."""
+    if isinstance(x0, list | tuple):
+        return [value for part in x0 for value in np.ravel(part).tolist()]
+    return x0
+
+
+def _initial_state(system: Any, x0: InitialState) -> Array:
+    if system.nstates is None and x0 is None:
+        raise ValueError("system does not list its states. Give nlsys its states=, or give x0")
+    values = 0.0 if x0 is None else flattened(x0)
+    order = np.size(values) if system.nstates is None else system.nstates
+    return one_each("x0", values, order, "state")
 
 
 def _is_finite_number(value: Any) -> bool:

@@ -1,0 +1,262 @@
+"""Solves a nonlinear model over one period."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import reprlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.blocks import Emit, ignore
+from hil.errors import RunAborted, suggest
+from hil.linear.arrays import Array
+from hil.linear.integration.pulses import SAMPLES, TimeUse, scan
+from hil.linear.integration.smooth import METHODS, Model, Problem, Rates, Reached, is_smooth, solve
+from hil.linear.integration.switching import Failure, SwitchingSolver
+
+MOST_STEPS = 200_000
+
+_RTOL, _ATOL = 1e-10, 1e-12
+_SMALL = 1e-6  # a state that has never been larger is not served by _ATOL
+
+
+class Integrator:
+    """Moves dx/dt = rates(t, x) on, one stretch of time after another.
+
+    ``method`` is tried first. Where it stalls on a switch or an edge of the model's domain, a
+    `SwitchingSolver` takes over until the state is free again. Unless ``atol`` is given, it
+    follows the size of each state.
+    """
+
+    def __init__(
+        self,
+        *,
+        rtol: float | None = None,
+        atol: float | Sequence[float] | None = None,
+        method: str | None = None,
+        max_step: float | None = None,
+        emit: Emit = ignore,
+    ) -> None:
+        if rtol is not None and not 1e-13 <= rtol <= 0.1:
+            raise ValueError(f"rtol must be from 1e-13 to 0.1, not {rtol:g}")
+        if atol is not None and not all(0 < each < math.inf for each in np.ravel(atol)):
+            raise ValueError(f"atol must be finite and above 0, not {reprlib.repr(atol)}")
+        if max_step is not None and not max_step > 0:
+            raise ValueError(f"max_step must be a number of seconds above 0, not {max_step:g}")
+        if method is not None and method not in METHODS:
+            raise ValueError(f"method '{method}' is not a solver. {suggest(method, METHODS)}")
+        self.rtol, self.method, self.max_step, self.emit = rtol, method, max_step, emit
+        self.atol = None if atol is None else np.array(atol, dtype=float)
+        self._peak = np.zeros(0)  # the largest magnitude of each state so far
+        self._switching: SwitchingSolver | None = None
+        self._reads_time = self._needs_scaling = self._has_doubted = False
+
+    @classmethod
+    def strictest(cls, integrators: Sequence[Integrator]) -> Integrator:
+        """Return a new one for several models joined into one. It emits as the first does.
+
+        It has the least of each setting that any gave, and of their methods the one most fit for
+        a stiff model. A tolerance is loosened only if all of them loosened it.
+        """
+        atols = [_ATOL if each.atol is None else float(each.atol.min()) for each in integrators]
+        is_given = [each.atol is not None for each in integrators]
+        methods = [each.method for each in integrators if each.method]
+        rtol = min(each.rtol or _RTOL for each in integrators)
+        return cls(
+            rtol=rtol if rtol != _RTOL or any(each.rtol == rtol for each in integrators) else None,
+            atol=min(atols) if all(is_given) or min(atols) < _ATOL else None,
+            method=min(methods, key=METHODS.index, default=None),
+            max_step=min((each.max_step for each in integrators if each.max_step), default=None),
+            emit=integrators[0].emit,
+        )
+
+    def advance(self, rates: Rates, state: ArrayLike, start: float, end: float) -> Array:
+        """Return the state at ``end``. ``rates`` is also called at trial times and states."""
+        state = np.asarray(state, dtype=float)
+        if not (state.size and end > start):
+            return state
+        if self._peak.shape != state.shape:
+            self._peak, self._switching = abs(state), None
+        atol = _ATOL if self.atol is None else self.atol
+        problem = Problem(
+            Model(rates), state, start, end, self.rtol or _RTOL, atol, self.max_step or math.inf
+        )
+        with np.errstate(all="ignore"):
+            if not self._reads_time:
+                final = self._scaled(problem)
+            if self._reads_time:  # which may have come to light just now
+                final = self._in_pieces(problem)
+        self._peak = np.maximum(self._peak, abs(final))
+        return final
+
+    def _in_pieces(self, problem: Problem) -> Array:
+        """Stop at each moment that the model names, and take short steps through other pulses."""
+        use, state = TimeUse(), problem.state
+        breaks = use.breaks(problem)
+        for start, end in itertools.pairwise([problem.start, *breaks, problem.end]):
+            piece = replace(problem, state=state, start=start, end=end)
+            if breaks:
+                piece = replace(piece, model=_within(piece))
+            if use.is_opaque and self.max_step is None:
+                is_abrupt, is_brief = scan(piece)
+                if is_abrupt:
+                    piece = replace(piece, max_step=piece.span / (2 * SAMPLES))
+                if is_brief and not breaks:
+                    self._doubt(
+                        f"its model has a pulse shorter than {2 * piece.span / SAMPLES:.3g} s, "
+                        "and others like it may be stepped over",
+                        "Set max_step below the length of the shortest pulse.",
+                    )
+            state = self._scaled(piece)
+        return state
+
+    def _scaled(self, problem: Problem) -> Array:
+        """Solve with an absolute tolerance that suits the smallest states."""
+        if self.atol is not None or self._peak.min() >= _SMALL:
+            return self._solve(problem)
+        known = np.maximum(self._peak, abs(problem.state))
+        atol = _atol_for(known) if self._needs_scaling else np.full(len(known), _ATOL)
+        final = self._solve(replace(problem, atol=atol))
+        for _ in range(4):
+            size = np.maximum(known, abs(final))
+            if ((finer := _atol_for(size)) > atol / 100).all():
+                break
+            again = self._solve(replace(problem, atol=(atol := finer)), is_optional=True)
+            if not (abs(again - final) > 1e-7 * size).any():
+                break
+            final, self._needs_scaling = again, True
+        return final
+
+    def _solve(self, problem: Problem, is_optional: bool = False) -> Array:
+        """Return the final state. If it ``is_optional``, return NaN rather than try hard."""
+        method = self.method or "LSODA"
+        if self._switching and self._switching.is_held:
+            return self._past_switches(problem, is_optional)
+        reached = solve(problem, method, 2000)
+        if self._is_sound(problem, reached):
+            return reached.state
+        if reached.has_arrived or self._is_stalled(problem, reached):
+            return self._past_switches(problem, is_optional)
+        # Started afresh with its fast modes already settled, LSODA can miss that a model is stiff.
+        # If Radau does no better, the model may only need many steps, which LSODA takes faster.
+        attempts = [("Radau", 1000)] if self.method is None else []
+        for name, steps in attempts if is_optional else [*attempts, (method, MOST_STEPS)]:
+            reached = solve(self._above_rounding(problem), name, steps)
+            if self._is_sound(problem, reached):
+                return reached.state
+        return reached.state * np.nan if is_optional else self._past_switches(problem, False)
+
+    def _is_sound(self, problem: Problem, reached: Reached) -> bool:
+        if not reached.has_arrived:
+            return False
+        rates = None
+        if not self._reads_time:
+            use = TimeUse()
+            rates = use.watch(problem.model, problem.end, reached.state)
+            self._reads_time = use.is_read
+        if rates is None:
+            rates = problem.model(problem.end, reached.state.copy())
+        # A Jacobian taken across a jump is so large that any step seems to converge.
+        return math.isfinite(np.sum(rates)) and (
+            not reached.is_implicit or is_smooth(problem, problem.end, reached.state)
+        )
+
+    def _is_stalled(self, problem: Problem, reached: Reached) -> bool:
+        """Tell a solver that is caught on a switch from one that only has far to go."""
+        if not problem.start <= reached.time < problem.end:
+            return True
+        if is_smooth(problem, reached.time, reached.state):
+            return False
+        rest = replace(problem, state=reached.state, start=reached.time)
+        further = solve(rest, self.method or "LSODA", 300)
+        return further.has_arrived or not further.time - rest.start > problem.span / 100
+
+    def _above_rounding(self, problem: Problem) -> Problem:
+        """Spare a state that has been large a tolerance that its rounding errors exceed."""
+        if self.atol is not None:
+            return problem
+        atol = np.where(self._peak > 1e3, 1e-13 * self._peak, problem.atol)
+        return replace(problem, atol=atol)
+
+    def _past_switches(self, problem: Problem, is_optional: bool) -> Array:
+        if not self._reads_time:
+            use = TimeUse()
+            use.watch(problem.model, problem.end, problem.state)
+            self._reads_time = use.is_read
+        solver = self._switching = self._switching or SwitchingSolver(len(problem.state))
+        # Its estimate of error is that of a method one order lower.
+        rtol = self.rtol or 10 * _RTOL
+        for looser in (1, 1e3, 1e6):
+            tolerance = min(rtol * looser, max(rtol, 1e-3))
+            atol = problem.atol * looser + (tolerance * self._peak if self.atol is None else 0)
+            final = solver.solve(replace(problem, rtol=tolerance, atol=atol))
+            if not isinstance(final, Failure):
+                if looser > 1:
+                    self._doubt(
+                        f"its model switches too fast to follow, and was solved to {tolerance:g} "
+                        f"instead of {rtol:g}",
+                        f"Set rtol = {tolerance:g} if that will do, or smooth the switch.",
+                    )
+                return final
+            if is_optional:
+                return problem.state * np.nan
+            if final is Failure.UNDEFINED or _is_escaping(problem, solver):
+                break
+        raise _explained(problem, solver, final)
+
+    def _doubt(self, cause: str, remedy: str) -> None:
+        if not self._has_doubted:
+            self.emit("doubt", cause, remedy=remedy)
+        self._has_doubted = True
+
+
+def integrate(rates: Rates, state: ArrayLike, start: float, end: float) -> Array:
+    """Solve dx/dt = rates(t, x), stiff or not, to a relative tolerance of 1e-10."""
+    return Integrator(atol=_ATOL).advance(rates, state, start, end)
+
+
+def _atol_for(size: Array) -> Array:
+    return np.where((size > 1e-100) & (size < _SMALL), _RTOL * size, _ATOL)
+
+
+def _within(problem: Problem) -> Model:
+    """Return the model with t kept off both ends, so that it cannot see past a step there."""
+    assert isinstance(problem.model, Model)
+    rates, margin = problem.model.rates, 4 * math.ulp(problem.end)
+    first, last = problem.start + margin, problem.end - margin
+    return Model(lambda time, state: rates(min(max(time, first), last), state))
+
+
+def _is_escaping(problem: Problem, solver: SwitchingSolver) -> bool:
+    """Say if some state is growing so fast that it would double a million times in the stretch."""
+    state = solver.state
+    growth = np.asarray(problem.model(solver.time, state.copy())) * np.sign(state) * problem.span
+    is_vast = abs(state) > 1e100
+    return bool(
+        ((growth > 1e6 * abs(state)) & (abs(state) > 10 * abs(problem.state)) | is_vast).any()
+    )
+
+
+def _explained(problem: Problem, solver: SwitchingSolver, failure: Failure) -> Exception:
+    place = f"t = {solver.time:.6g} s and the state {reprlib.repr(solver.state.tolist())}"
+    assert isinstance(problem.model, Model)
+    error = problem.model.error
+    if _is_escaping(problem, solver):
+        cause = "it escapes to infinity. Check its signs, and the loop's stability"
+    elif failure is Failure.TOO_MANY_STEPS:
+        cause = (
+            "it switches or swings too fast to follow. Loosen rtol and atol, try another method, "
+            "or shorten the period"
+        )
+    elif error:
+        return error
+    else:
+        cause = (
+            "it gives NaN or infinity there. Check x0, and that no input drives a state out of "
+            "the range of a square root or logarithm"
+        )
+    return RunAborted(f"the model could not be integrated beyond {place}: {cause}")
