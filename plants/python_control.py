@@ -120,6 +120,7 @@ class _NonlinearPlant:
 
     def linearise(self) -> LinearModel:
         linear = self.motion.system.linearize(self._x0, self._u0, params=self._params)
+        linear.dt = linear.dt or 0  # python-control integrates a nonlinear system whose dt is None
         return delay_feedthrough(sampled(linear, self.motion.period)).expand(
             u0=self._u0, y0=self._y0, inputs=self._inputs, outputs=self._outputs
         )

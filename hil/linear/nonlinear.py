@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -46,6 +48,7 @@ class NonlinearState:
         self.params = {**system.params, **(params or {})}
         self.integrator = integrator or Integrator()
         self._tick = 0
+        self._update = _update_function(system)
         self._check(params or {})
         if (atol := self.integrator.atol) is not None:
             self.integrator.atol = one_each("atol", atol, len(self.state), "state")
@@ -58,13 +61,15 @@ class NonlinearState:
         if not (others := [name for name in params if name not in listed]):
             return
         read = names_read(self.system, self.params, self.state)
-        for name in (name for name in others if name not in read):
-            hint = suggest(name, sorted(filter(str.isidentifier, map(str, {*listed, *read}))))
-            remedy = "If the system does read it, list it in the params of nlsys"
+        known = sorted(filter(str.isidentifier, map(str, {*listed, *read})))
+        remedy = "If the system does read it, list it in the params of nlsys"
+        for name in (str(name) for name in others if name not in read):
             if self.system.params:
-                raise ValueError(f"params has no '{name}'. {hint} {remedy}")
-            cause = f"its system does not seem to read '{name}', which params gives"
-            self.integrator.emit("doubt", cause, remedy=f"{hint} {remedy}.")
+                raise ValueError(f"params has no '{name}'. {suggest(name, known)} {remedy}")
+            # It may be read where that cannot be seen, so only a likely misspelling is doubted.
+            if meant := get_close_matches(name, set(known) - set(params), n=1, cutoff=0.75):
+                cause = f"params gives '{name}', but its system reads '{meant[0]}'"
+                self.integrator.emit("doubt", cause, remedy=f"Correct the name. {remedy}.")
 
     def declare_parameters(self, block: Any) -> None:
         """Make each param that is a number an attribute of ``block``, for events to set.
@@ -94,13 +99,13 @@ class NonlinearState:
         outputs: list[float] = self._sized("output", values, self.system.noutputs).tolist()
         return outputs
 
+    def rates(self, inputs: Array, time: float, state: Array) -> Array:
+        """Return dx/dt, or the next state if the system is discrete."""
+        values = self._update(time, state, inputs, self.params.copy())
+        return self._sized("update", values, len(state))
+
     def advance(self, inputs: ArrayLike) -> None:
-        # `system.dynamics` would copy the params at every call.
-        function, params, held = self.system.updfcn, dict(self.params), np.ravel(inputs)
-
-        def update(time: float, state: Array) -> Array:
-            return self._sized("update", function(time, state, held, params), len(state))
-
+        update = partial(self.rates, np.ravel(inputs))
         start, end = self._tick * self.period, (self._tick + 1) * self.period
         if self.state.size and self.system.dt:
             self.state = update(start, self.state)
@@ -111,13 +116,14 @@ class NonlinearState:
     @staticmethod
     def _sized(function: str, values: ArrayLike, count: int) -> Array:
         array = np.array(values).ravel()
-        if array.dtype.kind == "c":  # as Python's (-1.0) ** 0.5 is
+        if array.dtype != float:
+            array = array.astype(complex)  # as Python's (-1.0) ** 0.5 is
             array = np.where(array.imag == 0, array.real, np.nan)
         if array.size != count:
             raise InputError(
                 f"the system's {function} function gave {array.size} values, not {count}"
             )
-        return array.astype(float, copy=False)
+        return array
 
 
 def integrator_for(system: Any, period: float, emit: Emit, **keys: Any) -> Integrator:
@@ -143,6 +149,15 @@ def flattened(x0: InitialState) -> Any:
     if isinstance(x0, list | tuple):
         return [value for part in x0 for value in np.ravel(part).tolist()]
     return x0
+
+
+def _update_function(system: Any) -> Callable[..., ArrayLike]:
+    """Return ``system.dynamics``, or for speed the function that it would call."""
+    import control
+
+    is_plain = type(system) is control.NonlinearIOSystem
+    function: Callable[..., ArrayLike] = system.updfcn if is_plain else system.dynamics
+    return function
 
 
 def _initial_state(system: Any, x0: InitialState) -> Array:

@@ -67,7 +67,8 @@ class ImplicitSolver:
             if (size := abs(residual).max()) <= _NEWTON:
                 return point, None
             try:
-                move = np.linalg.solve(identity - equation.step * self._jacobian, -residual * scale)
+                slope = identity - equation.step * self._jacobian
+                move = np.linalg.solve(slope, -residual * scale).astype(float)
             except np.linalg.LinAlgError:
                 break
             if (after := equation.settle(point.state + move)) is None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import reprlib
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +14,18 @@ from numpy.typing import ArrayLike
 from hil.blocks import Emit, ignore
 from hil.errors import RunAborted, suggest
 from hil.linear.arrays import Array
-from hil.linear.integration.pulses import SAMPLES, TimeUse, scan
+from hil.linear.integration.pulses import SAMPLES, TimeUse, rounding, scan
+from hil.linear.integration.scale import ATOL, RTOL, Scale
 from hil.linear.integration.smooth import METHODS, Model, Problem, Rates, Reached, is_smooth, solve
 from hil.linear.integration.switching import Failure, SwitchingSolver
 
 MOST_STEPS = 200_000
 
-_RTOL, _ATOL = 1e-10, 1e-12
-_SMALL = 1e-6  # a state that has never been larger is not served by _ATOL
+_ENOUGH = 1e-6  # what a model that chatters may be solved to without a doubt
+
+
+class _TooHardError(Exception):
+    pass
 
 
 class Integrator:
@@ -43,7 +47,7 @@ class Integrator:
     ) -> None:
         if rtol is not None and not 1e-13 <= rtol <= 0.1:
             raise ValueError(f"rtol must be from 1e-13 to 0.1, not {rtol:g}")
-        if atol is not None and not all(0 < each < math.inf for each in np.ravel(atol)):
+        if atol is not None and not all(0 < each < math.inf for each in np.array(atol).flat):
             raise ValueError(f"atol must be finite and above 0, not {reprlib.repr(atol)}")
         if max_step is not None and not max_step > 0:
             raise ValueError(f"max_step must be a number of seconds above 0, not {max_step:g}")
@@ -51,9 +55,10 @@ class Integrator:
             raise ValueError(f"method '{method}' is not a solver. {suggest(method, METHODS)}")
         self.rtol, self.method, self.max_step, self.emit = rtol, method, max_step, emit
         self.atol = None if atol is None else np.array(atol, dtype=float)
-        self._peak = np.zeros(0)  # the largest magnitude of each state so far
+        self._scale = Scale(0)
         self._switching: SwitchingSolver | None = None
-        self._reads_time = self._needs_scaling = self._has_doubted = False
+        self._reads_time = self._refuses_stand_in = False
+        self._remedies: set[str] = set()  # of the doubts so far, each of which is raised once
 
     @classmethod
     def strictest(cls, integrators: Sequence[Integrator]) -> Integrator:
@@ -62,13 +67,13 @@ class Integrator:
         It has the least of each setting that any gave, and of their methods the one most fit for
         a stiff model. A tolerance is loosened only if all of them loosened it.
         """
-        atols = [_ATOL if each.atol is None else float(each.atol.min()) for each in integrators]
+        atols = [ATOL if each.atol is None else float(each.atol.min()) for each in integrators]
         is_given = [each.atol is not None for each in integrators]
         methods = [each.method for each in integrators if each.method]
-        rtol = min(each.rtol or _RTOL for each in integrators)
+        rtol = min(each.rtol or RTOL for each in integrators)
         return cls(
-            rtol=rtol if rtol != _RTOL or any(each.rtol == rtol for each in integrators) else None,
-            atol=min(atols) if all(is_given) or min(atols) < _ATOL else None,
+            rtol=rtol if rtol != RTOL or any(each.rtol == rtol for each in integrators) else None,
+            atol=min(atols) if all(is_given) or min(atols) < ATOL else None,
             method=min(methods, key=METHODS.index, default=None),
             max_step=min((each.max_step for each in integrators if each.max_step), default=None),
             emit=integrators[0].emit,
@@ -79,32 +84,35 @@ class Integrator:
         state = np.asarray(state, dtype=float)
         if not (state.size and end > start):
             return state
-        if self._peak.shape != state.shape:
-            self._peak, self._switching = abs(state), None
-        atol = _ATOL if self.atol is None else self.atol
+        if self._scale.size.shape != state.shape:
+            self._scale, self._switching = Scale(len(state)), None
+        atol = ATOL if self.atol is None else self.atol
         problem = Problem(
-            Model(rates), state, start, end, self.rtol or _RTOL, atol, self.max_step or math.inf
+            Model(rates), state, start, end, self.rtol or RTOL, atol, self.max_step or math.inf
         )
         with np.errstate(all="ignore"):
             if not self._reads_time:
                 final = self._scaled(problem)
             if self._reads_time:  # which may have come to light just now
                 final = self._in_pieces(problem)
-        self._peak = np.maximum(self._peak, abs(final))
         return final
 
     def _in_pieces(self, problem: Problem) -> Array:
         """Stop at each moment that the model names, and take short steps through other pulses."""
-        use, state = TimeUse(), problem.state
-        breaks = use.breaks(problem)
+        use, state = TimeUse(problem), problem.state
+        breaks = [] if self._refuses_stand_in else use.breaks()
+        self._refuses_stand_in |= use.is_refused
+        is_opaque = use.is_opaque or self._refuses_stand_in
+        if not (breaks or is_opaque):
+            return self._scaled(problem)
         for start, end in itertools.pairwise([problem.start, *breaks, problem.end]):
-            piece = replace(problem, state=state, start=start, end=end)
+            piece = problem._replace(state=state, start=start, end=end)
             if breaks:
-                piece = replace(piece, model=_within(piece))
-            if use.is_opaque and self.max_step is None:
+                piece = piece._replace(model=_within(piece))
+            if is_opaque and self.max_step is None:
                 is_abrupt, is_brief = scan(piece)
                 if is_abrupt:
-                    piece = replace(piece, max_step=piece.span / (2 * SAMPLES))
+                    piece = piece._replace(max_step=piece.span / (2 * SAMPLES))
                 if is_brief and not breaks:
                     self._doubt(
                         f"its model has a pulse shorter than {2 * piece.span / SAMPLES:.3g} s, "
@@ -116,23 +124,24 @@ class Integrator:
 
     def _scaled(self, problem: Problem) -> Array:
         """Solve with an absolute tolerance that suits the smallest states."""
-        if self.atol is not None or self._peak.min() >= _SMALL:
+        if self.atol is not None:
             return self._solve(problem)
-        known = np.maximum(self._peak, abs(problem.state))
-        atol = _atol_for(known) if self._needs_scaling else np.full(len(known), _ATOL)
-        final = self._solve(replace(problem, atol=atol))
-        for _ in range(4):
-            size = np.maximum(known, abs(final))
-            if ((finer := _atol_for(size)) > atol / 100).all():
+        scale = self._scale
+        scale.follow(problem.model, problem.start, problem.state, problem.span)
+        for _ in range(5):
+            final = None
+            if scale.atol is not None:
+                with contextlib.suppress(_TooHardError):
+                    final = self._solve(problem._replace(atol=scale.atol), is_optional=True)
+            if final is None:
+                final, scale.atol = self._solve(problem), None
+            if not scale.follow(problem.model, problem.end, final, problem.span):
                 break
-            again = self._solve(replace(problem, atol=(atol := finer)), is_optional=True)
-            if not (abs(again - final) > 1e-7 * size).any():
-                break
-            final, self._needs_scaling = again, True
+        assert final is not None
         return final
 
     def _solve(self, problem: Problem, is_optional: bool = False) -> Array:
-        """Return the final state. If it ``is_optional``, return NaN rather than try hard."""
+        """Return the final state. If it ``is_optional``, give up early with `_TooHardError`."""
         method = self.method or "LSODA"
         if self._switching and self._switching.is_held:
             return self._past_switches(problem, is_optional)
@@ -148,22 +157,28 @@ class Integrator:
             reached = solve(self._above_rounding(problem), name, steps)
             if self._is_sound(problem, reached):
                 return reached.state
-        return reached.state * np.nan if is_optional else self._past_switches(problem, False)
+        if is_optional:
+            raise _TooHardError
+        return self._past_switches(problem, False)
 
     def _is_sound(self, problem: Problem, reached: Reached) -> bool:
         if not reached.has_arrived:
             return False
-        rates = None
-        if not self._reads_time:
-            use = TimeUse()
-            rates = use.watch(problem.model, problem.end, reached.state)
-            self._reads_time = use.is_read
-        if rates is None:
+        if (rates := self._watch(problem, reached.state)) is None:
             rates = problem.model(problem.end, reached.state.copy())
         # A Jacobian taken across a jump is so large that any step seems to converge.
-        return math.isfinite(np.sum(rates)) and (
+        return math.isfinite(sum(rates.flat)) and (
             not reached.is_implicit or is_smooth(problem, problem.end, reached.state)
         )
+
+    def _watch(self, problem: Problem, state: Array) -> Array | None:
+        """Learn if the model reads t, unless that is known. Return the rates if they came too."""
+        if self._reads_time:
+            return None
+        use = TimeUse(problem)
+        rates = use.watch(problem.end, state)
+        self._reads_time = use.is_read
+        return rates
 
     def _is_stalled(self, problem: Problem, reached: Reached) -> bool:
         """Tell a solver that is caught on a switch from one that only has far to go."""
@@ -171,7 +186,7 @@ class Integrator:
             return True
         if is_smooth(problem, reached.time, reached.state):
             return False
-        rest = replace(problem, state=reached.state, start=reached.time)
+        rest = problem._replace(state=reached.state, start=reached.time)
         further = solve(rest, self.method or "LSODA", 300)
         return further.has_arrived or not further.time - rest.start > problem.span / 100
 
@@ -179,54 +194,54 @@ class Integrator:
         """Spare a state that has been large a tolerance that its rounding errors exceed."""
         if self.atol is not None:
             return problem
-        atol = np.where(self._peak > 1e3, 1e-13 * self._peak, problem.atol)
-        return replace(problem, atol=atol)
+        atol = np.where(self._scale.size > 1e3, 1e-13 * self._scale.size, problem.atol)
+        return problem._replace(atol=atol)
 
     def _past_switches(self, problem: Problem, is_optional: bool) -> Array:
-        if not self._reads_time:
-            use = TimeUse()
-            use.watch(problem.model, problem.end, problem.state)
-            self._reads_time = use.is_read
+        self._watch(problem, problem.state)
+        once, again = (problem.model(problem.start, problem.state.copy()).copy() for _ in range(2))
+        if not np.array_equal(once, again, equal_nan=True):
+            self._doubt(
+                "its model gives different rates for the same time and state",
+                "Take random numbers out of it, and wire a noise source to an input instead.",
+            )
         solver = self._switching = self._switching or SwitchingSolver(len(problem.state))
         # Its estimate of error is that of a method one order lower.
-        rtol = self.rtol or 10 * _RTOL
+        rtol = self.rtol or 10 * RTOL
         for looser in (1, 1e3, 1e6):
             tolerance = min(rtol * looser, max(rtol, 1e-3))
-            atol = problem.atol * looser + (tolerance * self._peak if self.atol is None else 0)
-            final = solver.solve(replace(problem, rtol=tolerance, atol=atol))
+            atol = problem.atol * looser + (
+                tolerance * self._scale.size if self.atol is None else 0
+            )
+            final = solver.solve(problem._replace(rtol=tolerance, atol=atol))
             if not isinstance(final, Failure):
-                if looser > 1:
+                if tolerance > (self.rtol or _ENOUGH) * 1.01:
                     self._doubt(
                         f"its model switches too fast to follow, and was solved to {tolerance:g} "
-                        f"instead of {rtol:g}",
+                        f"instead of {self.rtol or _ENOUGH:g}",
                         f"Set rtol = {tolerance:g} if that will do, or smooth the switch.",
                     )
                 return final
             if is_optional:
-                return problem.state * np.nan
+                raise _TooHardError
             if final is Failure.UNDEFINED or _is_escaping(problem, solver):
-                break
-        raise _explained(problem, solver, final)
+                raise _explained(problem, solver, final)
+        raise _explained(problem, solver, Failure.TOO_MANY_STEPS)
 
     def _doubt(self, cause: str, remedy: str) -> None:
-        if not self._has_doubted:
+        if remedy not in self._remedies:
+            self._remedies.add(remedy)
             self.emit("doubt", cause, remedy=remedy)
-        self._has_doubted = True
 
 
 def integrate(rates: Rates, state: ArrayLike, start: float, end: float) -> Array:
     """Solve dx/dt = rates(t, x), stiff or not, to a relative tolerance of 1e-10."""
-    return Integrator(atol=_ATOL).advance(rates, state, start, end)
-
-
-def _atol_for(size: Array) -> Array:
-    return np.where((size > 1e-100) & (size < _SMALL), _RTOL * size, _ATOL)
+    return Integrator(atol=ATOL).advance(rates, state, start, end)
 
 
 def _within(problem: Problem) -> Model:
     """Return the model with t kept off both ends, so that it cannot see past a step there."""
-    assert isinstance(problem.model, Model)
-    rates, margin = problem.model.rates, 4 * math.ulp(problem.end)
+    rates, margin = problem.model.rates, rounding(problem)
     first, last = problem.start + margin, problem.end - margin
     return Model(lambda time, state: rates(min(max(time, first), last), state))
 
@@ -234,7 +249,7 @@ def _within(problem: Problem) -> Model:
 def _is_escaping(problem: Problem, solver: SwitchingSolver) -> bool:
     """Say if some state is growing so fast that it would double a million times in the stretch."""
     state = solver.state
-    growth = np.asarray(problem.model(solver.time, state.copy())) * np.sign(state) * problem.span
+    growth = problem.model(solver.time, state.copy()) * np.sign(state) * problem.span
     is_vast = abs(state) > 1e100
     return bool(
         ((growth > 1e6 * abs(state)) & (abs(state) > 10 * abs(problem.state)) | is_vast).any()
@@ -243,7 +258,6 @@ def _is_escaping(problem: Problem, solver: SwitchingSolver) -> bool:
 
 def _explained(problem: Problem, solver: SwitchingSolver, failure: Failure) -> Exception:
     place = f"t = {solver.time:.6g} s and the state {reprlib.repr(solver.state.tolist())}"
-    assert isinstance(problem.model, Model)
     error = problem.model.error
     if _is_escaping(problem, solver):
         cause = "it escapes to infinity. Check its signs, and the loop's stability"

@@ -1,64 +1,88 @@
-"""Finds what a model does in time between two ticks, which a solver might step over."""
+"""Finds what a model does in time between two ticks, which a solver might step over.
+
+A solver sees a model only where it steps, so the model is asked instead: it is called with a
+stand-in for t, which notes the times that it is compared with.
+"""
 
 from __future__ import annotations
 
 import math
 import operator
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from hil.errors import RunAborted
 from hil.linear.arrays import Array
-from hil.linear.integration.smooth import Problem, Rates
+from hil.linear.integration.smooth import Problem
 
 SAMPLES = 32  # of a stretch, where the use of time cannot be followed
 
-_MOST_MOMENTS = 2000
+_MOST_MOMENTS = 20_000
+_NUMBER = (float, int, np.integer)
+_OPERATORS: dict[Any, Callable[[Any, Any], Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.mod: operator.mod,
+    np.floor_divide: operator.floordiv,
+}
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
+_PEAKS = {np.sin: math.pi / 2, np.cos: 0.0}
+_STEADY = (np.exp, np.tanh, np.sign, np.heaviside, np.absolute)  # on either side of 0
 
 
 class TimeUse:
-    """What ``rates`` do with t, as learnt by giving them a stand-in for it.
+    """What a model does with t in the stretch of ``problem``.
 
     ``moments`` are the times that t was compared with or measured from. ``is_opaque`` says that t
-    also went into something else, such as a sine or a table.
+    also went where it cannot be followed, such as into `math.sin`, and ``is_refused`` that the
+    model takes nothing but a number, as compiled code does.
     """
 
-    def __init__(self) -> None:
-        self.is_read = self.is_opaque = False
-        self.moments: set[float] = set()
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.is_read = self.is_opaque = self.is_refused = False
+        self.moments: list[float] = []
 
-    def watch(self, rates: Rates, time: float, state: Array) -> Any:
+    def watch(self, time: float, state: Array) -> Array | None:
         """Return the rates, or None if the stand-in would not do."""
-        stand_in: Any = _Time(time, 0.0, self)
+        stand_in: Any = _Time(time, 1.0, time, self)
         try:
-            return np.asarray(rates(stand_in, state.copy()), dtype=float)
-        except Exception:  # any of the model's own comes again with the real time
-            self.is_read = self.is_opaque = True
+            return np.asarray(self.problem.model.rates(stand_in, state.copy()), dtype=float)
+        except Exception:
+            if np.isfinite(self.problem.model(time, state.copy())).all():
+                self.is_refused = not self.is_read
+                self.is_read = self.is_opaque = True
             return None
 
-    def breaks(self, problem: Problem) -> list[float]:
-        """Return the moments within a stretch, in order."""
-        margin = 16 * math.ulp(problem.end)
-        found: list[float] = []
-        waiting = [problem.start + margin, problem.end - margin]
-        while waiting and len(found) < _MOST_MOMENTS:
-            self.moments = set()
-            self.watch(problem.model, waiting.pop(), problem.state)
-            for moment in self.moments:
-                is_inside = problem.start + margin < moment < problem.end - margin
-                if is_inside and all(abs(moment - other) > margin for other in found):
-                    found.append(moment)
-                    waiting.append(moment + margin)  # `a < t < b` shows b only after a
-        return sorted(found)
+    def breaks(self) -> list[float]:
+        """Return the moments within the stretch, in order."""
+        problem, found = self.problem, []
+        time, margin = problem.start, 4 * rounding(problem)
+        for _ in range(_MOST_MOMENTS):
+            self.watch(time + margin, problem.state)  # `a < t < b` shows b only after a
+            self.moments = [each for each in self.moments if time + margin < each]
+            if not (time := min(self.moments, default=math.inf)) < problem.end - margin:
+                return found
+            found.append(time)
+            self.moments = list(set(self.moments))
+        raise RunAborted(
+            f"the model switches at more than {_MOST_MOMENTS:,} moments in one period. Shorten the "
+            "period, or use the mean of what switches"
+        )
+
+
+def rounding(problem: Problem) -> float:
+    """Return how far a moment may be from where the model's own arithmetic puts it, in seconds."""
+    return 8 * math.ulp(problem.end)
 
 
 def scan(problem: Problem) -> tuple[bool, bool]:
     """Sample the rates in time. Say if they change abruptly, and if for just one sample."""
-    shift = (
-        0.5 + problem.start / problem.span * 0.618034
-    ) % 1  # so as not to keep step with pulses
+    shift = (0.5 + problem.start / problem.span * 0.618034) % 1  # not to keep step with pulses
     shares = np.concatenate(([1e-9], (np.arange(SAMPLES) + shift) / SAMPLES, [1 - 1e-9]))
     times = (problem.start + problem.span * shares).tolist()
     values = np.array([problem.model(time, problem.state.copy()) for time in times])
@@ -88,57 +112,96 @@ def _opaque(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _Time:
-    """Stands in for t − ``origin``."""
+    """Stands in for a ``value`` that changes at a steady ``rate``, as seen at the time ``now``."""
 
-    def __init__(self, value: float, origin: float, use: TimeUse) -> None:
-        self.value, self.origin, self.use = value, origin, use
+    def __init__(self, value: float, rate: float, now: float, use: TimeUse) -> None:
+        self.value, self.rate, self.now, self.use = value, rate, now, use
 
     def meets(self, other: Any) -> None:
+        """Note when the value equals ``other``, which may be an array."""
         self.use.is_read = True
-        values = [other] if isinstance(other, float | int) else np.ravel(other).tolist()
-        self.use.moments.update(self.origin + value for value in values)
+        for value in [other] if isinstance(other, _NUMBER) else np.ravel(other).tolist():
+            self.use.moments.append(self.now + (float(value) - self.value) / self.rate)
+
+    def repeats(self, period: float, phase: float = 0.0) -> None:
+        """Note when the value is next ``phase`` and a whole number of ``period``."""
+        last = self.value - (self.value - phase) % period
+        for count in (-1, 0, 1, 2):
+            self.meets(last + count * period)
+
+    def _becomes(self, value: float, rate: float) -> Any:
+        return _Time(float(value), float(rate), self.now, self.use) if rate else value
 
     def __float__(self) -> float:
         self.use.is_read = self.use.is_opaque = True
         return self.value
 
-    def __sub__(self, other: Any) -> Any:
-        if not isinstance(other, Real):
-            return float(self) - other
-        self.meets(other)
-        return _Time(self.value - float(other), self.origin + float(other), self.use)
-
     def __add__(self, other: Any) -> Any:
-        return self - -other
+        if not isinstance(other, _NUMBER):
+            return float(self) + other
+        self.meets(-other)
+        return self._becomes(self.value + other, self.rate)
+
+    def __mul__(self, other: Any) -> Any:
+        if not isinstance(other, _NUMBER):
+            return float(self) * other
+        return self._becomes(self.value * other, self.rate * other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    def __truediv__(self, other: Any) -> Any:
+        return self * (1 / other)
 
     def __mod__(self, period: Any) -> Any:
-        rest = self.value % float(period)
-        self.meets(self.value - rest + period)
-        return _Time(rest, self.origin + self.value - rest, self.use)
+        self.repeats(float(period))
+        return self._becomes(self.value % period, self.rate)
+
+    def __floordiv__(self, period: Any) -> Any:
+        self.repeats(float(period))
+        return self.value // period
+
+    def __int__(self) -> int:
+        self.repeats(1.0)
+        return int(self.value)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.array(float(self), dtype=dtype)
 
     def __array_ufunc__(self, function: Any, method: str, *values: Any, **options: Any) -> Any:
-        if function in (np.less, np.less_equal, np.greater, np.greater_equal):
-            self.meets(values[values[0] is self])
+        other = values[-(values[0] is self)]
+        if function in _PEAKS and abs(self.rate) * self.use.problem.span < 2 * math.pi:
+            self.repeats(math.pi, _PEAKS[function])  # where a threshold on it makes a pulse
+        elif function in _OPERATORS and isinstance(other, _NUMBER):
+            return _OPERATORS[function](*(each if each is self else float(each) for each in values))
+        elif function in _COMPARISONS:
+            self.meets(other)
+        elif function in _STEADY:
+            self.meets(0)
+        else:
+            float(self)
         return function(*self._plain(values), **options)
 
     def __array_function__(self, function: Any, types: Any, values: Any, options: Any) -> Any:
-        if function is np.interp and values[0] is self:
+        if function is np.interp and values[0] is self and len(values) == 3 and not options:
             self.meets(values[1])
+        else:
+            float(self)
         return function(*self._plain(values), **options)
 
     def _plain(self, values: Any) -> list[Any]:
         if not any(value is self for value in values):
-            raise TypeError
-        return [float(value) if isinstance(value, _Time) else value for value in values]
+            raise TypeError  # since numpy would hand it back here for ever
+        return [self.value if value is self else value for value in values]
 
-    __radd__ = __add__
+    __radd__, __rmul__ = __add__, __mul__
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
-    __mul__ = __rmul__ = _opaque(operator.mul)
-    __truediv__, __pow__ = _opaque(operator.truediv), _opaque(operator.pow)
-    __neg__, __abs__, __bool__ = _opaque(operator.neg), _opaque(abs), _opaque(bool)
-    __eq__ = _opaque(operator.eq)
-    __hash__ = _opaque(hash)
+    __pow__, __abs__, __bool__ = _opaque(operator.pow), _opaque(abs), _opaque(bool)
+    __eq__, __hash__ = _opaque(operator.eq), _opaque(hash)

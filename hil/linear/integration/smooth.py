@@ -1,11 +1,8 @@
 """SciPy's solvers, for a stretch over which a model is smooth or only crosses its switches."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +27,11 @@ class Model:
         self.error: Exception | None = None
 
     def __call__(self, time: float, state: Array) -> Array:
+        return np.asarray(self.unconverted(time, state), dtype=float)
+
+    def unconverted(self, time: float, state: Array) -> ArrayLike:
         try:
-            return np.asarray(self.rates(time, state), dtype=float)
+            return self.rates(time, state)
         except HilError:
             raise
         # An interconnection takes a NaN signal for an algebraic loop, which is a RuntimeError.
@@ -41,17 +41,16 @@ class Model:
             return np.full(len(state), np.nan)
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """dx/dt = model(t, x), from ``state`` at ``start`` until ``end``."""
 
-    model: Rates
+    model: Model
     state: Array
     start: float
     end: float
-    rtol: float = 1e-10
-    atol: float | Array = 1e-12
-    max_step: float = math.inf
+    rtol: float
+    atol: float | Array
+    max_step: float
 
     @property
     def span(self) -> float:
@@ -95,7 +94,7 @@ def _lsoda(problem: Problem, steps: int) -> Reached:
 
     with warnings.catch_warnings(action="ignore", category=ODEintWarning):
         path, report = odeint(
-            problem.model,
+            problem.model.unconverted,
             problem.state,
             (problem.start, problem.end),
             rtol=problem.rtol,
@@ -111,7 +110,7 @@ def _lsoda(problem: Problem, steps: int) -> Reached:
     has_arrived = (
         report["message"] == "Integration successful."
         and math.isclose(time, problem.end, rel_tol=1e-12)
-        and bool(np.isfinite(state).all())
+        and all(map(math.isfinite, state.tolist()))
     )
     return Reached(state, time, has_arrived, report["nje"][0] > 0)
 

@@ -139,6 +139,6 @@ class SwitchingSolver:
             self._calls_left -= 1
             if self._calls_left < 0:
                 raise _ExhaustedError
-            return np.asarray(problem.model(time, state))
+            return problem.model(time, state)
 
         return Equation(rates, base, step, problem.atol + problem.rtol * abs(near))
