@@ -105,7 +105,7 @@ class NonlinearState:
         return self._sized("update", values, len(state))
 
     def advance(self, inputs: ArrayLike) -> None:
-        update = partial(self.rates, np.ravel(inputs))
+        update = partial(self.rates, np.asarray(inputs))
         start, end = self._tick * self.period, (self._tick + 1) * self.period
         if self.state.size and self.system.dt:
             self.state = update(start, self.state)
@@ -116,7 +116,7 @@ class NonlinearState:
     @staticmethod
     def _sized(function: str, values: ArrayLike, count: int) -> Array:
         array = np.array(values).ravel()
-        if array.dtype != float:
+        if array.dtype.char != "d":
             array = array.astype(complex)  # as Python's (-1.0) ** 0.5 is
             array = np.where(array.imag == 0, array.real, np.nan)
         if array.size != count:

@@ -52,5 +52,5 @@ def _strings(constant: Any) -> Iterator[str]:
     if isinstance(constant, str):
         yield constant
     elif isinstance(constant, CodeType | tuple):
-        for inner in getattr(constant, "co_consts", constant):
+        for inner in constant if isinstance(constant, tuple) else constant.co_consts:
             yield from _strings(inner)

@@ -219,7 +219,7 @@ def van_der_pol(rng):
         return [x[1], 1000 * (1 - x[0] ** 2) * x[1] - x[0]]
 
     period = rng.uniform(45, 60)
-    expected = by_scipy(update, [2, 0], ticks(period, 20), method="Radau", rtol=1e-9, atol=1e-12)
+    expected = by_scipy(update, [2, 0], ticks(period, 20), method="LSODA", rtol=1e-13)
     return Case(update, [2, 0], period, [0] * 20, expected)
 
 
@@ -263,9 +263,8 @@ KINDS = {
     "tiny": lambda rng: scaled(rng, (-18, -6)),
     "vast": lambda rng: scaled(rng, (6, 15)),
     "pulse": pulse,
-    "pulse, by signs": lambda rng: pulse(
-        rng, lambda t, a, b: (np.sign(2 * t - 2 * a) - np.sign(2 * t - 2 * b)) / 2, (-1.2, -0.3)
-    ),
+    "pulse, in minutes": lambda rng: pulse(rng, lambda t, a, b: a / 60 < t / 60 < b / 60),
+    "pulse, hidden": lambda rng: pulse(rng, lambda t, a, b: a < float(t) < b, (-1.2, -0.3)),
 }
 
 

@@ -1,4 +1,4 @@
-"""Solves a nonlinear model over one period."""
+"""Chooses a solver for each stretch of time, and says when none will do."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from hil.linear.integration.switching import Failure, SwitchingSolver
 
 MOST_STEPS = 200_000
 
+_STIFFEST_FIRST = ("Radau", "BDF", None, "LSODA", "DOP853", "RK45", "RK23")
 _ENOUGH = 1e-6  # what a model that chatters may be solved to without a doubt
 
 
@@ -57,7 +58,7 @@ class Integrator:
         self.atol = None if atol is None else np.array(atol, dtype=float)
         self._scale = Scale(0)
         self._switching: SwitchingSolver | None = None
-        self._reads_time = self._refuses_stand_in = False
+        self._refuses_stand_in = False
         self._remedies: set[str] = set()  # of the doubts so far, each of which is raised once
 
     @classmethod
@@ -69,12 +70,11 @@ class Integrator:
         """
         atols = [ATOL if each.atol is None else float(each.atol.min()) for each in integrators]
         is_given = [each.atol is not None for each in integrators]
-        methods = [each.method for each in integrators if each.method]
         rtol = min(each.rtol or RTOL for each in integrators)
         return cls(
             rtol=rtol if rtol != RTOL or any(each.rtol == rtol for each in integrators) else None,
             atol=min(atols) if all(is_given) or min(atols) < ATOL else None,
-            method=min(methods, key=METHODS.index, default=None),
+            method=min((each.method for each in integrators), key=_STIFFEST_FIRST.index),
             max_step=min((each.max_step for each in integrators if each.max_step), default=None),
             emit=integrators[0].emit,
         )
@@ -84,18 +84,16 @@ class Integrator:
         state = np.asarray(state, dtype=float)
         if not (state.size and end > start):
             return state
-        if self._scale.size.shape != state.shape:
-            self._scale, self._switching = Scale(len(state)), None
         atol = ATOL if self.atol is None else self.atol
         problem = Problem(
             Model(rates), state, start, end, self.rtol or RTOL, atol, self.max_step or math.inf
         )
         with np.errstate(all="ignore"):
-            if not self._reads_time:
-                final = self._scaled(problem)
-            if self._reads_time:  # which may have come to light just now
-                final = self._in_pieces(problem)
-        return final
+            if self._scale.size.shape != state.shape:
+                self._scale, self._switching = Scale(len(state)), None
+                if self.atol is None:
+                    self._scale.follow(problem.model, start, state, problem.span)
+            return self._in_pieces(problem)
 
     def _in_pieces(self, problem: Problem) -> Array:
         """Stop at each moment that the model names, and take short steps through other pulses."""
@@ -127,7 +125,6 @@ class Integrator:
         if self.atol is not None:
             return self._solve(problem)
         scale = self._scale
-        scale.follow(problem.model, problem.start, problem.state, problem.span)
         for _ in range(5):
             final = None
             if scale.atol is not None:
@@ -164,21 +161,11 @@ class Integrator:
     def _is_sound(self, problem: Problem, reached: Reached) -> bool:
         if not reached.has_arrived:
             return False
-        if (rates := self._watch(problem, reached.state)) is None:
-            rates = problem.model(problem.end, reached.state.copy())
+        rates = problem.model(problem.end, reached.state.copy())
         # A Jacobian taken across a jump is so large that any step seems to converge.
         return math.isfinite(sum(rates.flat)) and (
             not reached.is_implicit or is_smooth(problem, problem.end, reached.state)
         )
-
-    def _watch(self, problem: Problem, state: Array) -> Array | None:
-        """Learn if the model reads t, unless that is known. Return the rates if they came too."""
-        if self._reads_time:
-            return None
-        use = TimeUse(problem)
-        rates = use.watch(problem.end, state)
-        self._reads_time = use.is_read
-        return rates
 
     def _is_stalled(self, problem: Problem, reached: Reached) -> bool:
         """Tell a solver that is caught on a switch from one that only has far to go."""
@@ -192,13 +179,10 @@ class Integrator:
 
     def _above_rounding(self, problem: Problem) -> Problem:
         """Spare a state that has been large a tolerance that its rounding errors exceed."""
-        if self.atol is not None:
-            return problem
-        atol = np.where(self._scale.size > 1e3, 1e-13 * self._scale.size, problem.atol)
-        return problem._replace(atol=atol)
+        size = self._scale.size
+        return problem._replace(atol=np.where(size > 1e3, 1e-13 * size, problem.atol))
 
     def _past_switches(self, problem: Problem, is_optional: bool) -> Array:
-        self._watch(problem, problem.state)
         once, again = (problem.model(problem.start, problem.state.copy()).copy() for _ in range(2))
         if not np.array_equal(once, again, equal_nan=True):
             self._doubt(
@@ -210,9 +194,7 @@ class Integrator:
         rtol = self.rtol or 10 * RTOL
         for looser in (1, 1e3, 1e6):
             tolerance = min(rtol * looser, max(rtol, 1e-3))
-            atol = problem.atol * looser + (
-                tolerance * self._scale.size if self.atol is None else 0
-            )
+            atol = problem.atol * looser + tolerance * self._scale.size  # 0 if atol is given
             final = solver.solve(problem._replace(rtol=tolerance, atol=atol))
             if not isinstance(final, Failure):
                 if tolerance > (self.rtol or _ENOUGH) * 1.01:
@@ -250,10 +232,8 @@ def _is_escaping(problem: Problem, solver: SwitchingSolver) -> bool:
     """Say if some state is growing so fast that it would double a million times in the stretch."""
     state = solver.state
     growth = problem.model(solver.time, state.copy()) * np.sign(state) * problem.span
-    is_vast = abs(state) > 1e100
-    return bool(
-        ((growth > 1e6 * abs(state)) & (abs(state) > 10 * abs(problem.state)) | is_vast).any()
-    )
+    is_soaring = (growth > 1e6 * abs(state)) & (abs(state) > 10 * abs(problem.state))
+    return bool((is_soaring | (abs(state) > 1e100)).any())
 
 
 def _explained(problem: Problem, solver: SwitchingSolver, failure: Failure) -> Exception:

@@ -44,31 +44,29 @@ class TimeUse:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.is_read = self.is_opaque = self.is_refused = False
-        self.moments: list[float] = []
+        self.is_opaque = self.is_refused = False
+        self.moments: set[float] = set()
 
-    def watch(self, time: float, state: Array) -> Array | None:
-        """Return the rates, or None if the stand-in would not do."""
+    def _watch(self, time: float) -> None:
         stand_in: Any = _Time(time, 1.0, time, self)
         try:
-            return np.asarray(self.problem.model.rates(stand_in, state.copy()), dtype=float)
+            np.asarray(self.problem.model.rates(stand_in, self.problem.state.copy()), dtype=float)
         except Exception:
-            if np.isfinite(self.problem.model(time, state.copy())).all():
-                self.is_refused = not self.is_read
-                self.is_read = self.is_opaque = True
-            return None
+            if np.isfinite(self.problem.model(time, self.problem.state.copy())).all():
+                self.is_refused, self.is_opaque = not self.moments, True
 
     def breaks(self) -> list[float]:
         """Return the moments within the stretch, in order."""
-        problem, found = self.problem, []
+        problem = self.problem
+        found: list[float] = []
         time, margin = problem.start, 4 * rounding(problem)
+        last = problem.end - margin
         for _ in range(_MOST_MOMENTS):
-            self.watch(time + margin, problem.state)  # `a < t < b` shows b only after a
-            self.moments = [each for each in self.moments if time + margin < each]
-            if not (time := min(self.moments, default=math.inf)) < problem.end - margin:
+            self._watch(time + margin)  # `a < t < b` shows b only after a
+            self.moments = {each for each in self.moments if time + margin < each < last}
+            if not self.moments:
                 return found
-            found.append(time)
-            self.moments = list(set(self.moments))
+            found.append(time := min(self.moments))
         raise RunAborted(
             f"the model switches at more than {_MOST_MOMENTS:,} moments in one period. Shorten the "
             "period, or use the mean of what switches"
@@ -119,9 +117,8 @@ class _Time:
 
     def meets(self, other: Any) -> None:
         """Note when the value equals ``other``, which may be an array."""
-        self.use.is_read = True
         for value in [other] if isinstance(other, _NUMBER) else np.ravel(other).tolist():
-            self.use.moments.append(self.now + (float(value) - self.value) / self.rate)
+            self.use.moments.add(self.now + (float(value) - self.value) / self.rate)
 
     def repeats(self, period: float, phase: float = 0.0) -> None:
         """Note when the value is next ``phase`` and a whole number of ``period``."""
@@ -133,7 +130,7 @@ class _Time:
         return _Time(float(value), float(rate), self.now, self.use) if rate else value
 
     def __float__(self) -> float:
-        self.use.is_read = self.use.is_opaque = True
+        self.use.is_opaque = True
         return self.value
 
     def __add__(self, other: Any) -> Any:
@@ -205,3 +202,4 @@ class _Time:
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
     __pow__, __abs__, __bool__ = _opaque(operator.pow), _opaque(abs), _opaque(bool)
     __eq__, __hash__ = _opaque(operator.eq), _opaque(hash)
+    __repr__, __format__ = _opaque(repr), _opaque(format)

@@ -76,17 +76,17 @@ class SwitchingSolver:
     def _march(self, problem: Problem) -> Array | Failure:
         rates: Array | None = None
         undefined, shortest, growth = 0, 4 * math.ulp(problem.end), 5.0
+        # The first rates are rough, so the step that relies on them is short.
+        first = max(1e-3 * problem.span, shortest)
         for _ in range(_MOST_STEPS + 2 * problem.least_steps):
             left = problem.end - self.time
             if left < shortest:
                 return self.state
             wanted = max(min(self._step, problem.max_step, problem.span), shortest)
-            step = left / math.ceil(left / wanted - 1e-3) if left > wanted else left
+            step = min(left / math.ceil(left / wanted - 1e-3) if left > wanted else left, first)
             try:
                 if rates is None:
-                    rates = self._begin(
-                        problem, max(min(1e-7 * problem.span, step / 100), shortest)
-                    )
+                    rates = self._begin(problem, max(min(1e-4 * first, step / 100), shortest))
                     continue
                 point, error = self._attempt(problem, rates, step)
             except UndefinedError:
@@ -96,8 +96,9 @@ class SwitchingSolver:
             # A jump cannot be placed more finely than time can be written.
             if point and (error <= 1 or (step <= 2 * shortest and error < 1e4)):
                 self.time, (self.state, rates) = self.time + step, point
-                self._step = step * min(growth, 0.9 / max(error, 1e-8) ** 0.25)
-                growth = 5.0
+                if step < first:
+                    self._step = step * min(growth, 0.9 / max(error, 1e-8) ** 0.25)
+                growth, first = 5.0, math.inf
             else:
                 self._step, growth = step * max(0.2, min(0.5, 0.9 / error**0.25)), 1.0
         return Failure.TOO_MANY_STEPS
