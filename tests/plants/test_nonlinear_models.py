@@ -179,9 +179,9 @@ def test_random_numbers_in_a_model_are_doubted():
     assert "noise source" in doubt.remedy
 
 
-def test_a_relay_that_chatters_ever_faster_is_doubted():
+def test_a_relay_that_chatters_too_fast_to_follow_is_doubted():
     relay = system(lambda t, x, u, p: [x[1] - x[0], 2 * (x[0] < 1) - x[1]], 2)
-    (doubt,) = run(relay, x0=[1, 1.001], period=0.5, duration=1).doubts
+    (doubt,) = run(relay, x0=[1, 1.0001], period=0.5, duration=0.5).doubts
     assert "rtol" in doubt.remedy
 
 

@@ -201,7 +201,7 @@ class Integrator:
                     self._doubt(
                         f"its model switches too fast to follow, and was solved to {tolerance:g} "
                         f"instead of {self.rtol or _ENOUGH:g}",
-                        f"Set rtol = {tolerance:g} if that will do, or smooth the switch.",
+                        f"Smooth the switch, or set rtol = {tolerance:g} if that will do.",
                     )
                 return final
             if is_optional:
