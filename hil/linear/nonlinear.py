@@ -48,7 +48,7 @@ class NonlinearState:
         self.params = {**system.params, **(params or {})}
         self.integrator = integrator or Integrator()
         self._tick = 0
-        self._update = _update_function(system)
+        self._update, self._output = _functions(system)
         self._check(params or {})
         if (atol := self.integrator.atol) is not None:
             self.integrator.atol = one_each("atol", atol, len(self.state), "state")
@@ -95,7 +95,8 @@ class NonlinearState:
         self._tick += 1
 
     def output(self, inputs: ArrayLike) -> list[float]:
-        values = self.system.output(self._tick * self.period, self.state, inputs, self.params)
+        time = self._tick * self.period
+        values = self._output(time, self.state, np.asarray(inputs), self.params.copy())
         outputs: list[float] = self._sized("output", values, self.system.noutputs).tolist()
         return outputs
 
@@ -151,13 +152,13 @@ def flattened(x0: InitialState) -> Any:
     return x0
 
 
-def _update_function(system: Any) -> Callable[..., ArrayLike]:
-    """Return ``system.dynamics``, or for speed the function that it would call."""
+def _functions(system: Any) -> tuple[Callable[..., ArrayLike], Callable[..., ArrayLike]]:
+    """Return ``system.dynamics`` and ``system.output``, or for speed what they would call."""
     import control
 
-    is_plain = type(system) is control.NonlinearIOSystem
-    function: Callable[..., ArrayLike] = system.updfcn if is_plain else system.dynamics
-    return function
+    if type(system) is not control.NonlinearIOSystem:
+        return system.dynamics, system.output
+    return system.updfcn, system.outfcn or (lambda t, x, u, params: x[: system.noutputs])
 
 
 def _initial_state(system: Any, x0: InitialState) -> Array:

@@ -163,7 +163,7 @@ class Integrator:
             return False
         rates = problem.model(problem.end, reached.state.copy())
         # A Jacobian taken across a jump is so large that any step seems to converge.
-        return math.isfinite(sum(rates.flat)) and (
+        return all(map(math.isfinite, rates.flat)) and (
             not reached.is_implicit or is_smooth(problem, problem.end, reached.state)
         )
 

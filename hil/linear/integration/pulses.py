@@ -63,7 +63,8 @@ class TimeUse:
         last = problem.end - margin
         for _ in range(_MOST_MOMENTS):
             self._watch(time + margin)  # `a < t < b` shows b only after a
-            self.moments = {each for each in self.moments if time + margin < each < last}
+            if self.moments:
+                self.moments = {each for each in self.moments if time + margin < each < last}
             if not self.moments:
                 return found
             found.append(time := min(self.moments))

@@ -1,6 +1,7 @@
 """An absolute tolerance that suits each state, whatever its units."""
 
 import math
+import operator
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Scale:
 
     def follow(self, model: Model, time: float, state: Array, span: float) -> bool:
         """Take in a state, and say if it calls for a much finer tolerance than was in use."""
-        if all(abs(x) <= most for x, most in zip(state.tolist(), self._outgrown, strict=True)):
+        if all(map(operator.le, map(abs, state.tolist()), self._outgrown)):
             return False
         self.size = np.fmax(self.size, abs(state))
         self._outgrown = (2 * self.size).tolist()
