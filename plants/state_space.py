@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.blocks import Emit, ignore
-from hil.linear.models import DelayedModel, sample
+from hil.linear.accuracy import Matrices
+from hil.linear.arrays import matrices
+from hil.linear.models import discretise
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant
 
@@ -45,6 +47,10 @@ class StateSpace(LinearPlant):
     ) -> None:
         if isinstance(d, int | float) and d == 0:
             d = None
-        build = sample if continuous else DelayedModel.from_discrete
-        model = build(a, b, c, d, period=period, delay=delay)
-        super().__init__(model, x0=x0, u0=u0, y0=y0, disturbance=disturbance, rng=rng, emit=emit)
+        given = Matrices(*matrices(a, b, c, d))
+        model = discretise(
+            given, "zoh" if continuous else "discrete", period=period, delay=delay, x0=x0
+        )
+        super().__init__(
+            model, x0=model.x0, u0=u0, y0=y0, disturbance=disturbance, rng=rng, emit=emit
+        )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.blocks import Emit, ignore
-from hil.linear.models import realise, sample
+from hil.linear.models import discretise_ratio
 from hil_plants._disturbance import Disturbances
 from hil_plants._linear_plant import LinearPlant
 
@@ -38,5 +38,5 @@ class TransferFunction(LinearPlant):
         rng: np.random.Generator | None = None,
         emit: Emit = ignore,
     ) -> None:
-        model = sample(*realise(numerator, denominator), period=period, delay=delay)
+        model = discretise_ratio(numerator, denominator, "zoh", period=period, delay=delay)
         super().__init__(model, u0=u0, y0=y0, disturbance=disturbance, rng=rng, emit=emit)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hil.linear.arrays import one_each
 from hil.linear.models import DelayedModel, LinearModel
-from hil.linear.python_control import check_system, is_linear, port_names, sampled
+from hil.linear.python_control import check_system, is_discrete, is_linear, port_names, sampled
 
 
 def as_model(
@@ -76,9 +76,9 @@ def _convert(model: Any, period: float | None) -> LinearModel:
         )
     if not is_linear(model):
         raise ValueError("model must be linear. Call its linearize() at the operating point first")
-    if period is None and not model.dt:
+    if period is None and not is_discrete(model):
         raise ValueError("model is in continuous time, so give the period at which to sample it")
-    period = period or float(model.dt)
+    period = period or float(model.dt or 1.0)
     check_system(model, period)
     inputs, outputs = port_names(model)
     return sampled(model, period).expand(inputs=inputs, outputs=outputs)

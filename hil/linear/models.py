@@ -8,15 +8,17 @@ time costs nothing to simulate.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.blocks import numbered, require_not_negative, require_positive
 from hil.errors import over_limit, suggest
+from hil.linear.accuracy import Matrices, best_basis, fits_decimals, is_plain, require_accuracy
 from hil.linear.arrays import (
     MOST_STATES,
     Array,
@@ -26,6 +28,12 @@ from hil.linear.arrays import (
     refusing_overflow,
     require_order,
 )
+from hil.linear.decimals import Numbers, digits, exactly, like
+from hil.linear.exponential import hold as hold
+from hil.linear.exponential import hold_exactly
+from hil.linear.tustin import tustin
+
+Method = Literal["discrete", "zoh", "tustin"]
 
 LONGEST_DELAY = 10_000_000  # ticks, of all a model's inputs together
 
@@ -116,6 +124,9 @@ class DelayedModel:
         y[k]   = c x[k] + d v[k],    v[k][j] = u[k − taps[j].ticks][taps[j].input]
 
     Every input has at least one tap. Only a model that was continuous has an ``origin``.
+
+    ``x0`` is the starting state. Where floats could not follow the model in the states that it
+    was given in, it has others, and ``given`` holds a, b and c in the first.
     """
 
     a: Array
@@ -125,6 +136,8 @@ class DelayedModel:
     taps: tuple[Tap, ...]
     period: float
     origin: Origin | None = None
+    x0: ArrayLike = 0.0
+    given: tuple[Array, Array, Array] | None = None
 
     def __post_init__(self) -> None:
         require_order("the model", len(self.a))
@@ -142,16 +155,9 @@ class DelayedModel:
     ) -> DelayedModel:
         """Delay a discrete model's inputs by ``delay`` seconds, a whole number of ticks."""
         a, b, c, d = matrices(a, b, c, d)
-        taps = []
-        for index, (ticks, fraction) in enumerate(_split_delays(delay, b.shape[1], period)):
-            if fraction:
-                raise ValueError(
-                    f"delay must be a whole number of ticks in a discrete model, and "
-                    f"{(ticks + fraction) * period:g} s is {ticks + fraction:g} ticks of "
-                    f"{period:g} s. Round it, or give the model in continuous time"
-                )
-            taps.append(Tap(index, ticks))
-        return cls(a, b, c, d, tuple(taps), period)
+        return cls(
+            a, b, c, d, _whole_taps(_split_delays(delay, b.shape[1], period), period), period
+        )
 
     @property
     def input_count(self) -> int:
@@ -179,9 +185,10 @@ class DelayedModel:
         column = {tap: order + place for place, tap in enumerate(past + present)}
 
         ab, cd = np.zeros((size, size + count)), np.zeros((rows, size + count))
-        ab[:order, :order], cd[:, :order] = self.a, self.c
+        ab[:order, :order], b, cd[:, :order] = self.given or (self.a, self.b, self.c)
+        for tap, to_state in zip(self.taps, b.T, strict=False):  # Later taps feed only outputs.
+            ab[:order, column[tap]] += to_state
         for place, tap in enumerate(self.taps):
-            ab[:order, column[tap]] += self.b[:, place]
             cd[:, column[tap]] += self.d[:, place]
         for tap in past:
             ab[column[tap], column[Tap(tap.input, tap.ticks - 1)]] = 1.0
@@ -217,27 +224,67 @@ def sample(
 
     where Γ(t) is the integral of exp(a s) b from 0 to t.
     """
-    a, b, c, d = matrices(a, b, c, d)
-    delays = _split_delays(delay, b.shape[1], period)
-    transition, whole = hold(a, b, period)
-    columns = []
-    for index, (ticks, fraction) in enumerate(delays):
-        if not fraction:
-            columns.append((Tap(index, ticks), whole[:, index], d[:, index]))
-            continue
-        _, early = hold(a, b[:, [index]], fraction * period)
-        carry, late = hold(a, b[:, [index]], (1 - fraction) * period)
-        columns.append((Tap(index, ticks), late[:, 0], np.zeros(len(c))))
-        columns.append((Tap(index, ticks + 1), carry @ early[:, 0], d[:, index]))
-    taps, to_state, to_output = zip(*columns, strict=True)
-    seconds = tuple((ticks + fraction) * period for ticks, fraction in delays)
-    origin = Origin(a, b, c, d, tuple(range(len(delays))), seconds)
-    return DelayedModel(
-        transition, np.column_stack(to_state), c, np.column_stack(to_output), taps, period, origin
-    )
+    return discretise(Matrices(*matrices(a, b, c, d)), "zoh", period=period, delay=delay)
 
 
-def realise(numerator: ArrayLike, denominator: ArrayLike) -> tuple[Array, Array, Array, Array]:
+def discretise(
+    model: Matrices,
+    method: Method,
+    *,
+    period: float,
+    delay: ArrayLike = 0.0,
+    x0: ArrayLike = 0.0,
+    exact: Callable[[], Matrices] | None = None,
+    is_plant: bool = True,
+) -> DelayedModel:
+    """Return ``model`` at ``period`` in states that floats can follow, or refuse it.
+
+    ``exact`` gives the same model in decimals, if making ``model`` has already rounded it. A
+    plant's feedthrough comes a tick late.
+    """
+    delays = _split_delays(delay, model.b.shape[1], period)
+    start = one_each("x0", x0, len(model.a), "state")
+    # The answer to the starting state is tried as if it were that to one more input.
+    at_once = [not is_plant or (ticks > 0 and not fraction) for ticks, fraction in delays] + [True]
+    with refusing_overflow("the model or x0"):
+        result, trial = _discretised(model, method, period, delays, start)
+    if is_plain(trial, at_once):
+        return result
+    if not fits_decimals(model.a):
+        require_accuracy(trial, at_once)
+        return result
+    with digits():
+        model = exact() if exact else model.in_decimals()
+        precise, trial = _discretised(model, method, period, delays, exactly(start))
+        given = Matrices(precise.a, precise.b, precise.c, precise.d)
+        basis = best_basis(trial, at_once)
+        a, b, c, d = (basis.of(given) if basis else given).rounded()
+        result = replace(result, a=a, b=b, c=c, d=d)
+        if not basis:
+            return result
+        return replace(
+            result,
+            origin=result.origin and Origin(*basis.of(model).rounded(), *result.origin[4:]),
+            x0=(basis.back @ np.asarray(precise.x0)).astype(float),
+            given=given.rounded()[:3],
+        )
+
+
+def discretise_ratio(
+    numerator: ArrayLike,
+    denominator: ArrayLike,
+    method: Method,
+    *,
+    period: float,
+    delay: ArrayLike = 0.0,
+    is_plant: bool = True,
+) -> DelayedModel:
+    """Return what `discretise` does for a transfer function."""
+    model, exact = realise(numerator, denominator), partial(realise, numerator, denominator, True)
+    return discretise(model, method, period=period, delay=delay, exact=exact, is_plant=is_plant)
+
+
+def realise(numerator: ArrayLike, denominator: ArrayLike, in_decimals: bool = False) -> Matrices:
     """Return a, b, c, d in controllable form for polynomials in falling powers of s or z."""
     top, bottom = polynomial("numerator", numerator), polynomial("denominator", denominator)
     if not bottom.size:
@@ -249,12 +296,71 @@ def realise(numerator: ArrayLike, denominator: ArrayLike) -> tuple[Array, Array,
         )
     order = bottom.size - 1
     require_order("denominator", order)
+    top = np.concatenate([np.zeros(bottom.size - top.size), top])
+    if in_decimals:
+        top, bottom = exactly(top), exactly(bottom)
     with refusing_overflow("numerator or denominator"):
-        top, bottom = np.pad(top, (bottom.size - top.size, 0)) / bottom[0], bottom / bottom[0]
+        top, bottom = top / bottom[0], bottom / bottom[0]
         c = top[1:] - top[0] * bottom[1:]
-    a = np.eye(order, k=-1)
+    a = like(c, np.eye(order, k=-1))
     a[:1] = -bottom[1:]
-    return a, np.eye(order, 1), c[None, :], top[None, :1]
+    return Matrices(a, like(c, np.eye(order, 1)), c[None, :], top[None, :1])
+
+
+def _discretised(
+    model: Matrices,
+    method: Method,
+    period: float,
+    delays: Sequence[tuple[int, float]],
+    x0: Numbers,
+) -> tuple[DelayedModel, Matrices]:
+    """Return the discrete model, in floats or decimals as it came, and the matrices to try."""
+    if method == "zoh":
+        result, whole = _held(model, period, delays)
+        model = model._replace(a=result.a, b=whole)
+    else:
+        if method == "tustin":
+            model, x0 = tustin(model, x0, period)
+        result = DelayedModel(*model, _whole_taps(delays, period), period)
+    a, b, c, d = model
+    trial = Matrices(a, np.column_stack([b, a @ x0 - x0]), c, np.column_stack([d, c @ x0]))
+    return replace(result, x0=x0), trial
+
+
+def _held(
+    model: Matrices, period: float, delays: Sequence[tuple[int, float]]
+) -> tuple[DelayedModel, Numbers]:
+    """Return the model that `sample` describes, and Γ(T)."""
+    a, b, c, d = model
+    over = hold_exactly if a.dtype == object else hold
+    transition, whole = over(a, b, period)
+    columns = []
+    for index, (ticks, fraction) in enumerate(delays):
+        if not fraction:
+            columns.append((Tap(index, ticks), whole[:, index], d[:, index]))
+            continue
+        # In decimals, the two parts of the tick must add up to the whole of it.
+        share, tick = like(a, [fraction, period])
+        _, early = over(a, b[:, [index]], share * tick)
+        carry, late = over(a, b[:, [index]], (1 - share) * tick)
+        columns.append((Tap(index, ticks), late[:, 0], like(a, np.zeros(len(c)))))
+        columns.append((Tap(index, ticks + 1), carry @ early[:, 0], d[:, index]))
+    taps, to_state, to_output = zip(*columns, strict=True)
+    seconds = tuple((ticks + fraction) * period for ticks, fraction in delays)
+    origin = Origin(a, b, c, d, tuple(range(len(delays))), seconds)
+    b, d = np.column_stack(to_state), np.column_stack(to_output)
+    return DelayedModel(transition, b, c, d, taps, period, origin), whole
+
+
+def _whole_taps(delays: Sequence[tuple[int, float]], period: float) -> tuple[Tap, ...]:
+    for ticks, fraction in delays:
+        if fraction:
+            raise ValueError(
+                f"delay must be a whole number of ticks in a discrete model, and "
+                f"{(ticks + fraction) * period:g} s is {ticks + fraction:g} ticks of "
+                f"{period:g} s. Round it, or give the model in continuous time"
+            )
+    return tuple(Tap(index, ticks) for index, (ticks, _) in enumerate(delays))
 
 
 def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
@@ -264,21 +370,6 @@ def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"{key} names a port twice")
     return [names.index(name) for name in chosen]
-
-
-def hold(a: Array, b: Array, seconds: float) -> tuple[Array, Array]:
-    """Return exp(a t) and Γ(t), both from one exponential so that ``a`` may be singular."""
-    from scipy.linalg import expm
-
-    order, count = b.shape
-    with np.errstate(all="ignore"):
-        both = expm(np.block([[a, b], [np.zeros((count, order + count))]]) * seconds)
-    if not np.isfinite(both).all():
-        raise ValueError(
-            f"the model grows beyond any number within {seconds:g} s. "
-            "Check its signs, and that its unit of time is the second"
-        )
-    return both[:order, :order].copy(), both[:order, order:].copy()
 
 
 def _split_delays(delay: ArrayLike, count: int, period: float) -> list[tuple[int, float]]:

@@ -6,14 +6,18 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.blocks import require_positive
-from hil.linear.arrays import Array, matrices, require_order
-from hil.linear.models import DelayedModel, realise, sample
+from hil.linear.accuracy import Matrices
+from hil.linear.arrays import matrices, require_order
+from hil.linear.decimals import like
+from hil.linear.minimal import without_copies
+from hil.linear.models import DelayedModel, Method, discretise, realise
 
 
 def check_system(
@@ -62,35 +66,45 @@ def port_names(system: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return inputs, outputs
 
 
-def state_matrices(system: Any) -> tuple[Array, Array, Array, Array]:
-    """Return a, b, c, d of a state-space system, or of a transfer function of any size."""
-    from scipy.linalg import block_diag
+def is_discrete(system: Any) -> bool:
+    """Tell a linear system's time base as ``forced_response`` does: ``dt=None`` is discrete."""
+    return bool(system.dt) or system.dt is None
 
+
+def sampled(
+    system: Any,
+    period: float,
+    delay: ArrayLike = 0.0,
+    *,
+    x0: ArrayLike | None = None,
+    method: Method = "zoh",
+    is_plant: bool = True,
+) -> DelayedModel:
+    """Return a linear system at ``period``, sampled by ``method`` if it is continuous."""
+    method = "discrete" if is_discrete(system) else method
+    build = partial(discretise, method=method, period=period, delay=delay, is_plant=is_plant)
     if hasattr(system, "A"):
-        return matrices(system.A, system.B, system.C, system.D)
-    to_output, from_input = np.eye(system.noutputs), np.eye(system.ninputs)
+        model = Matrices(*matrices(system.A, system.B, system.C, system.D))
+        return build(model, x0=0.0 if x0 is None else x0)
     require_order("system", sum(len(each) - 1 for row in system.den for each in row))
-    parts = []
-    for row, column in np.ndindex(system.noutputs, system.ninputs):
-        a, b, c, d = realise(system.num[row][column], system.den[row][column])
-        parts.append((a, b @ from_input[[column]], to_output[:, [row]] @ c, d))
-    each_a, each_b, each_c, each_d = zip(*parts, strict=True)
-    a, b, c = block_diag(*each_a), np.vstack(each_b), np.hstack(each_c)
-    poles = np.linalg.eigvals(a)
-    growth = np.abs(poles) - 1 if system.dt else poles.real
-    if len(parts) > 1 and (growth > -1e-9).any():
-        # Entries that share a pole each have a copy of it, and no feedback can hold the
-        # difference between two copies of an unstable one.
-        for dual in (False, True):
-            basis = _reachable(a.T, c.T) if dual else _reachable(a, b)
-            a, b, c = basis.T @ a @ basis, basis.T @ b, c @ basis
-    return a, b, c, np.reshape(each_d, (system.noutputs, system.ninputs))
+    model, exact = Matrices(*matrices(*_entries(system))), partial(_entries, system, True)
+    if model.d.size > 1 and (merged := without_copies(model, exact, method == "discrete", period)):
+        return build(merged)
+    return build(model, exact=exact)
 
 
-def sampled(system: Any, period: float, delay: ArrayLike = 0.0) -> DelayedModel:
-    """Return a linear system at ``period``, behind a zero-order hold if it is continuous."""
-    build = DelayedModel.from_discrete if system.dt else sample
-    return build(*state_matrices(system), period=period, delay=delay)
+def _entries(system: Any, in_decimals: bool = False) -> Matrices:
+    """Realise a transfer function of any size, with states for each of its entries."""
+    shape = system.noutputs, system.ninputs
+    parts = [realise(system.num[i][j], system.den[i][j], in_decimals) for i, j in np.ndindex(shape)]
+    order, end = sum(len(part.a) for part in parts), 0
+    sizes = (order, order), (order, shape[1]), (shape[0], order), shape
+    a, b, c, d = (like(parts[0].a, np.zeros(size)) for size in sizes)
+    for (row, column), part in zip(np.ndindex(shape), parts, strict=True):
+        own = slice(end, end := end + len(part.a))
+        a[own, own], b[own, column], c[row, own] = part.a, part.b[:, 0], part.c[0]
+        d[row, column] = part.d.item()
+    return Matrices(a, b, c, d)
 
 
 def _identifiers(labels: Sequence[str]) -> tuple[str, ...]:
@@ -103,17 +117,3 @@ def _identifiers(labels: Sequence[str]) -> tuple[str, ...]:
         name = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in label)
         names.append(name if name.isidentifier() else f"_{name}")
     return tuple(names)
-
-
-def _reachable(a: Array, b: Array) -> Array:
-    """Return an orthonormal basis of the span of b, a b, a² b …"""
-    basis = np.zeros((len(a), 0))
-    candidates = [(column, np.linalg.norm(column)) for column in b.T]
-    while candidates and basis.shape[1] < len(a):
-        vector, scale = candidates.pop(0)
-        for _ in range(2):  # One pass leaves rounding errors that would pass for a new direction.
-            vector = vector - basis @ (basis.T @ vector)
-        if (length := np.linalg.norm(vector)) > 1e-11 * scale:
-            basis = np.column_stack([basis, vector / length])
-            candidates.append((a @ basis[:, -1], np.linalg.norm(a)))
-    return basis
