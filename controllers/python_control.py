@@ -7,16 +7,11 @@ from typing import Any
 import numpy as np
 
 from hil.blocks import Emit, Outputs, ignore
-from hil.linear.arrays import Array, one_each, refusing_overflow
+from hil.linear.arrays import Array, one_each
 from hil.linear.integration import METHODS
+from hil.linear.models import Method
 from hil.linear.nonlinear import InitialState, NonlinearState, flattened, integrator_for
-from hil.linear.python_control import (
-    check_system,
-    is_linear,
-    port_names,
-    sampled,
-    state_matrices,
-)
+from hil.linear.python_control import check_system, is_linear, port_names, sampled
 
 __all__ = ["PythonControlController"]
 
@@ -66,7 +61,8 @@ class PythonControlController:
         self._held = [math.nan] * len(self.outputs)
         self._law: _LinearLaw | NonlinearState
         if is_linear(system):
-            self._law = _LinearLaw(system, period, method or "tustin", flattened(x0))
+            sampling: Method = "zoh" if method == "zoh" else "tustin"
+            self._law = _LinearLaw(system, period, sampling, flattened(x0))
         elif method == "tustin":
             raise ValueError("method 'tustin' is for linear systems. Leave method out")
         else:
@@ -92,33 +88,14 @@ class PythonControlController:
 
 class _LinearLaw:
     def __init__(
-        self, system: Any, period: float, method: str, x0: float | Sequence[float] | None
+        self, system: Any, period: float, method: Method, x0: float | Sequence[float] | None
     ) -> None:
-        model = sampled(system, period) if method == "zoh" or system.dt else None
-        a, b, c, d = (model.a, model.b, model.c, model.d) if model else state_matrices(system)
-        self._state = one_each("x0", 0.0 if x0 is None else x0, len(a), "state")
-        if len(a) and not model:
-            with refusing_overflow("system or x0"):
-                # Tustin's method changes the coordinates of the state.
-                self._state = self._state - period / 2 * a @ self._state
-                a, b, c, d = _by_tustin(a, b, c, d, period)
-        self._step = np.block([[a, b], [c, d]])
+        model = sampled(system, period, x0=x0, method=method, is_plant=False)
+        self._state = np.asarray(model.x0)
+        self._step = np.block([[model.a, model.b], [model.c, model.d]])
 
     def step(self, inputs: Array) -> Array:
         both: Array = self._step.dot(np.concatenate((self._state, inputs)))
         order = len(self._state)
         self._state = both[:order]
         return both[order:]
-
-
-def _by_tustin(a: Array, b: Array, c: Array, d: Array, period: float) -> Sequence[Array]:
-    from scipy.signal import cont2discrete
-
-    try:
-        matrices: Sequence[Array] = cont2discrete((a, b, c, d), period, "tustin")[:4]
-    except np.linalg.LinAlgError:
-        raise ValueError(
-            f"system has a pole at 2/period = {2 / period:g}, which Tustin's method cannot "
-            'sample. Use another period, or method = "zoh"'
-        ) from None
-    return matrices

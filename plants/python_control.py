@@ -55,9 +55,10 @@ class PythonControlPlant:
         self.parameters: tuple[str, ...] = ()
         self._plant: LinearPlant | _NonlinearPlant
         if is_linear(system):
+            model = sampled(system, period, delay, x0=flattened(x0))
             self._plant = LinearPlant(
-                sampled(system, period, delay),
-                x0=0.0 if x0 is None else flattened(x0),
+                model,
+                x0=model.x0,
                 u0=u0,
                 y0=y0,
                 inputs=self.inputs,
