@@ -125,14 +125,21 @@ def error_of(trial: Numbers, truth: Numbers, at_once: ArrayLike, start: int = _S
     """Return the worst error over an output's range, in runs of 2^``start`` ticks or longer."""
     with np.errstate(all="ignore"):
         errors, sizes = abs(trial - truth).astype(float), abs(truth).astype(float)
-        errors[0] *= at_once
-        sizes[0] *= at_once
+        # A jump that is over within a tick leaves nothing else to judge an error by. Only
+        # decimals can tell that nothing is left, where floats may have lost it.
+        is_sure = truth.dtype == object
+        is_over = sizes[3:].max(axis=0) <= np.maximum(1e-18 * sizes[1], 1e-100 * sizes[0])
+        is_seen = np.logical_or(at_once, is_over & is_sure)
+        errors[0] *= is_seen
+        sizes[0] *= is_seen
         errors, sizes = np.maximum.accumulate([errors.max(axis=2), sizes.max(axis=2)], axis=1)
         end = np.count_nonzero((sizes <= _ESCAPED * sizes[:3].max(axis=0).clip(1)).all(axis=1))
         if np.isnan(sizes[end : end + 1]).any() and sizes[end - 1].max() < 1e30:
             return np.inf  # Something that the outputs hide has overflowed.
         runs = slice(min(start + 1, end - 1), end)
-        shares = np.where(sizes[runs] == 0, 0.0, errors[runs] / sizes[runs])
+        shares = np.where(
+            (sizes if is_sure else errors)[runs] == 0, 0.0, errors[runs] / sizes[runs]
+        )
     return float(np.where(np.isnan(shares), np.inf, shares).max(initial=0.0))
 
 
@@ -187,7 +194,7 @@ def _bases(exact: Matrices) -> Iterator[Basis | None]:
 
 
 def _refusal(error: float) -> InaccurateError:
-    share = f"{error:.0e} of" if error < 1 else "more than"
+    share = f"{error:.0e} of" if error < 0.1 else "much of"
     return InaccurateError(
         f"its output is a small difference between large terms, and rounding could put it off by "
         f"{share} its range. Cancel any pole that a zero cancels, leave out poles and zeros that "

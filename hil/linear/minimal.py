@@ -52,8 +52,8 @@ def without_copies(
         _growth(np.linalg.eigvals(each.a), is_discrete) > _MARGIN
     ):
         raise InaccurateError(
-            "its entries share a pole that grows, and their coefficients are too far apart in "
-            "size to merge its copies. Give it as a state-space model"
+            "its entries share a pole that grows, or a zero cancels one, and rounding leaves no "
+            "way to merge the copies. Cancel the pole, or give the model in state space"
         )
     return None
 

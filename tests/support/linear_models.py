@@ -107,7 +107,7 @@ def held(a, b, seconds):
     """Return exp(a t) and Γ(t) by the series and squaring, in whole numbers."""
     order, size = len(a), sum(b.shape)
     radius = abs(np.linalg.eigvals(a.astype(float))).max() * float(seconds)
-    halvings = 12 + int(np.log2(1 + radius))
+    halvings = 6 + int(np.log2(1 + radius))
     rates = np.vstack([np.hstack([a, b]), precise(np.zeros((size - order, size)))])
     small = _whole(rates * seconds / 2**halvings)
     both = term = _whole(precise(np.eye(size)))
