@@ -14,7 +14,7 @@ from hil.blocks import Emit, Outputs, ignore, numbered
 from hil.linear.arrays import Array, one_each, refusing_overflow
 from hil.linear.dynamics import LinearDynamics, ModelledPlant
 from hil.linear.models import DelayedModel, LinearModel, Tap
-from hil_plants._disturbance import Arma, Disturbances, disturbances
+from hil_plants._disturbance import Disturbances, disturbances
 
 # An output beyond this is called infinite, well before the arithmetic overflows into NaN.
 _DIVERGED = 1e150
@@ -101,7 +101,7 @@ class LinearPlant(ModelledPlant):
         return self._measured
 
     def _drawn(self) -> list[float]:
-        return list(map(Arma.draw, self._disturbances))
+        return [disturbance.draw() for disturbance in self._disturbances]
 
     def _read(self, values: list[float]) -> Outputs:
         for place, noise in enumerate(self._upsets):

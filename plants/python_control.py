@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from hil.blocks import Emit, Outputs, ignore
 from hil.linear import LinearModel
 from hil.linear.arrays import one_each
+from hil.linear.dynamics import Dynamics, ModelledPlant, NonlinearDynamics
 from hil.linear.nonlinear import InitialState, NonlinearState, flattened, integrator_for
 from hil.linear.python_control import check_system, is_linear, port_names, sampled
 from hil_plants._disturbance import Disturbances
@@ -18,7 +21,7 @@ from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_fee
 __all__ = ["PythonControlPlant"]
 
 
-class PythonControlPlant:
+class PythonControlPlant(ModelledPlant):
     """A python-control system as a plant, with its signal labels as ports.
 
     A linear system is sampled exactly, and takes ``delay``, ``u0``, ``y0`` and ``disturbance`` as
@@ -90,25 +93,30 @@ class PythonControlPlant:
     def linearise(self) -> LinearModel:
         return self._plant.linearise()
 
+    def dynamics(self) -> Dynamics | None:
+        self._pass_parameters()
+        return self._plant.dynamics()
+
+    def readings(self, outputs: list[float]) -> Outputs:
+        return self._plant.readings(outputs)
+
     def _pass_parameters(self) -> None:
         if isinstance(self._plant, _NonlinearPlant):
             self._plant.motion.read_parameters(self)
 
 
-class _NonlinearPlant:
+class _NonlinearPlant(ModelledPlant):
     def __init__(self, motion: NonlinearState, u0: float | Sequence[float], emit: Emit) -> None:
         self.motion = motion
         self._inputs, self._outputs = port_names(motion.system)
         self._x0, self._params = motion.state.copy(), dict(motion.params)
         self._u0 = self._applied = one_each("u0", u0, len(self._inputs), "input")
         self.u0: Outputs = self._u0.item() if self._u0.size == 1 else tuple(self._u0.tolist())
-        self._y0 = motion.output(self._u0)
-        nudges = np.diag(1e-6 * (1 + abs(self._u0)))
-        if instant := [
-            name
-            for name, nudge in zip(self._inputs, nudges, strict=True)
-            if not np.array_equal(motion.output(self._u0 + nudge), self._y0, equal_nan=True)
-        ]:
+        self._y0 = np.array(motion.output(self._u0))
+        nudged = [motion.output(u) for u in self._u0 + np.diag(1e-6 * (1 + abs(self._u0)))]
+        answers = np.reshape(nudged, (len(self._inputs), len(self._outputs)))
+        self._feedthrough = ~np.isclose(answers, self._y0, rtol=0, atol=0, equal_nan=True).T
+        if instant := list(itertools.compress(self._inputs, self._feedthrough.any(axis=0))):
             warn_of_feedthrough(instant, emit)
 
     def measure(self) -> Outputs:
@@ -118,6 +126,22 @@ class _NonlinearPlant:
     def advance(self, *inputs: float) -> None:
         self._applied = np.array(inputs, dtype=float)
         self.motion.advance(self._applied)
+
+    def dynamics(self) -> NonlinearDynamics | None:
+        if self.motion.system.dt:
+            return None
+        now = copy.copy(self.motion)
+        now.params = dict(now.params)
+        # The user's functions get states of their own, since they may write to them.
+        return NonlinearDynamics(
+            lambda time, state, inputs: now.rates(np.array(inputs), time, state.copy()),
+            lambda time, state, inputs: now.output_at(time, state.copy(), inputs),
+            self._x0,
+            self._u0,
+            self._y0,
+            self._feedthrough,
+            self.motion.integrator,
+        )
 
     def linearise(self) -> LinearModel:
         linear = self.motion.system.linearize(self._x0, self._u0, params=self._params)

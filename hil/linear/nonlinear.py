@@ -95,8 +95,10 @@ class NonlinearState:
         self._tick += 1
 
     def output(self, inputs: ArrayLike) -> list[float]:
-        time = self._tick * self.period
-        values = self._output(time, self.state, np.asarray(inputs), self.params.copy())
+        return self.output_at(self._tick * self.period, self.state, inputs)
+
+    def output_at(self, time: float, state: Array, inputs: ArrayLike) -> list[float]:
+        values = self._output(time, state, np.asarray(inputs), self.params.copy())
         outputs: list[float] = self._sized("output", values, self.system.noutputs).tolist()
         return outputs
 
