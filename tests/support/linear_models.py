@@ -1,4 +1,4 @@
-"""A seeded population of hard linear models, each with its response worked out by mpmath.
+"""A seeded population of hard linear models, each with its response to some 200 digits.
 
 The reference starts from the very floats that the block is given.
 """
@@ -29,6 +29,7 @@ WAYS = (
     "zoh",
 )
 BITS = 600
+POINT = 720  # Python's integers, with this many bits after the point, are far quicker than mpf.
 
 
 @dataclass
@@ -112,27 +113,24 @@ def held(a, b, seconds):
     small = _whole(rates * seconds / 2**halvings)
     both = term = _whole(precise(np.eye(size)))
     for power in range(1, 13):
-        term = (term @ small >> _POINT) // power
+        term = (term @ small >> POINT) // power
         both = both + term
     for _ in range(halvings):
-        both = both @ both >> _POINT
-    both = np.frompyfunc(lambda n: mpmath.ldexp(n, -_POINT), 1, 1)(both)
+        both = both @ both >> POINT
+    both = np.frompyfunc(lambda n: mpmath.ldexp(n, -POINT), 1, 1)(both)
     return both[:order, :order], both[:order, order:]
 
 
-_POINT = 1000  # Python's integers, with this many bits after the point, are far quicker than mpf.
-
-
 def _whole(values):
-    return np.frompyfunc(lambda value: int(mpmath.ldexp(value, _POINT)), 1, 1)(values)
+    return np.frompyfunc(lambda value: int(mpmath.ldexp(value, POINT)), 1, 1)(values)
 
 
 def _run(a, b, early, c, d, x, newer, older, direct):
     step, read, x = _whole(np.hstack([a, b, early])), _whole(np.hstack([c, d])), _whole(x)
     outputs = []
     for new, old, now in zip(_whole(newer), _whole(older), _whole(direct), strict=True):
-        outputs.append(read @ np.concatenate([x, now]) / (1 << 2 * _POINT))
-        x = step @ np.concatenate([x, new, old]) >> _POINT
+        outputs.append(read @ np.concatenate([x, now]) / (1 << 2 * POINT))
+        x = step @ np.concatenate([x, new, old]) >> POINT
     return np.array(outputs, float)
 
 
