@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import Emit, Outputs, ignore, numbered
 from hil.linear.arrays import Array, one_each, refusing_overflow
-from hil.linear.dynamics import LinearDynamics, ModelledPlant
+from hil.linear.dynamics import LinearDynamics, ModelledPlant, feedthrough_warning
 from hil.linear.models import DelayedModel, LinearModel, Tap
 from hil_plants._disturbance import Disturbances, disturbances
 
@@ -48,7 +48,7 @@ class LinearPlant(ModelledPlant):
         self._x0 = state = one_each("x0", x0, len(model.a), "state")
         self._model = delay_feedthrough(model)
         if added := self._model.taps[len(model.taps) :]:
-            warn_of_feedthrough([self.inputs[tap.input] for tap in added], emit)
+            emit("warning", feedthrough_warning([self.inputs[tap.input] for tap in added]))
         self._disturbances = disturbances(disturbance, len(self.outputs), model.period, rng)
 
         with refusing_overflow("the model or x0"):
@@ -123,15 +123,6 @@ def delay_feedthrough(model: DelayedModel) -> DelayedModel:
         b=np.pad(model.b, ((0, 0), (0, len(late)))),
         d=d,
         taps=model.taps + tuple(Tap(model.taps[place].input, 1) for place in late),
-    )
-
-
-def warn_of_feedthrough(inputs: Sequence[str], emit: Emit) -> None:
-    emit(
-        "warning",
-        f"direct feedthrough from {', '.join(inputs)} acts on the previous tick's input, "
-        "because plants are measured before controllers step",
-        feedthrough=list(inputs),
     )
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from hil.blocks import Emit, Outputs, ignore
 from hil.linear import LinearModel
 from hil.linear.arrays import one_each
-from hil.linear.dynamics import Dynamics, ModelledPlant, NonlinearDynamics
+from hil.linear.dynamics import Dynamics, ModelledPlant, NonlinearDynamics, feedthrough_warning
 from hil.linear.nonlinear import InitialState, NonlinearState, flattened, integrator_for
 from hil.linear.python_control import check_system, is_linear, port_names, sampled
 from hil_plants._disturbance import Disturbances
-from hil_plants._linear_plant import LinearPlant, delay_feedthrough, warn_of_feedthrough
+from hil_plants._linear_plant import LinearPlant, delay_feedthrough
 
 __all__ = ["PythonControlPlant"]
 
@@ -117,7 +117,7 @@ class _NonlinearPlant(ModelledPlant):
         answers = np.reshape(nudged, (len(self._inputs), len(self._outputs)))
         self._feedthrough = ~np.isclose(answers, self._y0, rtol=0, atol=0, equal_nan=True).T
         if instant := list(itertools.compress(self._inputs, self._feedthrough.any(axis=0))):
-            warn_of_feedthrough(instant, emit)
+            emit("warning", feedthrough_warning(instant))
 
     def measure(self) -> Outputs:
         values = self.motion.output(self._applied)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,9 +30,11 @@ class EventLog:
             doubt = Doubt("block", source, f"{source}: {message}", remedy, self.now.time)
             self.doubts.setdefault(source, doubt)
 
-    def withdraw(self, is_untrue: Callable[[Entry], bool]) -> None:
-        """Drop what blocks said as they were built, if their place in the rig makes it untrue."""
-        self._entries = [entry for entry in self._entries if not is_untrue(entry)]
+    def withdraw(self, source: str, message: str) -> None:
+        """Drop what a block said as it was built, if its place in the rig makes that untrue."""
+        self._entries = [
+            e for e in self._entries if (e["source"], e["message"]) != (source, message)
+        ]
 
     def take(self) -> list[Entry]:
         """Return the entries that are new since the last call."""

@@ -94,3 +94,11 @@ def instant_paths(plant: Dynamics) -> list[tuple[int, int]]:
     channels = plant.channels
     paths = np.argwhere(plant.feedthrough.T).tolist()
     return [(channels[v][0], y) for v, y in paths if not channels[v][1]]
+
+
+def feedthrough_warning(inputs: Sequence[str]) -> str:
+    """A plant gives this as it is built, and the engine takes it back if it proves untrue."""
+    return (
+        f"direct feedthrough from {', '.join(inputs)} acts on the previous tick's input, "
+        "because plants are measured before controllers step"
+    )

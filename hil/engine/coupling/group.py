@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,7 @@ from hil.engine.faults import Fault
 from hil.engine.rig import Part
 from hil.engine.routes import Feed
 from hil.engine.signals import Signals
-from hil.linear.dynamics import Dynamics, LinearDynamics
-from hil.recording.result import Entry
+from hil.linear.dynamics import Dynamics, LinearDynamics, feedthrough_warning, instant_paths
 
 _LINEAR_ROUNDS, _NONLINEAR_ROUNDS = 8, 4  # dead times to follow round a loop, within one tick
 
@@ -100,7 +98,7 @@ class Group:
         self.outputs = list(outputs)
         self.errors, self._gap = np.zeros((2, len(outputs)))
         self._start_at_rest()
-        log.withdraw(partial(_is_false_warning, feeds))
+        self._withdraw_warnings(feeds, log)
 
     def measure(self) -> None:
         history, (flow, *shallower) = self._history, self._flows
@@ -140,11 +138,14 @@ class Group:
             row[offset] -= row[gain] * row[output]
         history.rest()
 
-
-def _is_false_warning(feeds: Sequence[Feed], entry: Entry) -> bool:
-    """Feedthrough from an input that is wired straight to a plant is not late after all."""
-    late = {f"{entry['source']}.{port}" for port in entry.get("feedthrough", ())}
-    return bool(late) and late <= {feed.input for feed in feeds if feed.route is feed.entry}
+    def _withdraw_warnings(self, feeds: Sequence[Feed], log: EventLog) -> None:
+        """Feedthrough from an input that is wired straight to a plant is not late after all."""
+        wired = {feed.input for feed in feeds if feed.route is feed.entry}
+        for member, plant in zip(self.members, self._plants, strict=True):
+            part = member.part
+            instant = list(dict.fromkeys(part.block.inputs[u] for u, _ in instant_paths(plant)))
+            if wired.issuperset(part.signals(instant)):
+                log.withdraw(part.name, feedthrough_warning(instant))
 
 
 def _ports(parts: Sequence[Part], side: str) -> dict[str, Port]:
