@@ -17,10 +17,11 @@ members, each of which adds one feature.
 import contextlib
 import inspect
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hil.host.clock import WALL_CLOCK, Clock
 
@@ -53,6 +54,26 @@ class Stepper(Protocol):
     def outputs(self) -> Sequence[str]: ...
     @property
     def step(self) -> Callable[..., Outputs]: ...
+
+
+class Phase(NamedTuple):
+    """A part of a step: ``call`` takes the inputs ``reads``, and returns the outputs ``writes``."""
+
+    reads: Sequence[str]
+    writes: Sequence[str]
+    call: Callable[..., Any]
+
+
+class Phased(ABC):
+    """A stepper whose outputs do not all need all its inputs, so it can be part of a cycle."""
+
+    @abstractmethod
+    def phases(self) -> Sequence[Phase]:
+        """Return calls that together do what ``step`` does. Only a cycle makes the engine use them.
+
+        Each output is written by one of them. Those that write nothing come after the others,
+        whose order is not fixed. A call is a bound method, or a `functools.partial` of one.
+        """
 
 
 class Equipment(Protocol):

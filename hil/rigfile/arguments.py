@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from hil.errors import Place, RigError, own_traceback, suggest
+from hil.expressions.tree import ExpressionError
 
 GIVEN = ("period", "rng", "emit", "placement")
 REQUIRED = inspect.Parameter.empty
@@ -89,6 +90,8 @@ def construct(
         arguments[key.argument] = folder / value.expanduser() if isinstance(value, Path) else value
     try:
         return factory(**arguments)
+    except ExpressionError as error:
+        raise RigError((*place, *error.place), error.message) from None
     except ValueError as error:
         first_word = re.split(r"\W", str(error))[0]
         at = (*place, first_word) if first_word in table else place

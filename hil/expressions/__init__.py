@@ -1,0 +1,1 @@
+"""The one expression language: Python's syntax for arithmetic and logic on signals, and no more."""

@@ -1,0 +1,76 @@
+"""An expression as a tree, whose nodes know their place in its text."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hil.errors import Place, RigError, suggest
+
+_SHOWN = 36  # characters on each side of a mistake
+
+
+class ExpressionError(RigError):
+    """A mistake in an expression. From a block's constructor, its place starts at the block."""
+
+
+class Node(NamedTuple):
+    """``kind`` applied to ``operands``, as written from ``start`` up to ``end``.
+
+    A kind is an operator as it is spelt, a function's name, ``negative``, ``if`` (of a condition
+    and its two values) or ``list``. A ``number`` and a ``name`` have a ``value`` instead.
+    """
+
+    kind: str
+    operands: tuple[Node, ...]
+    start: int
+    end: int
+    value: float | str = 0.0
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for operand in self.operands:
+            yield from operand.walk()
+
+    @property
+    def names(self) -> list[str]:
+        """The names that it reads, each once."""
+        return list(dict.fromkeys(str(node.value) for node in self.walk() if node.kind == "name"))
+
+
+@dataclass(frozen=True)
+class Expression:
+    """``place`` is where the rig has it."""
+
+    text: str
+    root: Node
+    place: Place
+
+    def spelling(self, node: Node) -> str:
+        return " ".join(self.text[node.start : node.end].split())
+
+    def error(self, node: Node, problem: str) -> ExpressionError:
+        return mistake(self.text, self.place, node.start, node.end, problem)
+
+    def error_at(self, name: str, problem: str) -> ExpressionError:
+        """Point at the first use of ``name``."""
+        uses = (node for node in self.root.walk() if node.kind == "name" and node.value == name)
+        return self.error(next(uses), problem)
+
+    def require_names(self, known: Collection[str]) -> None:
+        for name in self.root.names:
+            if name not in known:
+                raise self.error_at(name, f"there is no '{name}'. {suggest(name, known)}")
+
+
+def mistake(text: str, place: Place, start: int, end: int, problem: str) -> ExpressionError:
+    """Follow ``problem`` with the line of ``text`` that it is in, and carets under the spot."""
+    line_start = text.rfind("\n", 0, start) + 1
+    line_end = found if (found := text.find("\n", start)) >= 0 else len(text)
+    first = max(line_start, start - _SHOWN)
+    last = min(line_end, min(end, start + _SHOWN) + _SHOWN)
+    before, after = "…" * (first > line_start), "…" * (last < line_end)
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[first:last])
+    carets = " " * (len(before) + start - first) + "^" * max(min(end, last) - start, 1)
+    return ExpressionError(place, f"{problem}\n    {before}{shown}{after}\n    {carets}")
