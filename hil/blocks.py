@@ -18,7 +18,7 @@ import contextlib
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -72,8 +72,16 @@ class Phased(ABC):
         """Return calls that together do what ``step`` does. Only a cycle makes the engine use them.
 
         Each output is written by one of them. Those that write nothing come after the others,
-        whose order is not fixed. A call is a bound method, or a `functools.partial` of one.
+        whose order is not fixed. A call that has state is a bound method, or a partial of one.
         """
+
+
+class Junction(ABC):
+    """A stepper with no memory, through which a signal can be followed."""
+
+    @abstractmethod
+    def weights(self, output: str) -> Mapping[str, float]:
+        """Return the weight of each input that ``output`` uses, or NaN if it is more than added."""
 
 
 class Equipment(Protocol):

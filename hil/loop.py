@@ -125,7 +125,7 @@ class Loop:
             return signals.values[signals.slots[signal]]
         if signal in settables:
             return settables[signal].get()
-        raise KeyError(signals.unknown(signal, ()).message)
+        raise KeyError(signals.names.unknown(signal, ()).message)
 
     def set(self, values: Mapping[str, float]) -> None:
         """Set constants, declared parameters, or a controller's mode or output, as an operator.

@@ -12,7 +12,7 @@ import numpy as np
 from hil.console.history import History
 from hil.console.link import Message
 from hil.console.scales import Scale, bearings_around, scale_around
-from hil.engine.signals import port_of
+from hil.engine.names import port_of
 
 PRIORITIES = ("high", "medium", "low")
 _EVENTS = 200

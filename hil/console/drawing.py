@@ -6,7 +6,7 @@ from html import escape
 
 from hil.console.board import Board
 from hil.console.scales import MISSING
-from hil.engine.signals import port_of
+from hil.engine.names import port_of
 
 _LONGEST_UNIT = 12  # letters; more would push the number out of sight. A trend has it whole.
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from hil.console.web_process import WebProcess
-from hil.engine.signals import view_of
+from hil.engine.names import view_of
 
 if TYPE_CHECKING:
     from hil.loop import Loop

@@ -20,7 +20,7 @@ def describe(system: System) -> dict[str, Any]:
         "signals": system.signals.recorded,
         "aliases": system.signals.aliases(),
         "has_devices": bool(rig.devices),
-        "blocks": {part.name: _describe_part(part) for part in rig.parts},
+        "blocks": {part.name: _describe_part(part, system) for part in rig.parts},
         "faults": [
             {"name": f.name, "type": f.type, "signal": f.signal, "at": f.at, "until": f.until}
             for f in rig.faults
@@ -30,17 +30,21 @@ def describe(system: System) -> dict[str, Any]:
     }
 
 
-def _describe_part(part: Part) -> dict[str, Any]:
-    """An input maps to the signal that feeds it; a constant, to its own name."""
-    feeds = {
-        port: feed.signal if isinstance(feed, Wire) else f"{part.name}.{port}"
-        for port, feed in part.inputs.items()
-    }
+def _describe_part(part: Part, system: System) -> dict[str, Any]:
+    """An input maps to the signal that feeds it; a constant or an expression, to its own name."""
+    feeds, reads = {}, {}
+    for port, feed in part.inputs.items():
+        feeds[port] = f"{part.name}.{port}"
+        if expression := system.routes.expressions.get(feeds[port]):
+            reads[port] = expression.root.names
+        elif isinstance(feed, Wire):
+            feeds[port] = feed.signal
     return {
         "section": part.section,
         "type": part.type,
         "stride": part.stride,
         "inputs": feeds,
+        **({"reads": reads} if reads else {}),
         "outputs": part.block.outputs,
         "commands": part.commands,
         "parameters": {name: part.units.get(name, "") for name in part.parameters},

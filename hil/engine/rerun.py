@@ -94,7 +94,7 @@ def _parting(system: System, before: Array, again: Array, start: int) -> Outcome
     if not differs.any():
         return None
     row, slots = int(differs.any(axis=1).argmax()), system.signals.slots
-    parts = {f"{part.section}.{part.name}": part for part in system.rig.parts}
+    parts = {part.title: part for part in system.rig.parts}
     in_turn = [parts[stage.owner] for stage in system.before_recording if stage.owner in parts]
     outputs = [name for part in in_turn for name in part.signals(part.block.outputs)]
     name = next(name for name in [*outputs, *slots] if differs[row, slots[name]])

@@ -52,7 +52,7 @@ class Settings:
 
 @dataclass(kw_only=True)
 class Wire:
-    """Feeds an input from ``signal``, ``delay`` ticks late, with ``initial`` until then.
+    """Feeds an input from a name or an expression, ``delay`` ticks late, ``initial`` until then.
 
     From one plant to another it carries the signal between ticks too, unless told to ``hold`` it.
     """
@@ -103,6 +103,10 @@ class Part:
     @property
     def place(self) -> Place:
         return self.section, self.name
+
+    @property
+    def title(self) -> str:
+        return f"{self.section}.{self.name}"
 
     @property
     def real_time(self) -> bool:

@@ -8,7 +8,10 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import TYPE_CHECKING, TypeAlias
 
-from hil.errors import Place, RigError, suggest
+from hil.engine.names import SignalNames, column_name
+from hil.errors import Place
+from hil.expressions.analysis import unit_of
+from hil.expressions.tree import Expression
 
 if TYPE_CHECKING:
     Values: TypeAlias = array[float]
@@ -23,10 +26,13 @@ class Signals:
     """Several names may share a slot: an input is another name for what is wired to it.
 
     ``recorded`` maps the names that get a column in the recording to their units, and ``units``
-    maps a slot to the first unit that it has under any name.
+    maps a slot to the first unit that it has under any name. ``computed`` holds the expressions
+    that have been asked for in place of a name.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, names: SignalNames) -> None:
+        self.names = names
+        self.computed: dict[str, Expression] = {}
         self.values: Values = array("d", [0.0])
         self.slots = {"time": TIME}
         self.recorded: dict[str, str] = {}
@@ -42,17 +48,15 @@ class Signals:
         self.slots[name], self.recorded[name] = slot, unit
         return slot
 
-    def find(self, name: str, place: Place) -> int:
-        if name not in self.slots:
-            raise self.unknown(name, place)
-        return self.slots[name]
-
-    def unknown(self, name: str, place: Place, more: Sequence[str] = ()) -> RigError:
-        """Say that there is no such signal, and offer the nearest of these and ``more``."""
-        names = [*self.slots, *more]
-        names = [n for n in names if view_of(n) == view_of(name)] or names
-        of_block = [n for n in names if n.partition(".")[0] == name.partition(".")[0]]
-        return RigError(place, f"there is no signal '{name}'. {suggest(name, of_block or names)}")
+    def find(self, text: str, place: Place) -> int:
+        """Return the slot of a name. An expression gets a slot and a column, for its true value."""
+        if text not in self.slots and (expression := self.names.expression(text, place)):
+            if (name := column_name(expression)) not in self.slots:
+                unit = unit_of(expression.root, lambda read: self.units.get(self.slots[read], ""))
+                self.units[self.record(name, self.reserve(), unit)] = unit
+                self.computed[name] = expression
+            self.slots[text] = self.slots[name]
+        return self.slots[text]
 
     def aliases(self) -> dict[str, str]:
         """Map each name that has no column to one that holds the same values."""
@@ -62,15 +66,6 @@ class Signals:
             for name, slot in self.slots.items()
             if name not in self.recorded and slot != TIME
         }
-
-
-def view_of(name: str) -> str:
-    """Return the ``.seen`` or ``.true`` that follows a port's name, or an empty string."""
-    return name[-5:] if name.endswith((".seen", ".true")) and name.count(".") > 1 else ""
-
-
-def port_of(name: str) -> str:
-    return name.removesuffix(view_of(name))
 
 
 def gather(slots: Sequence[int]) -> Callable[[Values], Sequence[float]]:

@@ -19,6 +19,8 @@ from hil.engine.faults import Fault
 from hil.engine.signals import TIME, Values, gather
 from hil.engine.timebase import Timebase
 from hil.errors import RunAborted
+from hil.expressions.compiling import compiled
+from hil.expressions.tree import Expression
 
 _HUGE = 1e15
 
@@ -31,6 +33,7 @@ class Stage:
     calls: Sequence[Callable[[], None]]
     reads: Sequence[int] = ()
     writes: Sequence[int] = ()
+    after: Sequence["Stage"] = ()
 
 
 class Every:
@@ -132,6 +135,44 @@ class Step(_Outputs):
             values[self._first] = result
         else:
             self._store(result)
+
+
+class PartStep:
+    """Makes one call of a block that is stepped in phases."""
+
+    def __init__(
+        self,
+        call: Callable[..., Any],
+        values: Values,
+        inputs: Sequence[int],
+        outputs: Sequence[int],
+    ) -> None:
+        self._call, self._values, self._inputs, self._outputs = (
+            call,
+            values,
+            gather(inputs),
+            outputs,
+        )
+
+    def run(self) -> None:
+        result = self._call(*self._inputs(self._values))
+        results = (result,) if isinstance(result, float | int) else result
+        for place, slot in enumerate(self._outputs):
+            self._values[slot] = results[place]
+
+
+class Compute:
+    """Works out an expression from the ``inputs`` that hold its names."""
+
+    def __init__(
+        self, expression: Expression, values: Values, inputs: Sequence[int], output: int
+    ) -> None:
+        self._function = compiled(expression.root.names, expression.root)
+        self._values, self._inputs, self._output = values, gather(inputs), output
+
+    def run(self) -> None:
+        values = self._values
+        values[self._output] = self._function(*self._inputs(values))
 
 
 class Call:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from hil.blocks import first_tick
+from hil.blocks import Phased, first_tick
 from hil.engine.calling import in_port_order
 from hil.engine.checks.check import Check
 from hil.engine.checks.monitor import CheckMonitor
@@ -17,12 +17,13 @@ from hil.engine.doubts.audit import Audit
 from hil.engine.event_log import Emitter
 from hil.engine.events import Constant, Parameter, Settable, Setter, Trigger
 from hil.engine.fault_injection import Agenda, FaultInjector
+from hil.engine.names import port_of
+from hil.engine.ordering import in_dependency_order
 from hil.engine.rig import Limits, Part, Rig, Wire
-from hil.engine.signals import port_of
-from hil.engine.stages import Advance, Call, Every, Measure, Stage, Step, Tap
+from hil.engine.stages import Advance, Call, Every, Measure, PartStep, Stage, Step, Tap
 from hil.engine.station import Command, Station
 from hil.engine.trips import TripRelay
-from hil.engine.wiring import Wiring, in_dependency_order
+from hil.engine.wiring import Wiring
 from hil.errors import InputError, Place, RigError, suggest
 from hil.recording.result import CheckResult
 
@@ -56,6 +57,7 @@ class System:
             for feeds in grouped(self.followed_feeds)
         ]
         self._members = {each.part.name: each for group in self.groups for each in group.members}
+        self._phased: dict[Stage, Callable[[], list[Stage]]] = {}
         stepping = [self._stepping(part) for part in rig.parts if part.section != "plants"]
         taps = [tap for part in rig.parts for tap in self._taps(part)]
         lines = self._wiring.delay_lines
@@ -64,20 +66,27 @@ class System:
             for index, check in enumerate(rig.checks)
             if isinstance(check, Check)
         ]
+        events, trips = list(self._event_calls()), list(self._trip_calls())
+        slots = self.signals.slots
         self.before_recording = [
-            Stage("events", list(self._event_calls())),
+            Stage("events", events),
             Stage("wires", [line.give for line in lines]),
             *(self._jointly(group, group.measure) for group in self.groups),
             *map(self._measuring, plants),
-            *in_dependency_order([*stepping, *taps]),
+            *in_dependency_order([*stepping, *taps, *self._wiring.computations], self._split),
+            *(
+                self._wiring.computing(name, expression, slots[name], slots.__getitem__)
+                for name, expression in self.signals.computed.items()
+            ),
             Stage("checks", [monitor.run for monitor in self.monitors]),
         ]
         self.after_recording = [
-            Stage("trips", list(self._trip_calls())),
+            Stage("trips", trips),
             *map(self._advancing, plants),
             *(self._jointly(group, group.advance) for group in self.groups),
             Stage("wires", [line.take for line in lines]),
         ]
+        self._phased.clear()
         self.audit = Audit(self)
         self.actions: list[tuple[int, str, float]] = []  # kept only for a second run to replay
 
@@ -134,7 +143,7 @@ class System:
     ) -> Stage:
         if part.stride > 1:
             calls = [Every(part.stride, calls, self.now).run]
-        return Stage(f"{part.section}.{part.name}", calls, reads, writes)
+        return Stage(part.title, calls, reads, writes)
 
     def _jointly(self, group: Group, call: Callable[[], None]) -> Stage:
         return replace(self._stage(group.members[0].part, [call]), owner=group.owner)
@@ -157,14 +166,37 @@ class System:
         block, values = part.block, self.signals.values
         inputs = self._wiring.seen(part, block.inputs)
         outputs = self._wiring.true(part, block.outputs)
-        calls = [Step(block, values, inputs, outputs).run]
+        before, commands = [], {}
         if part.section == "controllers":
             applied = [self.signals.reserve(u0) for u0 in self._first_commands(part)]
-            calls += [command.run for command in self._add_station(part, applied)]
+            commands = dict(zip(part.commands, self._add_station(part, applied), strict=True))
             if hasattr(block, "track"):
-                track = in_port_order(block.track, part.commands)
-                calls.insert(0, Call(track, values, applied).run)
-        return self._stage(part, calls, inputs, outputs)
+                before = [Call(in_port_order(block.track, part.commands), values, applied).run]
+        calls = [
+            *before,
+            Step(block, values, inputs, outputs).run,
+            *(c.run for c in commands.values()),
+        ]
+        stage = self._stage(part, calls, inputs, outputs)
+        if isinstance(block, Phased):
+            self._phased[stage] = partial(self._phases, part, before, commands)
+        return stage
+
+    def _split(self, stage: Stage) -> list[Stage]:
+        return self._phased.pop(stage, list)()
+
+    def _phases(
+        self, part: Part, before: Sequence[Callable[[], None]], commands: Mapping[str, Command]
+    ) -> list[Stage]:
+        """Return stages that do a block's step in pieces. Those that write nothing go last."""
+        stages = [self._stage(part, before)]
+        for reads, writes, call in sorted(part.block.phases(), key=lambda phase: not phase.writes):
+            inputs, outputs = self._wiring.seen(part, reads), self._wiring.true(part, writes)
+            calls = [PartStep(call, self.signals.values, inputs, outputs).run]
+            calls += [commands[port].run for port in writes if port in commands]
+            after = stages[:1] if writes else list(stages)
+            stages.append(replace(self._stage(part, calls, inputs, outputs), after=after))
+        return stages
 
     def _first_commands(self, controller: Part) -> Sequence[float]:
         """Start from the controller's own ``u0``, else from that of the plant input it drives."""

@@ -1,15 +1,18 @@
-"""Gives every port its slot, and puts the stages of a tick in dependency order."""
+"""Gives every port its slot, and fills those of delayed wires and expressions."""
 
-import graphlib
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import cast
 
+from hil.engine.names import SignalNames, port_of, true_name, view_of
 from hil.engine.rig import Part, Rig, Wire
 from hil.engine.routes import Routes
-from hil.engine.signals import Signals, port_of, view_of
-from hil.engine.stages import DelayLine, Stage
-from hil.errors import Place, RigError
+from hil.engine.signals import Signals
+from hil.engine.stages import Compute, DelayLine, Stage
+from hil.errors import RigError
+from hil.expressions.formula import Formula
+from hil.expressions.tree import Expression
 
 
 class Wiring:
@@ -21,11 +24,16 @@ class Wiring:
     """
 
     def __init__(self, rig: Rig) -> None:
-        self.signals = Signals()
+        ports = [n for p in rig.parts for n in p.signals([*p.block.outputs, *p.inputs])]
+        modes = [f"{part.name}.manual" for part in rig.parts if part.section == "controllers"]
+        self.signals = Signals(names := SignalNames(ports, modes))
+        for part in rig.parts:
+            _check_formula(part, names)
+        self.computations: list[Stage] = []
         self.delay_lines: list[DelayLine] = []
         self._faulted = set(rig.tapped)
         self._inputs = {f"{p.name}.{port}": (p, port) for p in rig.parts for port in p.inputs}
-        self.routes = Routes(rig.parts)
+        self.routes = Routes(rig.parts, names)
         for part in rig.parts:
             self._add_outputs(part)
         for name in self._inputs:
@@ -33,13 +41,12 @@ class Wiring:
         for name in self._inputs:
             self._connect(name)
         for name in self._inputs:
-            self._add_delay_line(name)
+            self._add_feed(name)
         self._share_units(rig)
-        ports = {*self._inputs, *(n for p in rig.parts for n in p.signals(p.block.outputs))}
         for index, fault in enumerate(rig.faults):
-            if fault.signal not in ports:
-                place = ("faults", index, "signal")
-                self.signals.find(fault.signal, place)
+            if fault.signal not in self._inputs and fault.signal not in self.routes.owners:
+                if names.expression(fault.signal, place := ("faults", index, "signal")):
+                    raise RigError(place, "a fault goes on one port. A formula block can make one.")
                 view = view_of(fault.signal) or ".seen"
                 raise RigError(place, f"a fault goes on an input or an output, without '{view}'.")
 
@@ -61,16 +68,17 @@ class Wiring:
             signals.record(f"{part.name}.manual", signals.reserve(part.manual), "")
 
     def _add_input(self, name: str) -> None:
-        """Give a constant or a delayed wire a slot of its own. Other inputs will borrow one."""
+        """Give a constant, an expression or a delayed wire a slot. Other inputs will borrow one."""
         part, port = self._inputs[name]
         feed, unit = part.inputs[port], part.units.get(port, "")
-        if isinstance(feed, Wire) and not feed.delay:
+        if isinstance(feed, Wire) and not feed.delay and name not in self.routes.expressions:
             return
         start = feed.initial if isinstance(feed, Wire) else feed
         slot = self.signals.record(name, self.signals.reserve(start), unit)
         self._add_seen(name)
         self.signals.slots[f"{name}.true"] = slot
-        if self._faulted.intersection(each.port for each in self.routes.of(name).passages):
+        ends = self.routes.ends(self.routes.of(name))
+        if self._faulted.intersection(each.port for end in ends for each in end.passages):
             self.signals.record(f"{name}.true", self.signals.reserve(start), unit)
 
     def _add_seen(self, name: str) -> None:
@@ -91,33 +99,47 @@ class Wiring:
             name = port_of(wire.signal)
         for name, wire in reversed(chain.items()):
             part, port = self._inputs[name]
-            self.signals.slots[name] = slot = self._source(wire, (*part.place, "inputs", port))
+            self.signals.slots[name] = slot = self._source(wire.signal)
             if part.section == "plants":
                 self.signals.record(name, slot, part.units.get(port, ""))
             self._add_seen(name)
-            self.signals.slots[f"{name}.true"] = self._true_source(wire)
+            self.signals.slots[f"{name}.true"] = self._true_source(wire.signal)
 
-    def _true_source(self, wire: Wire) -> int:
+    def _true_source(self, signal: str) -> int:
         slots = self.signals.slots
-        return slots.get(f"{port_of(wire.signal)}.true", slots[wire.signal])
+        return slots.get(true_name(signal), slots[signal])
 
-    def _source(self, wire: Wire, place: Place) -> int:
+    def _source(self, signal: str) -> int:
         slots = self.signals.slots
-        if port_of(wire.signal) in self._inputs:
-            return slots[wire.signal]
-        if wire.signal not in slots:
-            raise self.signals.unknown(wire.signal, place, more=list(self._inputs))
-        return slots.get(f"{wire.signal}.seen", slots[wire.signal])
+        is_input = port_of(signal) in self._inputs
+        return slots[signal] if is_input else slots.get(f"{signal}.seen", slots[signal])
 
-    def _add_delay_line(self, name: str) -> None:
-        part, port = self._inputs[name]
-        if isinstance(wire := part.inputs[port], Wire) and wire.delay:
-            source = self._source(wire, (*part.place, "inputs", port))
-            slots, queue = self.signals.slots, [wire.initial] * wire.delay
-            # The two have one slot, and so one line, unless a fault lies on the way.
-            lines = {slots[f"{name}.true"]: self._true_source(wire), slots[name]: source}
-            for target, origin in lines.items():
+    def _add_feed(self, name: str) -> None:
+        """Fill the slots of an input that has its own, by way of its expression and its delay."""
+        (part, port), slots = self._inputs[name], self.signals.slots
+        wire, expression = part.inputs[port], self.routes.expressions.get(name)
+        if not isinstance(wire, Wire) or not (wire.delay or expression):
+            return
+        # The two have one slot unless a fault lies on the way.
+        views = {slots[f"{name}.true"]: self._true_source, slots[name]: self._source}
+        for target, source in views.items():
+            if expression:
+                origin = self.signals.reserve() if wire.delay else target
+                self.computations.append(self.computing(part.title, expression, origin, source))
+            else:
+                origin = source(wire.signal)
+            if wire.delay:
+                queue = [wire.initial] * wire.delay
                 self.delay_lines.append(DelayLine(self.signals.values, origin, target, queue))
+
+    def computing(
+        self, owner: str, expression: Expression, slot: int, source: Callable[[str], int]
+    ) -> Stage:
+        """Return the stage that fills ``slot``. ``source`` gives the slot of each name."""
+        reads = [source(name) for name in expression.root.names]
+        return Stage(
+            owner, [Compute(expression, self.signals.values, reads, slot).run], reads, [slot]
+        )
 
     def _share_units(self, rig: Rig) -> None:
         """Let a signal with no unit take that of its other names, or of a port that it is like."""
@@ -145,17 +167,9 @@ class Wiring:
             signals.recorded[name] = unit or units.get(slots[name], "")
 
 
-def in_dependency_order(stages: Sequence[Stage]) -> list[Stage]:
-    """Sort stages so that a slot is written before it is read, and refuse a cycle."""
-    writer = {slot: stage for stage in stages for slot in stage.writes}
-    needs = {stage: [writer[slot] for slot in stage.reads if slot in writer] for stage in stages}
-    try:
-        return list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        owners = list(dict.fromkeys(stage.owner for stage in error.args[1]))
-        cycle = " → ".join([*owners, owners[0]])
-        raise RigError(
-            (*owners[0].split("."), "inputs"),
-            f"{cycle} is a cycle with no delay in it. Break it on one wire, as in "
-            '{ signal = "block.port", delay = 1, initial = 0 }.',
-        ) from None
+def _check_formula(part: Part, names: SignalNames) -> None:
+    """Point out an unknown signal in its expression, and not on the wire that was made for it."""
+    if isinstance(block := part.block, Formula):
+        own = [*block.outputs, *(port for port in block.inputs if port not in block.signals)]
+        for expression in block.expressions.values():
+            names.checked(replace(expression, place=(*part.place, *expression.place)), own)

@@ -44,6 +44,15 @@ def parse(
     return Expression(text, _Reader(text, place, own, temporal).root(), place)
 
 
+def names_in(text: str) -> list[str]:
+    """Return what ``text`` would read if it were an expression, which it need not be."""
+    try:
+        atoms = masked(text, ())[1].values()
+    except ExpressionError:
+        return []
+    return [str(atom.value) for atom in atoms if atom.kind == "name"]
+
+
 class _Reader:
     def __init__(self, text: str, place: Place, own: Container[str], temporal: bool) -> None:
         self._text, self._place, self._own, self._temporal = text, place, own, temporal

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,6 +49,14 @@ class Expression:
 
     def spelling(self, node: Node) -> str:
         return " ".join(self.text[node.start : node.end].split())
+
+    def renamed(self, names: Mapping[str, str]) -> str:
+        """Return the text with each name replaced."""
+        text = self.text
+        uses = {node.start: node for node in self.root.walk() if node.kind == "name"}
+        for _, node in sorted(uses.items(), reverse=True):
+            text = f"{text[: node.start]}`{names[str(node.value)]}`{text[node.end :]}"
+        return text
 
     def error(self, node: Node, problem: str) -> ExpressionError:
         return mistake(self.text, self.place, node.start, node.end, problem)

@@ -81,14 +81,6 @@ class ModelledPlant(ABC):
         return outputs
 
 
-class Junction(ABC):
-    """A block whose one output is a weighted sum, which a signal can be followed through."""
-
-    @abstractmethod
-    def weights(self) -> Sequence[float] | None:
-        """Return the weight of each input, or None if its settings make it more than a sum."""
-
-
 def instant_paths(plant: Dynamics) -> list[tuple[int, int]]:
     """Return each input and output, by their places, with no lag or dead time between them."""
     channels = plant.channels

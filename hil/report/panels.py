@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.engine.signals import port_of, view_of
+from hil.engine.names import port_of, view_of
 from hil.recording.result import Result
 from hil.report.demands import Demand
 from hil.report.log import Log

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hil.engine.signals import view_of
+from hil.engine.names import view_of
 from hil.recording.result import Result
 from hil.report import style
 from hil.report.control_chart import draw_control_chart

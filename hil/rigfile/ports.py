@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from hil.engine.calling import arguments_for
+from hil.engine.names import port_of
 from hil.engine.rig import Limits, Part, Wire
-from hil.engine.signals import port_of
 from hil.errors import RigError
+from hil.expressions.formula import Formula
+from hil.expressions.parsing import names_in
 from hil.rigfile.arguments import checked, construct, refuse_unknown
 
 
@@ -21,6 +23,7 @@ def input_feeds(part: Part, wiring: Mapping[str, Any]) -> dict[str, Wire | float
     block, place = part.block, (*part.place, "inputs")
     refuse_unknown(wiring, block.inputs, place, "input")
     defaults = _defaults(block, "advance" if part.section == "plants" else "step")
+    wiring = {**block.signals, **wiring} if isinstance(block, Formula) else wiring
     feeds: dict[str, Wire | float] = {}
     for port in block.inputs:
         feed = wiring.get(port)
@@ -86,8 +89,9 @@ def mentioned_ports(tables: Mapping[str, Any]) -> Mapping[str, Sequence[str]]:
     while pending:
         value = pending.pop()
         if isinstance(value, str):
-            block, _, port = port_of(value).partition(".")
-            mentions[block][port] = None
+            for name in (value, *names_in(value)):
+                block, _, port = port_of(name).partition(".")
+                mentions[block][port] = None
         elif isinstance(value, dict):
             pending += reversed(value.values())
         elif isinstance(value, list):

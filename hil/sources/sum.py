@@ -1,10 +1,10 @@
 """The summing junction."""
 
+import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from hil.blocks import numbered, require_finite, require_not_negative, wrapped
-from hil.linear.dynamics import Junction
+from hil.blocks import Junction, numbered, require_finite, require_not_negative, wrapped
 
 
 class Sum(Junction):
@@ -30,5 +30,6 @@ class Sum(Junction):
         total: float = sum(map(operator.mul, self._gains, inputs), self._offset)
         return wrapped(total, self._wrap) if self._wrap else total
 
-    def weights(self) -> Sequence[float] | None:
-        return None if self._wrap else self._gains
+    def weights(self, output: str) -> Mapping[str, float]:
+        gains = [math.nan if self._wrap else gain for gain in self._gains]
+        return dict(zip(self.inputs, gains, strict=True))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Mapping
 from typing import Any
 
-from hil.engine.signals import port_of, view_of
+from hil.engine.names import port_of, view_of
 from hil.errors import InputError, suggest
 from hil.files.saving import plain
 from hil.training.actions import Action, Role

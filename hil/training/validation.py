@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from hil.blocks import first_tick
 from hil.engine.description import describe
-from hil.engine.signals import view_of
+from hil.engine.names import view_of
 from hil.engine.system import System
 from hil.errors import InputError, Place, RigError, suggest
 from hil.training.access import Manifest, controls_of, operator_signals, require_allowed, settable

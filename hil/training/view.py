@@ -5,7 +5,7 @@ from typing import Any
 
 from hil.blocks import declared
 from hil.engine.faults import FAULTS
-from hil.engine.signals import port_of
+from hil.engine.names import port_of
 from hil.files.saving import plain
 from hil.loop import Loop
 from hil.recording.result import Entry

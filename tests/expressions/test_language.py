@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hil.expressions.analysis import slopes
 from hil.expressions.compiling import compiled
 from hil.expressions.functions import FUNCTIONS, OPERATORS
 from hil.expressions.parsing import parse
 from hil.expressions.tree import ExpressionError
-from hil.expressions.weights import weights
 from support.expressions import noise, well_formed
 
 
@@ -203,7 +203,7 @@ def is_read_or_refused(text):
             return False
         for x in (0.0, -1.5, inf, nan):
             assert type(compiled(root.names, root)(*[x] * len(root.names))) is float
-        weights(root)
+        slopes(root)
         return True
 
 
@@ -223,11 +223,11 @@ def test_damaged_expressions_are_read_or_refused():
     [
         ("3 * (a - b / 2) - -a + sqrt(4)", {"a": 4, "b": -1.5}),
         ("a * pi", {"a": math.pi}),
-        ("a * b", None),
-        ("1 / a", None),
-        ("a / 0", None),
-        ("2 * abs(a)", None),
+        ("a * b + c", {"a": nan, "b": nan, "c": 1}),
+        ("1 / a", {"a": nan}),
+        ("a / 0", {"a": nan}),
+        ("2 * abs(a)", {"a": nan}),
     ],
 )
 def test_a_weighted_sum_is_known_for_one(text, expected):
-    assert weights(parse(text).root) == expected
+    assert slopes(parse(text).root) == pytest.approx(expected, nan_ok=True)

@@ -7,7 +7,7 @@ from hil.console.drawing import Drawing
 from hil.console.pictures import draw_plant
 from hil.console.screen import Screen
 from hil.console.widgets import markup, panel
-from hil.engine.signals import view_of
+from hil.engine.names import view_of
 
 _MOST_OTHERS = 48  # The trends offer any signal, so a huge rig need not swamp the browser.
 

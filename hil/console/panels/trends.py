@@ -8,7 +8,7 @@ from hil.console.board import Board
 from hil.console.panels.plot import Pen, Plot
 from hil.console.screen import Screen
 from hil.console.widgets import choice, panel, text
-from hil.engine.signals import view_of
+from hil.engine.names import view_of
 
 _SPANS = {10: "10 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h", 14400: "4 h"}
 _USUAL_TICKS = 600

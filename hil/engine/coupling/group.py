@@ -65,7 +65,7 @@ class Group:
     ) -> None:
         parts = list({p.name: p for feed in feeds for p in (feed.upstream, feed.plant)}.values())
         self.members = [Member(part) for part in parts]
-        self.owner = " with ".join(f"plants.{part.name}" for part in parts)
+        self.owner = " with ".join(part.title for part in parts)
         self._plants: list[Dynamics] = [part.block.dynamics() for part in parts]
         linear = [plant for plant in self._plants if isinstance(plant, LinearDynamics)]
         self._is_linear = len(linear) == len(parts)

@@ -83,10 +83,10 @@ def _is_discrete(plant: Part) -> bool:
 
 def _obstacle(feed: Feed, downstream: Graph) -> str:
     if feed.through:
-        return f"it goes through {feed.through}, which is stepped by its own code"
+        return f"it goes through {feed.through}, which does more than add it"
     # Such a sum may well be a sampled controller, and would be round the one combined model.
     if feed.route is not feed.entry and feed.upstream.name in _reached(feed.plant.name, downstream):
-        return f"it goes through {feed.entry.source}, a sum that closes a loop"
+        return "it goes through a sum that closes a loop"
     for plant in (feed.upstream, feed.plant):
         if not _follows_its_equations(plant.block):
             return f"{plant.name} is stepped by its own code"

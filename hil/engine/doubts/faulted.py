@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from hil.engine.checks.check import Check
 from hil.engine.checks.response import Response
 from hil.engine.faults import Fault
+from hil.engine.names import view_of
 from hil.engine.rig import Rig
 from hil.engine.routes import Route, Routes
-from hil.engine.signals import view_of
 from hil.recording.result import Doubt
 
 
@@ -22,7 +22,7 @@ def plants(rig: Rig, routes: Routes) -> Iterator[Doubt]:
                     feed.input,
                     f"{feed.input} is fed by {port} as the fault '{faults[port].name}' leaves it, "
                     "so a sensor's fault changes the process itself",
-                    f'Wire {reader} to "{port}.true", or to "{port}.seen" if that is meant.',
+                    f'Have {_block(reader)} read "{port}.true", or "{port}.seen" if that is meant.',
                     faults[port].acted_at,
                 )
 
@@ -33,7 +33,7 @@ def checks(rig: Rig, routes: Routes) -> Iterator[Doubt]:
     if not every:
         return
     commands = {name for part in rig.parts for name in part.signals(part.commands)}
-    commands |= {r.source for part in rig.plants for r in routes.into(part).values()}
+    commands |= {r.source for p in rig.plants for n in routes.into(p) for r in routes.read_by(n)}
     # A command or an alarm is meant to answer to the readings, and a check on one asks how it did.
     derived = {
         name
@@ -43,7 +43,8 @@ def checks(rig: Rig, routes: Routes) -> Iterator[Doubt]:
     for check in rig.signal_checks:
         # One noisy sample is enough to answer a response check.
         faults = every if isinstance(check, Response) else biased
-        starts = [routes.of(name) for name in check.judged if view_of(name) != ".seen"]
+        names = [name for text in check.judged for name in routes.names.read_by(text)]
+        starts = [routes.of(name) for name in names if view_of(name) != ".seen"]
         if not any(_is_truth(route, routes, every) for route in starts):
             yield from _misled(check, list(routes.behind(starts, derived)), faults)
 
@@ -55,17 +56,21 @@ def _misled(check: Check, behind: list[Route], faults: Mapping[str, Fault]) -> I
         for port, reader in route.passages:
             is_stated = not reader and port == route.source
             if port in faults and not is_stated and route.source not in compared:
-                wire = f'wire {reader} to "{port}.true", ' if reader else ""
+                wire = f'have {_block(reader)} read "{port}.true", or ' if reader else ""
                 yield Doubt(
                     "faulted-check",
                     check.name,
                     f"The check '{check.name}' judges {check.signal}, which comes from {port} as "
                     f"the fault '{faults[port].name}' leaves it",
-                    f"To judge the true value, {wire}or check {route.source} itself. "
-                    f'If the reading is meant, check "{check.signal.removesuffix(".true")}.seen".',
+                    f"To judge the true value, {wire}check {route.source} itself. "
+                    "If the reading is meant, add .seen to the name in the check.",
                     faults[port].acted_at,
                 )
                 return
+
+
+def _block(port: str) -> str:
+    return port.partition(".")[0]
 
 
 def _is_truth(route: Route, routes: Routes, faults: Mapping[str, Fault]) -> bool:

@@ -93,9 +93,10 @@ def controllers(system: System, extents: Extents) -> Iterator[Doubt]:
 def _readings(rig: Rig, routes: Routes) -> Iterator[Route]:
     """Yield the route of everything that a block, a check, a trigger or a trip reads."""
     for part in rig.parts:
-        yield from (routes.of(f"{name}.seen") for name in part.signals(part.block.inputs))
-    names = [name for check in rig.signal_checks for name in (check.signal, check.reference()[1])]
+        for name in part.signals(part.block.inputs):
+            yield from routes.read_by(f"{name}.seen")
+    names = [name for check in rig.signal_checks for name in (*check.judged, check.reference()[1])]
     names += [trip.signal for trip in rig.trips]
     for when in [*(event.when for event in rig.events), *(fault.when for fault in rig.faults)]:
         names += when.signals if when else ()
-    yield from (routes.of(name) for name in names if isinstance(name, str))
+    yield from (route for name in names if isinstance(name, str) for route in routes.read_by(name))

@@ -78,14 +78,14 @@ class MissingValues:
         for part in rig.parts:
             if part.section in ("plants", "controllers", "charts"):
                 wired = routes.into(part)
-                needed |= {route.source for route in wired.values()}
+                needed |= {end.source for route in wired.values() for end in routes.ends(route)}
                 if not part.real_time:  # A device deals with a missing input in its own way.
                     self._inputs += [Gaps(part, name, slots[f"{name}.seen"]) for name in wired]
         for part in rig.parts:
             if part.section in ("filters", "controllers"):
                 # A block that is told its own last output would never have all its inputs back.
-                wired = routes.into(part)
-                outer = [n for n, r in wired.items() if routes.owners.get(r.source) is not part]
+                own = set(part.signals(part.block.outputs))
+                outer = [name for name in routes.into(part) if own.isdisjoint(self._sources(name))]
                 inputs = [slots[f"{name}.seen"] for name in outer]
                 names = needed.intersection(part.signals(part.block.outputs))
                 names.update(part.signals(part.commands[:1]))
@@ -106,13 +106,16 @@ class MissingValues:
                 dead.add(gaps.signal)
                 yield self._death(gaps, gap)
         for gaps in self._inputs:
-            if not gaps.longest.ticks or self._routes.of(gaps.signal).source in dead:
+            if not gaps.longest.ticks or dead & self._sources(gaps.signal):
                 continue
             if gaps.part.section != "plants":
                 if gaps.longest.ticks == ticks:
                     yield _blindness(gaps)
             elif _is_long(gaps.longest.ticks / gaps.part.stride, ticks / gaps.part.stride):
                 yield self._holding(gaps)
+
+    def _sources(self, signal: str) -> set[str]:
+        return {route.source for route in self._routes.read_by(signal)}
 
     def _death(self, gaps: Gaps, gap: Gap) -> Doubt:
         part, time = gaps.part, gap.start * self._period

@@ -10,7 +10,7 @@ from hil.engine.checks.figures import SteadyError
 from hil.engine.checks.monitor import CheckMonitor
 from hil.engine.checks.response import Response
 from hil.engine.doubts.extents import Extents
-from hil.engine.signals import view_of
+from hil.engine.names import view_of
 from hil.recording.result import Doubt
 
 if TYPE_CHECKING:

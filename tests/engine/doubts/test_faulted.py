@@ -21,7 +21,7 @@ def test_a_check_on_something_worked_out_from_a_faulted_reading_is_doubted(signa
     result = error_check(signal=signal)
     assert result.passed
     assert kinds(result) == [("faulted-check", "e")]
-    assert 'wire error.u1 to "p.y.true"' in result.doubts[0].remedy
+    assert 'have error read "p.y.true"' in result.doubts[0].remedy
 
 
 def test_with_the_true_value_on_the_wire_the_check_itself_fails():
@@ -72,7 +72,7 @@ def test_with_the_true_flow_the_tank_overflows():
 def test_a_fault_that_reaches_a_plant_through_a_sum_names_the_wire_to_mend():
     total = {"type": "sum", "inputs": {"u1": "flow.y", "u2": 0}}
     (doubt,) = tank("total.y", sources={"total": total}).doubts
-    assert 'Wire total.u1 to "flow.y.true"' in doubt.remedy
+    assert 'Have total read "flow.y.true"' in doubt.remedy
 
 
 def test_an_actuators_fault_is_meant_to_reach_its_plant():

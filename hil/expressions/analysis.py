@@ -1,13 +1,14 @@
-"""Tells whether an expression is only a weighted sum of its names."""
+"""What can be told of an expression without running it: its weights, and its unit."""
 
 import math
+from collections.abc import Callable
 
 from hil.expressions.compiling import compiled
 from hil.expressions.tree import Node
 
 
-def weights(node: Node) -> dict[str, float] | None:
-    """Return the weight of each name, or None if the expression is not linear in them."""
+def slopes(node: Node) -> dict[str, float]:
+    """Return the weight of each name, which is NaN unless the expression is linear in it."""
     if node.kind == "name":
         return {str(node.value): 1.0}
     fixed = [not operand.names for operand in node.operands]
@@ -23,11 +24,19 @@ def weights(node: Node) -> dict[str, float] | None:
         case "/", [_, True]:
             factors = [1 / (compiled([], node.operands[1])() or math.nan)] * 2
         case _:
-            return None
+            factors = [math.nan] * len(fixed)
     total: dict[str, float] = {}
     for factor, operand in zip(factors, node.operands, strict=True):
-        if (part := weights(operand)) is None or not math.isfinite(factor):
-            return None
-        for name, weight in part.items():
+        for name, weight in slopes(operand).items():
             total[name] = total.get(name, 0.0) + factor * weight
     return total
+
+
+def unit_of(node: Node, units: Callable[[str], str]) -> str:
+    """Return the unit of a sum, size or limit of signals that share one, and else none."""
+    if node.kind == "name":
+        return units(str(node.value))
+    if node.kind not in ("+", "-", "negative", "abs", "min", "max", "clip", "wrap"):
+        return ""
+    found = {unit_of(operand, units) for operand in node.operands if operand.names}
+    return found.pop() if len(found) == 1 else ""
