@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+
+from hil.blocks import require_not_negative
+
+_LOGIC = re.compile(r"[<>=]|\b(and|or|not|missing|implies)\b")
+NO_LEVEL = 'give a level: above, below or both. Or make the signal a condition, as in "a.y > b.y"'
+
+
+def is_condition(text: str) -> bool:
+    """Whether an expression is meant to be true or false, so that it needs no level."""
+    return bool(_LOGIC.search(text))
 
 
 @dataclass(kw_only=True)
@@ -10,16 +21,12 @@ class Condition:
     """``signal`` is ``above`` one level or ``below`` another.
 
     Two levels make a band. Above 1 and below 2 is the inside of it; above 2, below 1, the outside.
+    With no level, the signal is itself a condition, and holds unless it is 0.
     """
 
     signal: str
     above: float | None = None
     below: float | None = None
-
-    @property
-    def signals(self) -> tuple[str, ...]:
-        """The signals whose values `holds` takes."""
-        return (self.signal,)
 
     def holds(self, value: float) -> bool | None:
         """Return None for a missing value, of which nothing can be said."""
@@ -27,7 +34,7 @@ class Condition:
         if value != value:  # NaN
             return None
         if above is None:
-            return below is not None and value < below
+            return value != 0 if below is None else value < below
         if below is None:
             return value > above
         return above < value < below if above < below else value > above or value < below
@@ -41,34 +48,41 @@ class Condition:
 
 @dataclass(kw_only=True)
 class When(Condition):
-    """A rig file's ``when`` or ``after``, in which every level that is given must be met."""
+    """A rig file's ``when`` or ``after``: every level that is given is met for ``hold`` seconds."""
+
+    hold: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.above is None and self.below is None:
-            raise ValueError("give a level: above, below or both")
+        require_not_negative(hold=self.hold)
+        if self.above is None and self.below is None and not is_condition(self.signal):
+            raise ValueError(NO_LEVEL)
         if self.above is not None and self.below is not None and self.above >= self.below:
             raise ValueError(f"nothing is both above {self.above:g} and below {self.below:g}")
 
     def __str__(self) -> str:
         levels = {"above": self.above, "below": self.below}
-        sides = " and ".join(f"{side} {x:g}" for side, x in levels.items() if x is not None)
-        return f"{self.signal} {sides}"
+        sides = " and".join(f" {side} {x:g}" for side, x in levels.items() if x is not None)
+        return f"{self.signal}{sides}{f' for {self.hold:g} s' if self.hold else ''}"
 
 
 @dataclass
 class Edge:
-    """Finds the moments at which a condition comes true: each one, or only the first.
+    """Finds the moments at which a condition has been true for ``ticks`` more: each, or the first.
 
-    A gap in the signal is no moment: it neither fires the edge nor arms it again.
+    A gap in the signal is no moment. It neither counts, nor restarts the count, nor arms the edge.
     """
 
     repeat: bool = True
-    _armed: bool = True
+    ticks: int = 0
+    is_armed: bool = True
+    _count: int = 0
 
     def rises(self, holds: bool | None) -> bool:
         if holds:
-            fires, self._armed = self._armed, False
+            self._count += 1
+            if fires := self.is_armed and self._count > self.ticks:
+                self.is_armed = False
             return fires
-        if self.repeat and holds is not None:
-            self._armed = True
+        if holds is not None:
+            self._count, self.is_armed = 0, self.is_armed or self.repeat
         return False

@@ -1,12 +1,12 @@
 """Events: changes to constants, parameters and controller modes while a run goes on."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from hil.blocks import require_not_negative, require_positive
-from hil.engine.conditions import Edge, When
+from hil.engine.conditions import When
 from hil.engine.event_log import EventLog
 from hil.engine.failures import block_failure
 from hil.engine.signals import Values
@@ -17,35 +17,40 @@ from hil.host.interrupts import Terminated
 class Event:
     """Sets values, or ramps them ``over`` some seconds, ``at`` a time or ``when`` a level is met.
 
-    An event fires once, unless ``repeat`` lets it fire each time that its condition comes true.
+    Or it comes ``delay`` seconds ``after`` another has ended, and only then waits for any ``when``.
+    An event fires once, unless ``repeat`` lets it fire each time. It last did so at ``began_at``.
     """
 
     name: str = ""
     at: float | None = None
     when: When | None = None
+    after: str | None = None
+    delay: float = 0.0
     repeat: bool = False
     set: Mapping[str, float] = field(default_factory=dict)
     ramp: Mapping[str, float] = field(default_factory=dict)
     over: float | None = None
-    has_fired: bool = field(default=False, init=False)
+    began_at: float | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        if (self.at is None) == (self.when is None):
-            raise ValueError("give either at (a time) or when (a signal and a level)")
-        if self.repeat and self.when is None:
-            raise ValueError("repeat goes with when, not with at")
-        if not self.set and not self.ramp:
+        if (self.at is None) == (self.when is None and self.after is None):
+            raise ValueError("give either at (a time), or when (a condition) or after (an event)")
+        if self.repeat and self.at is not None:
+            raise ValueError("repeat goes with when or after, not with at")
+        if self.delay and self.after is None:
+            raise ValueError("delay goes with after. For a condition that must last, give it hold")
+        if not (self.set or self.ramp or self.name):
             raise ValueError('say what changes, as in set = { "pi.setpoint" = 2 }')
         if bool(self.ramp) != (self.over is not None):
             raise ValueError("ramp and over (its length in seconds) go together")
-        require_not_negative(at=self.at or 0.0)
+        require_not_negative(at=self.at or 0.0, delay=self.delay)
         if self.over is not None:
             require_positive(over=self.over)
 
     def __str__(self) -> str:
         changes = [f"{name} = {value:g}" for name, value in self.set.items()]
         changes += [f"{name} → {value:g} over {self.over:g} s" for name, value in self.ramp.items()]
-        return ", ".join(changes)
+        return ", ".join(changes) or str(self.when or "reached")
 
 
 class Settable(Protocol):
@@ -110,7 +115,7 @@ class Setter:
             self._ramps.pop(stopped, None)
 
     def fire(self, event: Event) -> None:
-        event.has_fired = True
+        event.began_at = self._log.now.time
         self._log.add("event", event.name, str(event), set=event.set, ramp=event.ramp)
         try:
             for name, value in event.set.items():
@@ -122,6 +127,11 @@ class Setter:
             raise
         except (Exception, SystemExit) as error:
             raise block_failure(name, self._log.now, error) from error
+
+    def follow(self, event: Event) -> None:
+        """Fire an event that starts where another's ramp has just ended."""
+        self.move_ramps()
+        self.fire(event)
 
     def move_ramps(self) -> None:
         try:
@@ -135,21 +145,3 @@ class Setter:
             raise
         except (Exception, SystemExit) as error:
             raise block_failure(name, self._log.now, error) from error
-
-
-class Trigger:
-    """Acts on the tick after the one in which its condition came true."""
-
-    def __init__(
-        self, when: When, action: Callable[[], None], repeat: bool, values: Values, slot: int
-    ) -> None:
-        self._when, self._action, self._edge = when, action, Edge(repeat)
-        self._values, self._slot = values, slot
-        self._held: bool | None = None
-
-    def run(self) -> None:
-        holds = self._when.holds(self._values[self._slot])
-        if holds is not self._held:  # Only a change can be an edge.
-            self._held = holds
-            if self._edge.rises(holds):
-                self._action()

@@ -37,7 +37,7 @@ class FaultInjector:
         if self._log.now.time < fault.until:
             if fault.when:
                 fault.at = self._log.now.time
-            fault.has_begun = True
+            fault.began_at = self._log.now.time
             self._switch(fault, True)
 
     def end(self, fault: Fault) -> None:

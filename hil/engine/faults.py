@@ -28,7 +28,7 @@ class Fault(ABC):
     when: When | None = None
     until: float = math.inf
     active: bool = field(default=False, init=False)
-    has_begun: bool = field(default=False, init=False)
+    began_at: float | None = field(default=None, init=False)
     has_sample: bool = field(default=False, init=False)
     acted_at: float | None = field(default=None, init=False)
 

@@ -10,18 +10,19 @@ from hil.blocks import Phased, first_tick
 from hil.engine.calling import in_port_order
 from hil.engine.checks.check import Check
 from hil.engine.checks.monitor import CheckMonitor
-from hil.engine.conditions import Condition, When
+from hil.engine.conditions import Edge, When
 from hil.engine.coupling.group import Group
 from hil.engine.coupling.links import grouped, sort_feeds
 from hil.engine.doubts.audit import Audit
 from hil.engine.event_log import Emitter
-from hil.engine.events import Constant, Parameter, Settable, Setter, Trigger
+from hil.engine.events import Constant, Parameter, Settable, Setter
 from hil.engine.fault_injection import Agenda, FaultInjector
 from hil.engine.names import port_of
 from hil.engine.ordering import in_dependency_order
 from hil.engine.rig import Limits, Part, Rig, Wire
 from hil.engine.stages import Advance, Call, Every, Measure, PartStep, Stage, Step, Tap
 from hil.engine.station import Command, Station
+from hil.engine.triggers import Follower, Trigger, followers
 from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring
 from hil.errors import InputError, Place, RigError, suggest
@@ -237,27 +238,29 @@ class System:
                     place = ("events", index, key, name)
                     self.validate(name, value, place, ramp=key == "ramp")
                     _try_on_a_copy(self._settables[name], value, place)
-            if event.when:
+            if event.when and event.after is None:
                 fire = partial(self.setter.fire, event)
-                yield self._trigger(event.when, fire, event.repeat, ("events", index, "when"))
+                yield self._trigger(event.when, fire, event.repeat, ("events", index)).run
         for index, fault in enumerate(self.rig.faults):
             if fault.when:
                 begin = partial(self.faults.begin, fault)
-                yield self._trigger(fault.when, begin, False, ("faults", index, "when"))
+                yield self._trigger(fault.when, begin, False, ("faults", index)).run
+        for index, leader in followers(self.rig.events):
+            event = self.rig.events[index]
+            fire = partial(self.setter.follow, event)
+            trigger = event.when and self._trigger(event.when, fire, False, ("events", index))
+            yield Follower(event, leader, trigger or fire, self.now).run
         if any(event.ramp for event in self.rig.events):
             yield self.setter.move_ramps
 
-    def _trigger(
-        self, when: When, action: Callable[[], None], repeat: bool, place: Place
-    ) -> Callable[[], None]:
-        return Trigger(when, action, repeat, self.signals.values, *self._slots(when, place)).run
-
-    def _slots(self, condition: Condition, place: Place) -> list[int]:
-        return [self.signals.find(signal, place) for signal in condition.signals]
+    def _trigger(self, when: When, action: Callable[[], None], repeat: bool, at: Place) -> Trigger:
+        edge = Edge(repeat, first_tick(when.hold, self.now.period))
+        slot = self.signals.find(when.signal, (*at, "when"))
+        return Trigger(when, action, edge, self.signals.values, slot)
 
     def _trip_calls(self) -> Iterator[Callable[[], None]]:
         for index, trip in enumerate(self.rig.trips):
-            (slot,) = self._slots(trip.condition, ("trips", index, "signal"))
+            slot = self.signals.find(trip.signal, ("trips", index, "signal"))
             yield TripRelay(trip, self.signals.values, slot, self.log, self.rig.is_driving).run
 
 

@@ -59,7 +59,7 @@ class Formula(Phased, Junction):
     def _slopes(self, output: str) -> dict[str, float]:
         known: dict[str, dict[str, float]] = {}
         for name in in_order(self.expressions, [output]):
-            known[name] = total = {}
+            known[name] = total = dict[str, float]()
             for used, slope in slopes(self.expressions[name].root).items():
                 for read, inner in known.get(used, {used: 1.0}).items():
                     total[read] = total.get(read, 0.0) + slope * inner

@@ -48,6 +48,8 @@ class Layout:
             for port, feed in block["inputs"].items()
             if port not in block["outputs"]
         }
+        # An expression that ends in .seen is recorded in brackets, and is not a view of a port.
+        self._expressions = {n for n, to in result.manifest["aliases"].items() if to == f"({n})"}
         self._forms: dict[str, list[str]] = {}
         for name in self._traces:
             self._forms.setdefault(self.origin(name), []).append(name)
@@ -75,7 +77,7 @@ class Layout:
         passed: set[str] = set()
         while signal not in passed:
             passed.add(signal)
-            signal = port_of(signal)
+            signal = signal if signal in self._expressions else port_of(signal)
             signal = self._feeds.get(signal, self._result.manifest["aliases"].get(signal, signal))
         return signal
 

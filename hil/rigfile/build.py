@@ -11,6 +11,7 @@ from hil.engine.checks import CHECKS
 from hil.engine.checks.check import Check
 from hil.engine.checks.repeats import Repeats
 from hil.engine.checks.response import Response
+from hil.engine.conditions import is_condition
 from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import FAULTS, Fault
@@ -143,8 +144,15 @@ def _events(tables: Mapping[str, Any], settings: Settings) -> Iterator[Event]:
     for place, table in _entries(tables, "events"):
         for key in {"set", "ramp"} & set(table):
             table[key] = dict(_flattened(as_table(table[key], (*place, key))))
+        _spell_out_when(table)
         _draw_time(table, settings, place)
         yield construct(Event, table, place, also=["between"])
+
+
+def _spell_out_when(table: dict[str, Any]) -> None:
+    """``when`` may be just an expression, or the name of a flag such as ``chart.alarm``."""
+    if isinstance(text := table.get("when"), str):
+        table["when"] = {"signal": text} if is_condition(text) else {"signal": text, "above": 0}
 
 
 def _draw_time(table: dict[str, Any], settings: Settings, place: Place) -> None:
@@ -154,8 +162,8 @@ def _draw_time(table: dict[str, Any], settings: Settings, place: Place) -> None:
     window = checked(table.pop("between"), list[float], (*place, "between"))
     if len(window) != 2 or not 0 <= window[0] <= window[1] < math.inf:
         raise RigError((*place, "between"), "give [earliest, latest], in seconds.")
-    if "at" in table or "when" in table:
-        raise RigError((*place, "between"), "give only one of at, between and when.")
+    if table.keys() & {"at", "when", "after"}:
+        raise RigError((*place, "between"), "give only one of at, between, when and after.")
     time = stream(settings.seed, f"{place[0]}.{table.get('name', place[1])}.at").uniform(*window)
     table["at"] = first_tick(time, settings.period) * settings.period
 
@@ -187,6 +195,7 @@ def build_fault(
     table: dict[str, Any], place: Place, settings: Settings, parts: Iterable[Part]
 ) -> Fault:
     """Build a fault that has a name. It works at the rate of its signal's block."""
+    _spell_out_when(table)
     _draw_time(table, settings, place)
     owner = _owner(table)
     given = {
@@ -201,15 +210,24 @@ def build_fault(
 def _checks(
     tables: Mapping[str, Any], settings: Settings, causes: Sequence[Event | Fault]
 ) -> Iterator[Check | Repeats]:
-    times = {c.name: c.at for c in causes if c.name and c.at is not None and not c.when}
+    named = {cause.name: cause for cause in causes if cause.name}
     names: Counter[str] = Counter()
     given = {"period": settings.period}
     for place, table in _entries(tables, "checks"):
         _default_name(table, table.get("type"), names)
+        if (
+            isinstance(after := table.get("after"), str)
+            and is_condition(after)
+            and after not in named
+        ):
+            table["after"] = {"signal": after}
         check = construct(_kind(table, CHECKS, place), table, place, given=given, also=["type"])
         if isinstance(check, Response) and isinstance(name := check.after, str):
-            if name not in times:
-                problem = f"there is no timed fault or event '{name}'. {suggest(name, times)}"
+            if not (cause := named.get(name)):
+                problem = f"there is no fault or event '{name}'. {suggest(name, named)}"
                 raise RigError((*place, "after"), problem)
-            check.after = times[name]
+            if cause.at is None or cause.when:
+                check.cause = cause
+            else:
+                check.after = cause.at
         yield check

@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.engine.names import port_of, view_of
 from hil.errors import InputError, suggest
+from hil.expressions.parsing import names_in
 from hil.files.saving import plain
 from hil.training.actions import Action, Role
 from hil.training.alarms import ANNUNCIATOR
@@ -70,21 +71,22 @@ def operator_signals(manifest: Manifest, exercise: Exercise) -> dict[str, str]:
     blocks = {name: block for name, block in manifest["blocks"].items() if name != ANNUNCIATOR}
     field = {name for name, block in blocks.items() if block["section"] in ("plants", "sources")}
     inner = {name: block for name, block in blocks.items() if name not in field}
-    wires = {name: [*block["inputs"].values()] for name, block in inner.items()}
-    instruments = exercise.instruments
+    wires = {name: _read_by(block) for name, block in inner.items()}
+    instruments, known = exercise.instruments, manifest["signals"] | manifest["aliases"]
     if instruments is None:
         read = [signal for signals in wires.values() for signal in signals]
-        read += [alarm.signal for alarm in exercise.alarms]
+        for signal in (alarm.signal for alarm in exercise.alarms):
+            read += [signal] if signal in known else names_in(signal)
         read = [s for s in read if s.partition(".")[0] in field and view_of(s) != ".true"]
         instruments = [port_of(signal) for signal in read]
     hidden = _tainted(wires, set(instruments))
     inner = {name: block for name, block in inner.items() if name not in hidden}
-    known = manifest["signals"] | manifest["aliases"]
     shown = {name: f"{name}.seen" if f"{name}.seen" in known else name for name in instruments}
     for name, block in inner.items():
         own = [f"{name}.{port}" for port in block["outputs"]]
         if block["section"] == "controllers":  # The operator sees commands before their faults.
             shown |= {s: s for s in (*own, f"{name}.manual", *_constants(name, block))}
+            shown |= {f"{name}.{port}": f"{name}.{port}" for port in block.get("reads", ())}
         else:
             shown |= {signal: f"{signal}.seen" for signal in own}
     return shown | {name: name for name in exercise.controls if name not in shown}
@@ -107,7 +109,14 @@ def _tainted(wires: Mapping[str, list[str]], instruments: Container[str]) -> set
 
 
 def _constants(name: str, block: Manifest) -> list[str]:
-    return [signal for port, signal in block["inputs"].items() if signal == f"{name}.{port}"]
+    feeds = {p: signal for p, signal in block["inputs"].items() if p not in block.get("reads", ())}
+    return [signal for port, signal in feeds.items() if signal == f"{name}.{port}"]
+
+
+def _read_by(block: Manifest) -> list[str]:
+    reads = block.get("reads", {})
+    names = (name for port, feed in block["inputs"].items() for name in reads.get(port, [feed]))
+    return [name for name in names if name != "time"]
 
 
 def parameters(manifest: Manifest) -> dict[str, str]:

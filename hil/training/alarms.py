@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from hil.blocks import Emit, require_finite, require_not_negative
-from hil.engine.conditions import Condition
+from hil.engine.conditions import Condition, is_condition
 from hil.errors import InputError, suggest
 from hil.recording.result import Entry
 
@@ -17,7 +17,8 @@ _LONGEST_SHELVING = 8 * 3600.0
 class Alarm:
     """Comes in once ``signal`` has been ``above``, ``below`` or ``missing`` for ``delay`` seconds.
 
-    It returns when the signal is back by more than ``deadband``.
+    It returns when the signal is back by more than ``deadband``. A signal that is itself a
+    condition needs no level.
     """
 
     name: str
@@ -31,7 +32,9 @@ class Alarm:
 
     def __post_init__(self) -> None:
         require_not_negative(deadband=self.deadband, delay=self.delay)
-        if self.above is None and self.below is None and not self.missing:
+        has_level = self.above is not None or self.below is not None
+        self._is_only_for_gaps = not (has_level or is_condition(self.signal))
+        if self._is_only_for_gaps and not self.missing:
             raise ValueError("give above, below or missing = true")
         require_finite(above=self.above or 0.0, below=self.below or 0.0)
         if self.above is not None and self.below is not None:
@@ -52,7 +55,7 @@ class Alarm:
     def is_abnormal(self, value: float, was: bool) -> bool:
         holds = (self._stays_in if was else self._comes_in).holds(value)
         # Losing the reading is no sign that all is well.
-        return (self.missing or was) if holds is None else holds
+        return (self.missing or was) if holds is None else holds and not self._is_only_for_gaps
 
 
 @dataclass

@@ -10,6 +10,7 @@ from hil.blocks import first_tick
 from hil.engine.description import describe
 from hil.engine.run_writer import log_warning
 from hil.errors import InputError
+from hil.expressions.parsing import parse
 from hil.loop import Snapshot
 from hil.recording.result import Entry
 from hil.rigfile.arguments import construct
@@ -68,7 +69,7 @@ class Session:
         alarms = self.exercise.alarms
         document.tables.setdefault("charts", {})[ANNUNCIATOR] = {
             "type": lambda period, emit: Annunciator(alarms, period, emit),
-            "inputs": {f"in{i}": shown[alarm.signal] for i, alarm in enumerate(alarms)},
+            "inputs": {f"in{i}": _as_shown(alarm.signal, shown) for i, alarm in enumerate(alarms)},
         }
         self.listeners = [on_event]
         overrides = {"run.speed": self.speed} if live else {}
@@ -178,3 +179,8 @@ class Session:
     def _tell(self, entry: Entry) -> None:
         for listener in self.listeners:
             listener(entry)
+
+
+def _as_shown(signal: str, shown: Mapping[str, str]) -> str:
+    """Return an alarm's signal or expression in terms of what is behind the operator's page."""
+    return shown.get(signal) or parse(signal).renamed({"time": "time", **shown})

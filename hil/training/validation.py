@@ -27,11 +27,13 @@ def validate(exercise: Exercise, system: System) -> None:
     _require(exercise.malfunctions, causes, "named fault or event", ("exercise", "malfunctions"))
     shown = operator_signals(manifest, exercise)
     for index, alarm in enumerate(exercise.alarms):
-        place = ("exercise", "alarms", index, "signal")
-        _require([alarm.signal], ports, "signal", place)
-        if alarm.signal not in shown:
-            problem = f"the operator cannot see '{alarm.signal}'. Add it to instruments."
-            raise RigError(place, problem)
+        expression = system.signals.names.expression(
+            alarm.signal, place := ("exercise", "alarms", index, "signal")
+        )
+        names = [n for n in expression.root.names if n != "time"] if expression else [alarm.signal]
+        _require(names, ports, "signal", place)
+        if hidden := [name for name in names if name not in shown]:
+            raise RigError(place, f"the operator cannot see '{hidden[0]}'. Add it to instruments.")
     if band := exercise.scoring.time_out_of_band:
         _require([band.signal], signals, "signal", ("exercise", "scoring", "time_out_of_band"))
     answers = {("exercise", "answers", name): cues for name, cues in exercise.answers.items()}

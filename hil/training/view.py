@@ -1,6 +1,7 @@
 """One role's view of a loop. Whatever is sent to a browser comes through here."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 from hil.blocks import declared
@@ -39,7 +40,7 @@ class View:
                 "has_devices": manifest["has_devices"],
                 "signals": {name: units.get(aliases.get(name, name), "") for name in self._sources},
                 "controls": controls_of(role, manifest, exercise) if exercise else {},
-                "alarms": [vars(alarm) for alarm in exercise.alarms] if exercise else [],
+                "alarms": [asdict(alarm) for alarm in exercise.alarms] if exercise else [],
                 **self._blocks(manifest),
             }
         )

@@ -26,7 +26,6 @@ def test_a_level_is_met_only_beyond_it_and_nothing_is_said_of_a_gap(levels, met_
     condition = copy.deepcopy(Condition(signal="s.y", **levels))
     assert [value for value in VALUES if condition.holds(value)] == met_by
     assert condition.holds(nan) is None
-    assert condition.signals == ("s.y",)
 
 
 def test_a_deadband_moves_each_level_toward_normal():

@@ -3,17 +3,20 @@
 import math
 from dataclasses import dataclass, field
 
-from hil.blocks import require_not_negative
+from hil.blocks import first_tick, require_not_negative
 from hil.engine.checks.check import Check, Finding, Unmeasurable, Weakness, state
 from hil.engine.conditions import Edge, When
+from hil.engine.events import Event
+from hil.engine.faults import Fault
 
 
 @dataclass(kw_only=True)
 class Response(Check):
     """After a trigger, the signal is ``above`` or ``below`` a level ``within`` so many seconds.
 
-    ``after`` is a time, the name of a fault or timed event, or a signal and a level. The level
-    must then be kept for ``hold`` seconds. Every firing of the trigger needs its answer.
+    ``after`` is a time, the name of a fault or an event, or a condition. The level must then be
+    kept for ``hold`` seconds. Every firing of the trigger needs its answer. A signal that is itself
+    a condition needs no level.
     """
 
     after: float | str | When
@@ -21,7 +24,8 @@ class Response(Check):
     below: float | None = None
     within: float
     hold: float = 0.0
-    _trigger: Edge = field(default_factory=Edge, init=False)
+    cause: Event | Fault | None = field(default=None, init=False)
+    _answered: float | None = state(None)
     _asked_at: float | None = state(None)
     _met_since: float | None = state(None)
     _slowest: tuple[float, float] | None = state(None)
@@ -36,6 +40,7 @@ class Response(Check):
     def validate(self) -> None:
         require_not_negative(within=self.within, hold=self.hold)
         self._answer = When(signal=self.signal, above=self.above, below=self.below)
+        self._trigger = Edge(ticks=first_tick(getattr(self.after, "hold", 0.0), self.period))
 
     def reference(self) -> tuple[str, str | float]:
         return "after", self.after.signal if isinstance(self.after, When) else "time"
@@ -67,6 +72,9 @@ class Response(Check):
     def _fires(self, reference: float) -> bool:
         if isinstance(self.after, When):
             return self._trigger.rises(self.after.holds(reference))
+        if self.cause:
+            last, self._answered = self._answered, self.cause.began_at
+            return self._answered != last and reference == self._answered
         is_due = self.from_ <= float(self.after) <= reference + 1e-6 * self.period
         return self._trigger.rises(is_due)
 
@@ -78,7 +86,7 @@ class Response(Check):
             asked_at, taken = self._asked_at, round(self._last + self.period - self._asked_at, 9)
             outcome = f"still no {self._answer}"
         else:
-            trigger = self.after if isinstance(self.after, When) else f"t = {self.after:g} s"
+            trigger = self.after if isinstance(self.after, When | str) else f"t = {self.after:g} s"
             raise Unmeasurable(f"its trigger ({trigger}) never fired in its window")
         margin = self.within - taken if answered else min(self.within - taken, 0.0)
         message = f"{outcome} after {taken:g} s, limit {self.within:g} s"

@@ -29,7 +29,7 @@ def faults(rig: Rig, routes: Routes) -> Iterator[Doubt]:
 
 def _why_idle(fault: Fault, rig: Rig, is_read: bool) -> tuple[str, str] | None:
     period, ticks = rig.settings.period, rig.settings.ticks
-    if not fault.has_begun and (fault.when or first_tick(fault.at, period) >= ticks):
+    if fault.began_at is None and (fault.when or first_tick(fault.at, period) >= ticks):
         return _why_never(fault, rig)
     if not fault.has_sample:
         window = f"from {fault.at:g} to {min(fault.until, ticks * period):g} s"
@@ -48,8 +48,9 @@ def _why_idle(fault: Fault, rig: Rig, is_read: bool) -> tuple[str, str] | None:
 
 
 def events(rig: Rig) -> Iterator[Doubt]:
+    idle = {event.name for event in rig.events if event.began_at is None}
     for number, event in enumerate(rig.events, start=1):
-        if not event.has_fired:
+        if event.began_at is None and event.after not in idle:  # That one's doubt says why.
             cause, remedy = _why_never(event, rig)
             title = f"The event '{event.name}'" if event.name else f"Event {number} ({event})"
             yield Doubt("idle-event", event.name or str(number), f"{title} {cause}", remedy)
@@ -59,6 +60,8 @@ def _why_never(due: Fault | Event, rig: Rig) -> tuple[str, str]:
     if due.when:
         cause = f"never acted: it waited in vain for {due.when}"
         return cause, "Change the level, or drive the signal to it."
+    if isinstance(due, Event) and due.after:
+        return f"never acted: the run ended too soon after '{due.after}'", "Lengthen run.duration."
     last = (rig.settings.ticks - 1) * rig.settings.period
     cause = f"never acted: it is due at {due.at:g} s, and the last tick is at {last:g} s"
     return cause, "Bring it forward, or lengthen run.duration."
@@ -98,5 +101,5 @@ def _readings(rig: Rig, routes: Routes) -> Iterator[Route]:
     names = [name for check in rig.signal_checks for name in (*check.judged, check.reference()[1])]
     names += [trip.signal for trip in rig.trips]
     for when in [*(event.when for event in rig.events), *(fault.when for fault in rig.faults)]:
-        names += when.signals if when else ()
+        names += [when.signal] if when else []
     yield from (route for name in names if isinstance(name, str) for route in routes.read_by(name))
