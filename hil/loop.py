@@ -168,9 +168,6 @@ class Loop:
                     self._devices.shut_down()
                 self._writer.announce()
                 self._flush_if_due()
-            if self._rerun and self.tick == self.ticks:
-                self._writer.flush()
-                self._rerun.judge(self._system)
         except BaseException as cause:
             self.close(cause)
             raise
@@ -233,6 +230,7 @@ class Loop:
         """Make the devices safe and finish the recording, noting the ``cause`` of an early end."""
         if self._closed:
             return
+        stop = self._run_again() if self.tick == self.ticks and not cause else None
         with self._guards, interrupts.deferred(), contextlib.ExitStack() as last:
             last.callback(self._release)
             self._devices.shut_down()
@@ -241,7 +239,7 @@ class Loop:
             if not self._opened:
                 self._writer.announce()
                 return
-            failure = self._finish(cause)
+            failure = self._finish(cause or stop)
         if isinstance(failure, RunAborted):
             failure.result = self.result()
         if failure and not cause:
@@ -264,6 +262,18 @@ class Loop:
                 stack.enter_context(terminal.never_blocking())
                 stack.enter_context(interrupts.instead_of_suspending(warn))
             yield
+
+    def _run_again(self) -> BaseException | None:
+        """Judge any repeats check, once the blocks have let go. Return what cut that short."""
+        try:
+            if self._rerun:
+                self._writer.flush()
+                self._writer.keep_summaries()
+                self._release()
+                self._rerun.judge(self._system)
+        except BaseException as cause:  # The recording must still be finished, as after Ctrl-C.
+            return cause
+        return None
 
     def _flush_if_due(self) -> None:
         """Unpaced, batches go by count alone, so that a rerun writes the same bytes."""

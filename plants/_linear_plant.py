@@ -96,6 +96,10 @@ class LinearPlant(ModelledPlant):
         origin = self._model.origin
         return origin and LinearDynamics(origin, self._x0, self._u0, self._y0)
 
+    def has_moved(self) -> bool:
+        state = self._now[len(self.outputs) :][: len(self._x0)]
+        return bool((state != self._x0).any()) or any(any(queue or ()) for *_, queue in self._feeds)
+
     def readings(self, outputs: list[float]) -> Outputs:
         self._measured, self._upsets = self._read(outputs), self._drawn()
         return self._measured

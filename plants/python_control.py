@@ -97,6 +97,9 @@ class PythonControlPlant(ModelledPlant):
         self._pass_parameters()
         return self._plant.dynamics()
 
+    def has_moved(self) -> bool:
+        return self._plant.has_moved()
+
     def readings(self, outputs: list[float]) -> Outputs:
         return self._plant.readings(outputs)
 
@@ -126,6 +129,9 @@ class _NonlinearPlant(ModelledPlant):
     def advance(self, *inputs: float) -> None:
         self._applied = np.array(inputs, dtype=float)
         self.motion.advance(self._applied)
+
+    def has_moved(self) -> bool:
+        return self._applied is not self._u0
 
     def dynamics(self) -> NonlinearDynamics | None:
         if self.motion.system.dt:

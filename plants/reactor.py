@@ -139,6 +139,9 @@ class Reactor(ModelledPlant):
             feedthrough=np.zeros((2, 1), dtype=bool),
         )
 
+    def has_moved(self) -> bool:
+        return self._state != self._start
+
     def linearise(self) -> LinearModel:
         """Return the model about the starting state, whose states are the two outputs."""
         temperature, concentration = self._start

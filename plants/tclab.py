@@ -89,6 +89,9 @@ class Tclab(ModelledPlant):
             feedthrough=np.zeros((2, 4), dtype=bool),
         )
 
+    def has_moved(self) -> bool:
+        return self._state is not self._start
+
     def readings(self, outputs: list[float]) -> list[float]:
         self._readings, self._draws = self._read(np.array(outputs)), self._rng.standard_normal(2)
         return self._readings

@@ -21,7 +21,9 @@ def arguments_for(method: Callable[..., Any], ports: Sequence[str]) -> dict[str,
     named = [*placed, *(each for each in arguments if each.kind is Parameter.KEYWORD_ONLY)]
     free = {each.name: each for each in named}
     found = {port: free.pop(port) for port in ports if port in free}
-    found |= {p: free.pop(p.lower()) for p in ports if p not in found and p.lower() in free}
+    lower = {port: port.lower() for port in ports if port not in found}
+    if len(free.keys() & lower.values()) == len(lower):  # Q1, Q2 as q1, q2, but not T as a stray t
+        found |= {port: free.pop(name) for port, name in lower.items()}
     others = [port for port in ports if port not in found]
     found |= zip(others, (each for each in placed if each.name in free), strict=False)
     # An argument with a default may share a port's name by chance, and must not starve another.

@@ -9,26 +9,28 @@ from hil.engine.timebase import Timebase
 from hil.files.saving import plain
 from hil.recording.result import Doubt, Entry
 
+_MOST_DOUBTS = 100
+
 
 class EventLog:
     """Stamps entries with the time, and holds them until they are taken for recording.
 
-    ``doubts`` keeps the first doubt that each block has raised.
+    ``doubts`` keeps a block's first doubt with each remedy, since it may repeat itself every tick.
     """
 
     def __init__(self, now: Timebase) -> None:
         self.now = now
         self._entries: list[Entry] = []
         self._taken = 0
-        self.doubts: dict[str, Doubt] = {}
+        self.doubts: dict[tuple[str, str], Doubt] = {}
 
     def add(self, kind: str, source: str, message: str, /, **details: Any) -> None:
         stamp = {"time": self.now.time, "tick": self.now.tick, "kind": kind, "source": source}
         self._entries.append(plain({**details, **stamp, "message": str(message)}))
-        if kind == "doubt":
+        if kind == "doubt" and len(self.doubts) < _MOST_DOUBTS:
             remedy = str(details.get("remedy", ""))
             doubt = Doubt("block", source, f"{source}: {message}", remedy, self.now.time)
-            self.doubts.setdefault(source, doubt)
+            self.doubts.setdefault((source, remedy), doubt)
 
     def withdraw(self, source: str, message: str) -> None:
         """Drop what a block said as it was built, if its place in the rig makes that untrue."""

@@ -218,13 +218,8 @@ class Saturation(Fault):
 
     min: float = -math.inf
     max: float = math.inf
-    _is_within: bool = field(default=True, init=False)
 
     is_linear = False
-
-    @property
-    def slope(self) -> float:
-        return float(self._is_within)
 
     def validate(self) -> None:
         if math.isinf(self.min) and math.isinf(self.max):
@@ -233,7 +228,6 @@ class Saturation(Fault):
             raise ValueError("min must not be above max")
 
     def apply(self, value: float, time: float) -> float:
-        self._is_within = self.min <= value <= self.max
         return self.min if value < self.min else self.max if value > self.max else value
 
 

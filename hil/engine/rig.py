@@ -15,10 +15,17 @@ from hil.engine.event_log import EventLog
 from hil.engine.events import Event
 from hil.engine.faults import Fault
 from hil.engine.trips import Trip
-from hil.errors import Place
+from hil.errors import Place, suggest
+from hil.recording.result import Doubt
 
 SECTIONS = ("sources", "plants", "filters", "controllers", "charts")
 LISTS = ("events", "faults", "trips", "checks")
+
+_ACCEPTABLE = (
+    *("dead-block", "held-input", "no-reading", "idle-fault", "idle-event", "idle-controller"),
+    *("unfollowed-setpoint", "short-check", "weak-check", "faulted-check", "faulted-feed"),
+    *("held-wire", "inexact-coupling", "block"),
+)
 
 LatePolicy = Literal["catch-up", "slip", "stop"]
 
@@ -33,6 +40,7 @@ class Settings:
     speed: float | None = None
     late: LatePolicy | None = None
     strict: bool = False
+    accept: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         require_positive(period=self.period, duration=self.duration)
@@ -44,6 +52,14 @@ class Settings:
             raise ValueError(f"seed must be 0 or more, not {self.seed}")
         if self.speed is not None and not self.speed > 0:
             raise ValueError("speed must be above 0; inf runs as fast as possible")
+        for kind in (entry.partition(":")[0].strip() for entry in self.accept):
+            if kind not in _ACCEPTABLE:
+                raise ValueError(f"accept cannot hold '{kind}'. {suggest(kind, _ACCEPTABLE)}")
+
+    def accepts(self, doubt: Doubt) -> bool:
+        """An entry of ``accept`` is a kind of doubt, or a kind and a subject as "kind: subject"."""
+        entries = [[word.strip() for word in entry.split(":", 1)] for entry in self.accept]
+        return [doubt.kind] in entries or [doubt.kind, doubt.subject] in entries
 
     @property
     def ticks(self) -> int:

@@ -98,20 +98,23 @@ class Routes:
             yield (route := pending.pop())
             if route.source in through and (part := self.owners[route.source]).name not in visited:
                 visited.add(part.name)
-                pending += self.into(part).values()
+                pending += (self.of(f"{name}.seen") for name in part.signals(part.block.inputs))
 
     def between_plants(self) -> Iterator[Feed]:
         """Yield each way in which one simulated plant feeds another with no controller between.
 
-        A plant that feeds itself through sums or filters is taken to be controlled by them.
+        A plant that feeds itself through sums or filters is taken to be controlled by them, unless
+        a controller's output goes the same way.
         """
         filtered = {n for n, part in self.owners.items() if part.section in ("sources", "filters")}
         for plant in filter(_is_simulated_plant, self._parts):
             for name, entry in self.into(plant).items():
+                ends = (self.owners.get(end.source) for end in self.behind([entry], filtered))
+                is_commanded = any(end and end.section == "controllers" for end in ends)
                 for term in self._terms(entry, plant.stride):
                     for route in self.behind([term], filtered):
                         owner = self.owners.get(route.source)
-                        is_own = owner is plant and route is not entry
+                        is_own = owner is plant and route is not entry and not is_commanded
                         if owner and _is_simulated_plant(owner) and not is_own:
                             through = "" if route is term else self.owners[term.source].name
                             yield Feed(plant, name, owner, route, entry, through)

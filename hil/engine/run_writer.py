@@ -39,6 +39,7 @@ class RunWriter:
         self.rows, self.tick, self.lineage = bytearray(), 0, UNBRANCHED
         self._system, self._on_event, self._rerun = system, on_event, rerun
         self._entries: list[Entry] = []
+        self._kept: dict[str, Any] | None = None
         self.start_clock()
 
     def start_clock(self, pacer: Pacer | None = None) -> None:
@@ -83,7 +84,6 @@ class RunWriter:
         checks = self._system.verdicts()
         doubts = self._system.audit.doubts()
         holds = all(check.passed for check in checks) and not any(d.fails for d in doubts)
-        blocks = {part.name: part.block for part in self._system.rig.parts}
         conclusion = {
             "status": status,
             "reason": reason,
@@ -93,9 +93,17 @@ class RunWriter:
             "checks": [dataclasses.asdict(check) for check in checks],
             "doubts": [dataclasses.asdict(doubt) for doubt in doubts],
             "timing": timing,
-            "summaries": {n: _summary(b) for n, b in blocks.items() if hasattr(b, "summary")},
+            "summaries": self._summaries() if self._kept is None else self._kept,
         }
         self.manifest.update(plain(conclusion))
+
+    def keep_summaries(self) -> None:
+        """Take the blocks' last word now, since they are about to be released."""
+        self._kept = self._summaries()
+
+    def _summaries(self) -> dict[str, Any]:
+        parts = self._system.rig.parts
+        return {part.name: _summary(part.block) for part in parts if hasattr(part.block, "summary")}
 
     def _hand_over(self) -> None:
         signals = self._system.signals

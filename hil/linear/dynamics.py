@@ -76,6 +76,10 @@ class ModelledPlant(ABC):
     def dynamics(self) -> Dynamics | None:
         """Return the equations as they stand now, or None if the model is discrete."""
 
+    def has_moved(self) -> bool:
+        """Whether it was advanced by hand, or in an earlier run, and so has left its start."""
+        return False
+
     def readings(self, outputs: list[float]) -> Outputs:
         """Return what ``measure`` would, given the equations' outputs. It is asked once a tick."""
         return outputs

@@ -67,8 +67,15 @@ def port_names(system: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def is_discrete(system: Any) -> bool:
-    """Tell a linear system's time base as ``forced_response`` does: ``dt=None`` is discrete."""
-    return bool(system.dt) or system.dt is None
+    """Tell a linear system's time base as ``forced_response`` does: ``dt=None`` is discrete.
+
+    But python-control gives any plain gain ``dt=None``, to let it join models of either kind.
+    """
+    if system.dt is not None:
+        return bool(system.dt)
+    return bool(
+        system.nstates if hasattr(system, "A") else any(len(d) > 1 for r in system.den for d in r)
+    )
 
 
 def sampled(

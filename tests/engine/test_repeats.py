@@ -103,9 +103,8 @@ def test_what_the_caller_set_is_set_again_but_not_what_a_restore_undid():
         snapshot = loop.snapshot()
         loop.set({"p.gain": 0.9})
         loop.step(37)
-        assert loop.result().checks[0].passed
-        loop.restore(snapshot)
         assert not loop.result().checks[0].passed
+        loop.restore(snapshot)
         loop.step(5)
         loop.set({"p.u": 0.1})
         assert loop.run().checks[0].passed
@@ -121,3 +120,32 @@ def test_what_the_caller_set_is_set_again_but_not_what_a_restore_undid():
 def test_a_rig_that_cannot_start_afresh_is_refused_before_it_runs(source, cause):
     with pytest.raises(hil.InputError, match=f"cannot be run a second time: s .*{cause}"):
         hil.run(rig(sources={"s": source}, checks=[REPEATS]))
+
+
+def test_the_first_run_lets_go_of_its_resources_before_the_second_takes_them(tmp_path):
+    class Locking(Gain):
+        def __init__(self):
+            super().__init__()
+            (tmp_path / "lock").mkdir()
+
+        def summary(self):
+            return {"locked": (tmp_path / "lock").exists()}
+
+        def release_resources(self):
+            (tmp_path / "lock").rmdir()
+
+    result = hil.run(rig(filters={"f": block(Locking, x=1)}, checks=[REPEATS]))
+    assert result.passed
+    assert result.manifest["summaries"] == {"f": {"locked": True}}
+
+
+def test_ctrl_c_in_the_second_run_leaves_the_first_whole_and_not_passed(tmp_path):
+    def interrupt(run):
+        if run:
+            raise KeyboardInterrupt
+        return 0
+
+    with pytest.raises(KeyboardInterrupt):
+        hil.run(parting_at(5, interrupt), out=tmp_path / "run", report=False)
+    result = hil.open_run(tmp_path / "run")
+    assert (len(result["time"]), result.passed) == (2500, False)

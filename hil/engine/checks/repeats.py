@@ -22,5 +22,5 @@ class Repeats:
         self._found = CheckResult(self.name, "repeats", signal, passed, message, time=time)
 
     def verdict(self) -> CheckResult:
-        unfinished = "the run did not reach its end, so it was not run again"
+        unfinished = "a rig is run again only once its first run has reached its end and is closed"
         return self._found or CheckResult(self.name, "repeats", "", False, unfinished)

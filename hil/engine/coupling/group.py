@@ -1,5 +1,6 @@
 """Plants that feed each other, measured and advanced together."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -18,9 +19,14 @@ from hil.engine.faults import Fault
 from hil.engine.rig import Part
 from hil.engine.routes import Feed
 from hil.engine.signals import Signals
+from hil.errors import RunAborted
 from hil.linear.dynamics import Dynamics, LinearDynamics, feedthrough_warning, instant_paths
 
 _LINEAR_ROUNDS, _NONLINEAR_ROUNDS = 8, 4  # dead times to follow round a loop, within one tick
+_DELICATE = (
+    "with the plants that it is wired to, an output is a small difference between large terms, "
+    "which rounding may spoil"
+)
 
 
 class Member:
@@ -98,6 +104,9 @@ class Group:
         self.outputs = list(outputs)
         self.errors, self._gap = np.zeros((2, len(outputs)))
         self._start_at_rest()
+        with contextlib.suppress(RunAborted):  # The first tick will tell of a model that explodes.
+            if not self._flows[0].is_accurate([feed.route.weight for feed in feeds]):
+                log.add("doubt", parts[0].name, _DELICATE, remedy="Make them one model.")
         self._withdraw_warnings(feeds, log)
 
     def measure(self) -> None:

@@ -136,7 +136,10 @@ def lay_out(
         if not deeper.is_affordable and len(layouts) > 1:
             break
         layouts.append(deeper)
-    return layouts[-1:] if layouts[-1].is_whole else layouts[: rounds + 1][:-3:-1]
+    if layouts[-1].is_whole:
+        return [layouts[-1]]
+    depth = min(rounds, len(layouts) - 1)
+    return [layouts[depth], layouts[depth - 1]]
 
 
 def slices(sizes: Sequence[int]) -> list[slice]:

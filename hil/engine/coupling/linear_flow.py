@@ -8,6 +8,7 @@ from hil.engine.coupling.flow import Flow
 from hil.engine.coupling.history import History, Segment
 from hil.engine.coupling.layout import Layout
 from hil.errors import RunAborted
+from hil.linear.accuracy import InaccurateError, Matrices, require_accuracy
 from hil.linear.arrays import Array
 from hil.linear.dynamics import LinearDynamics
 from hil.linear.models import hold
@@ -32,6 +33,21 @@ class LinearFlow(Flow):
         self._y0 = np.concatenate([each.y0 for each in copies])
         self._u0 = np.array([plants[plant].u0[place] for (plant, place), _, _ in layout.channels])
         self._known: dict[tuple[bytes, float], tuple[Array, Array]] = {}
+
+    def is_accurate(self, weights: Sequence[float]) -> bool:
+        """Try the joint model against rounding, as each plant's was. ``weights`` are the links'."""
+        channels, order = self._layout.channels, len(self._a)
+        gains = [weights[link] for channel in channels for link, _ in channel.terms]
+        step, outputs = (self._matrix(gains, seconds)[0] for seconds in (self._layout.period, 0.0))
+        driven = [order + n for n, channel in enumerate(channels) if not channel.terms]
+        a, c, x0 = step[:, :order], outputs[:, :order], self.state
+        b = np.column_stack([step[:, driven], a @ x0 - x0])
+        d = np.column_stack([outputs[:, driven], c @ x0])
+        try:
+            require_accuracy(Matrices(a, b, c, d), at_once=False)
+        except InaccurateError:
+            return False
+        return True
 
     def _outputs(self, segment: Segment) -> Array:
         return self._product(segment, 0.0) + self._y0[: self._history.output_spans[-1].stop]

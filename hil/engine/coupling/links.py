@@ -18,6 +18,7 @@ class HeldFeed(NamedTuple):
 
     feed: Feed
     reason: str
+    is_in_loop: bool = False
     is_algebraic: bool = False
 
 
@@ -57,8 +58,9 @@ def sort_feeds(routes: Routes) -> tuple[list[Feed], list[HeldFeed]]:
         is_discrete = _is_discrete(feed.upstream) or _is_discrete(feed.plant)
         if is_discrete or any(wire.hold for wire in (*feed.route.wires, *feed.entry.wires)):
             continue
-        if reason := _obstacle(feed, downstream):
-            held.append(HeldFeed(feed, reason))
+        is_in_loop = feed.upstream.name in _reached(feed.plant.name, downstream)
+        if reason := _obstacle(feed, is_in_loop):
+            held.append(HeldFeed(feed, reason, is_in_loop))
         else:
             followed.append(feed)
     algebraic = list(_in_algebraic_loops(followed))
@@ -81,15 +83,17 @@ def _is_discrete(plant: Part) -> bool:
     return isinstance(plant.block, ModelledPlant) and plant.block.dynamics() is None
 
 
-def _obstacle(feed: Feed, downstream: Graph) -> str:
+def _obstacle(feed: Feed, is_in_loop: bool) -> str:
     if feed.through:
         return f"it goes through {feed.through}, which is stepped by its own code"
     # Such a sum may well be a sampled controller, and would be round the one combined model.
-    if feed.route is not feed.entry and feed.upstream.name in _reached(feed.plant.name, downstream):
+    if feed.route is not feed.entry and is_in_loop:
         return f"it goes through {feed.entry.source}, a sum that closes a loop"
     for plant in (feed.upstream, feed.plant):
         if not _follows_its_equations(plant.block):
             return f"{plant.name} is stepped by its own code"
+        if plant.block.has_moved():
+            return f"{plant.name} was moved on before the run"
     stride = feed.plant.stride
     if feed.upstream.stride != stride:
         return "the two have different periods"

@@ -23,6 +23,8 @@ class NonlinearFlow(Flow):
         super().__init__(layout, history)
         nonlinear = [plant for plant in layout.plants if isinstance(plant, NonlinearDynamics)]
         self._integrator = Integrator.strictest([p.integrator or Integrator() for p in nonlinear])
+        if any(plant.x0.size for plant in layout.plants if plant not in nonlinear):
+            self._integrator.method = None  # It was chosen for one model, and a lag may be stiff.
         self._integrator.emit = self._emit = emit
         self._order = _upstream_first(layout)
         self._resting = [y for copy in layout.copies for y in layout.plants[copy.plant].y0.tolist()]

@@ -24,7 +24,7 @@ class Audit:
         self._system, self._ticks = system, 0
         self._extents = Extents(len(system.signals.values))
         self._missing = MissingValues(system.rig, system.signals, system.routes)
-        self._approaches = setpoints.approaches(system.rig, system.signals)
+        self._approaches = setpoints.approaches(system.rig, system.signals, system.routes)
 
     def take(self, rows: bytes, tick: int) -> None:
         """Look at the signal table of ``tick`` and of those that follow, if they are new."""
@@ -39,9 +39,12 @@ class Audit:
 
     def doubts(self) -> list[Doubt]:
         """Return the doubts so far, the grave ones first."""
-        is_strict = self._system.rig.settings.strict
+        settings = self._system.rig.settings
         doubts = sorted(dict.fromkeys(self._found()), key=lambda doubt: not doubt.fails)
-        return [replace(doubt, fails=doubt.fails or is_strict) for doubt in doubts]
+        return [
+            replace(d, fails=d.fails or (settings.strict and not settings.accepts(d)))
+            for d in doubts
+        ]
 
     def _found(self) -> Iterator[Doubt]:
         system, rig = self._system, self._system.rig
@@ -56,6 +59,7 @@ class Audit:
             yield from idle.events(rig)
             yield from (idlers := list(idle.controllers(system, self._extents)))
             yield from weak_checks.doubts(system, self._extents)
-            if not (missing or idlers or any(map(setpoints.is_excuse, rig.faults))):
+            is_excused = any(setpoints.is_excuse(fault, system.routes) for fault in rig.faults)
+            if not (missing or idlers or is_excused):
                 for approach in self._approaches:
-                    yield from approach.doubts(rig)
+                    yield from approach.doubts(rig, self._extents)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from hil.engine.coupling.links import HeldFeed
@@ -13,14 +13,17 @@ from hil.recording.result import Doubt
 if TYPE_CHECKING:
     from hil.engine.system import System
 
-_FASTEST_PACE = 0.02  # A held signal is half a tick late, so it is then 1% of its range out.
-_LARGEST_ERROR = 1e-3  # of an output's range
+_LARGEST_HELD_ERROR, _LARGEST_ERROR = 1e-2, 1e-3  # of an output's range
 
 
 def held_wires(system: System, extents: Extents) -> Iterator[Doubt]:
-    for feed, reason, is_algebraic in [*system.held_feeds, *_held_by_faults(system)]:
-        error = _pace(feed, system, extents) / 2
-        if is_algebraic or error > _FASTEST_PACE / 2:
+    for feed, reason, is_in_loop, is_algebraic in [*system.held_feeds, *_held_by_faults(system)]:
+        # A held signal is half a tick late. In a loop that takes away damping, by an amount that
+        # adds up over the run: for an oscillator of frequency ω it is ω² T t / 2.
+        error = _least(extents.pace, feed, system) / 2
+        if is_in_loop:
+            error = max(error, min(4 * _least(extents.activity, feed, system), 1.0))
+        if is_algebraic or error > _LARGEST_HELD_ERROR:
             effect = f"That delay may put {feed.plant.name} out by {error:.0%} of its range"
             cure = "Shorten the period, or make them one model"
             if is_algebraic:
@@ -54,15 +57,15 @@ def _held_by_faults(system: System) -> Iterator[HeldFeed]:
     for feed in system.followed_feeds:
         ports = [passage.port for passage in feed.route.passages]
         for fault in system.rig.faults:
-            if fault.signal in ports and fault.acted_at is not None and not fault.is_linear:
+            if fault.signal in ports and fault.has_sample and not fault.is_linear:
                 yield HeldFeed(feed, f"the fault '{fault.name}' works sample by sample")
                 break
 
 
-def _pace(feed: Feed, system: System, extents: Extents) -> float:
+def _least(measure: Callable[[int], float], feed: Feed, system: System) -> float:
     """The hold matters only if both the signal and the plant that it feeds move far in a period."""
     slots, plant, upstream = system.signals.slots, feed.plant, feed.upstream
     stride = max(plant.stride, upstream.stride)
-    sent = extents.pace(slots[feed.route.source]) * stride / upstream.stride
-    answers = [extents.pace(slots[name]) for name in plant.signals(plant.block.outputs)]
+    sent = measure(slots[feed.route.source]) * stride / upstream.stride
+    answers = [measure(slots[name]) for name in plant.signals(plant.block.outputs)]
     return min(sent, max(answers, default=0.0) * stride / plant.stride, 1.0)

@@ -32,8 +32,13 @@ def checks(rig: Rig, routes: Routes) -> Iterator[Doubt]:
     biased, every = _by_port(f for f in rig.faults if f.can_hide_errors), _by_port(rig.faults)
     if not every:
         return
-    commands = {name for part in rig.parts for name in part.signals(part.commands)}
-    commands |= {r.source for part in rig.plants for r in routes.into(part).values()}
+    # Unless a controller lists its commands, an output after the first may be one such as `error`.
+    commands = {name for part in rig.parts for name in part.signals(part.commands[:1])}
+    for part in rig.parts:
+        if part.section == "plants":
+            commands |= {route.source for route in routes.into(part).values()}
+        elif part.commands and hasattr(part.block, "commands"):
+            commands.update(part.signals(part.commands))
     # A command or an alarm is meant to answer to the readings, and a check on one asks how it did.
     derived = {
         name
@@ -45,23 +50,28 @@ def checks(rig: Rig, routes: Routes) -> Iterator[Doubt]:
         faults = every if isinstance(check, Response) else biased
         starts = [routes.of(name) for name in check.judged if view_of(name) != ".seen"]
         if not any(_is_truth(route, routes, every) for route in starts):
-            yield from _misled(check, list(routes.behind(starts, derived)), faults)
+            yield from _misled(check, list(routes.behind(starts, derived)), faults, rig)
 
 
-def _misled(check: Check, behind: list[Route], faults: Mapping[str, Fault]) -> Iterator[Doubt]:
+def _misled(
+    check: Check, behind: list[Route], faults: Mapping[str, Fault], rig: Rig
+) -> Iterator[Doubt]:
+    controllers = {part.name for part in rig.parts if part.section == "controllers"}
     # Whoever takes both the reading and the truth is judging the one by the other.
     compared = {route.source for route in behind if not _faulted_ports(route, faults)}
     for route in behind:
         for port, reader in route.passages:
             is_stated = not reader and port == route.source
             if port in faults and not is_stated and route.source not in compared:
-                wire = f'wire {reader} to "{port}.true", ' if reader else ""
+                # A controller is what the fault is there to test, so it must go on getting it.
+                can_rewire = reader and reader.partition(".")[0] not in controllers
+                wire = f'wire {reader} to "{port}.true", or ' if can_rewire else ""
                 yield Doubt(
                     "faulted-check",
                     check.name,
                     f"The check '{check.name}' judges {check.signal}, which comes from {port} as "
                     f"the fault '{faults[port].name}' leaves it",
-                    f"To judge the true value, {wire}or check {route.source} itself. "
+                    f"To judge the true value, {wire}check {route.source} itself. "
                     f'If the reading is meant, check "{check.signal.removesuffix(".true")}.seen".',
                     faults[port].acted_at,
                 )

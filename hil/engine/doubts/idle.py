@@ -38,8 +38,8 @@ def _why_idle(fault: Fault, rig: Rig, is_read: bool) -> tuple[str, str] | None:
         cause = f"never acted: it left every sample of {fault.signal} as it was"
         return cause, "Make it larger or likelier, or have the signal move while it lasts."
     if rig.signal_checks and not is_read:
-        cause = f"reached nothing: no block or check reads {fault.signal} as the fault leaves it"
-        return cause, f'Wire a block to it, or check "{fault.signal}.seen".'
+        cause = f"reached nothing: no check, chart or controller depends on {fault.signal}.seen"
+        return cause, f'Look for a wire that passes it by, or check "{fault.signal}.seen".'
     ends = [min(first_tick(check.until, period), ticks) for check in rig.signal_checks]
     if ends and first_tick(fault.acted_at, period) >= max(ends) - 1 > 0:
         cause = f"first acted at {fault.acted_at:g} s, too late for any check to see what it did"
@@ -76,8 +76,8 @@ def controllers(system: System, extents: Extents) -> Iterator[Doubt]:
     for part in parts:
         first = f"{part.name}.{part.commands[0]}"
         if read.isdisjoint(part.signals(part.block.outputs)):
-            cause = f"drives nothing: no block or check reads {first}"
-            remedy = f'Wire the input of a plant to "{first}", or remove the controller.'
+            cause = f"drives nothing: no check, chart or controller depends on {first}"
+            remedy = "Follow its wires to the plant, or remove the controller."
         elif are_still and extents.low[slots[f"{part.name}.manual"]]:
             cause, remedy = "was in manual for the whole run", "Put it in auto."
         elif are_still:
@@ -91,11 +91,13 @@ def controllers(system: System, extents: Extents) -> Iterator[Doubt]:
 
 
 def _readings(rig: Rig, routes: Routes) -> Iterator[Route]:
-    """Yield the route of everything that a block, a check, a trigger or a trip reads."""
-    for part in rig.parts:
-        yield from (routes.of(f"{name}.seen") for name in part.signals(part.block.inputs))
+    """Yield the routes behind each check, trigger, trip, controller, chart and device."""
     names = [name for check in rig.signal_checks for name in (check.signal, check.reference()[1])]
     names += [trip.signal for trip in rig.trips]
     for when in [*(event.when for event in rig.events), *(fault.when for fault in rig.faults)]:
         names += when.signals if when else ()
-    yield from (routes.of(name) for name in names if isinstance(name, str))
+    for part in rig.parts:
+        is_an_end = part.section == "controllers" or part.is_chart or not part.block.outputs
+        if is_an_end or part.equipment:
+            names += [f"{name}.seen" for name in part.signals(part.block.inputs)]
+    return routes.behind((routes.of(n) for n in names if isinstance(n, str)), routes.owners)

@@ -30,13 +30,12 @@ class Gaps:
     """Follows the gaps in ``signal``, a port of ``part``. ``open`` is the one that has not ended.
 
     ``slowest`` is the most ticks for which the block had its inputs before it recovered.
-    ``pauses`` says that it has stopped with its inputs present, and then gone on.
     """
 
     def __init__(self, part: Part, signal: str, slot: int, inputs: Sequence[int] = ()) -> None:
         self.part, self.signal, self.slot, self._inputs = part, signal, slot, list(inputs)
         self.open: Gap | None = None
-        self.longest, self.slowest, self.pauses = Gap(0, began_fed=False), 0, False
+        self.longest, self.slowest = Gap(0, began_fed=False), 0
 
     def take(self, present: NDArray[np.bool_], tick: int) -> None:
         """Add the ticks from ``tick`` on, given as a row for each slot."""
@@ -57,14 +56,11 @@ class Gaps:
     def _close(self) -> None:
         if gap := self.open:
             self.slowest = max(self.slowest, gap.fed)
-            self.pauses |= gap.began_fed and gap.start > 0
             self.open = None
 
     def stall(self) -> Gap | None:
         """Return the open gap, unless the block has been known to recover from the like."""
-        gap = self.open
-        is_usual = not gap or gap.fed <= 2 * self.slowest or (gap.began_fed and self.pauses)
-        return None if is_usual else gap
+        return self.open if self.open and self.open.fed > 2 * self.slowest else None
 
 
 class MissingValues:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hil.engine.faults import Dropout, Fault, Quantisation
-from hil.engine.rig import Part, Rig
+from hil.engine.doubts.extents import Extents
+from hil.engine.faults import Bias, Delay, Drift, Dropout, Fault, Quantisation
+from hil.engine.rig import Limits, Part, Rig
+from hil.engine.routes import Routes
 from hil.engine.signals import Signals
 from hil.linear.arrays import Array
 from hil.recording.result import Doubt
@@ -21,7 +23,7 @@ class Approach:
     """
 
     def __init__(self, part: Part, number: str, signals: Signals) -> None:
-        self._part = part
+        self._part, self._signals = part, signals
         self._names = part.signals([f"setpoint{number}", f"measurement{number}"])
         names = *(f"{name}.true" for name in self._names), f"{part.name}.manual"
         self._slots = [signals.slots[name] for name in names]
@@ -41,40 +43,59 @@ class Approach:
                 progress = (measurement - self._start) / way
             self._has_come = bool(manual.any() or (progress >= _LEAST_PROGRESS).any())
 
-    def doubts(self, rig: Rig) -> Iterator[Doubt]:
-        setpoint, start, ticks = self._setpoint, self._start, rig.settings.ticks
-        least = max(_LEAST_SHARE_OF_RUN * ticks, _LEAST_SAMPLES * self._part.stride)
-        is_far = abs(setpoint - start) > 0.05 * max(abs(setpoint), abs(start))
-        # A heading may have gone the other way round.
-        error = abs(setpoint - self._last)
-        is_round = any(math.isclose(error, turn, rel_tol=0.03) for turn in (360, math.tau))
-        if self._has_come or is_round or not is_far or ticks - self._since < least:
+    def doubts(self, rig: Rig, extents: Extents) -> Iterator[Doubt]:
+        least = max(_LEAST_SHARE_OF_RUN * rig.settings.ticks, _LEAST_SAMPLES * self._part.stride)
+        if self._has_come or rig.settings.ticks - self._since < least or self._is_excused(extents):
             return
         time = self._since * rig.settings.period
         yield Doubt(
             "unfollowed-setpoint",
             self._part.name,
-            f"{self._names[1]} never came a tenth of the way from {start:.4g} to its set point, "
-            f"which was {setpoint:.4g} from {time:g} s on",
-            "Check the controller's sign, gains and limits, and that it reaches the plant.",
+            f"{self._names[1]} never came a tenth of the way from {self._start:.4g} to its set "
+            f"point, which was {self._setpoint:.4g} from {time:g} s on",
+            "Check the controller's sign, gains and limits. If this is meant, add "
+            f'accept = ["unfollowed-setpoint: {self._part.name}"] under [run].',
             time,
         )
 
+    def _is_excused(self, extents: Extents) -> bool:
+        part, slots, values = self._part, self._signals.slots, self._signals.values
+        way, error = self._setpoint - self._start, self._setpoint - self._last
+        size = max(abs(self._setpoint), abs(self._start))
+        if not abs(way) > min(0.05 * size, max(extents.range(self._slots[1]), 1e-6 * size)):
+            return True  # It began all but there.
+        command = slots[f"{part.name}.{part.commands[0]}"]
+        limits = part.limits.get(part.commands[0], Limits())
+        is_flat_out = values[command] in (limits.low, limits.high)
+        reading = values[slots[f"{self._names[1]}.seen"]]
+        return (
+            extents.is_still(command)  # as a relief valve's is, below its setting
+            or (is_flat_out and error / way < 0.99)  # toward a set point that is out of reach
+            or (self._setpoint - reading) / way < 0.5  # by a sensor that is off
+            or any(math.isclose(abs(error), turn, rel_tol=0.03) for turn in (360, math.tau))
+        )
 
-def approaches(rig: Rig, signals: Signals) -> list[Approach]:
-    """Return one for each loop whose ports have the usual names."""
+
+def approaches(rig: Rig, signals: Signals, routes: Routes) -> list[Approach]:
+    """Return one for each loop whose ports have the usual names, and that drives a plant itself.
+
+    One whose command goes through other blocks may be an override, which need not be in charge.
+    """
+    driving = {route.source for plant in rig.plants for route in routes.into(plant).values()}
     return [
         Approach(part, number, signals)
         for part in rig.parts
-        if part.section == "controllers" and rig.plants and rig.signal_checks
+        if rig.signal_checks and driving.intersection(part.signals(part.commands))
         for port in part.inputs
         if port.startswith("setpoint")
         and f"measurement{(number := port.removeprefix('setpoint'))}" in part.inputs
     ]
 
 
-def is_excuse(fault: Fault) -> bool:
+def is_excuse(fault: Fault, routes: Routes) -> bool:
     """Whether a lasting fault may be meant to keep a loop from its set point."""
     if isinstance(fault, Dropout):
         return fault.active and fault.chance == 1
-    return fault.active and fault.can_hide_errors and not isinstance(fault, Quantisation)
+    is_slight = isinstance(fault, Bias | Drift) and fault.signal in routes.owners
+    is_slight |= isinstance(fault, Delay | Quantisation)
+    return fault.active and fault.can_hide_errors and not is_slight

@@ -125,3 +125,39 @@ def test_a_loop_with_no_lag_runs_a_tick_a_round_and_is_doubted():
     result = driven([0] * 80, plants)
     assert result["a.y"][-1] == pytest.approx(2)
     assert kinds(result) == [("held-wire", "a.u"), ("held-wire", "b.u")]
+
+
+def test_a_clipped_signal_stays_clipped_between_the_ticks():
+    plants = {"a": lag(0.3, "s.y"), "b": lag(0.1, "a.y")}
+    result = driven(
+        [1] * 8, plants, 0.5, faults=[{"type": "saturation", "signal": "b.u", "max": 0.2}]
+    )
+    assert result["b.y"].max() == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(("period", "is_doubted"), [(0.02, True), (0.0005, False)])
+def test_in_a_loop_the_cost_of_a_held_wire_adds_up(period, is_doubted):
+    spring = {"type": "sum", "gains": [1, -1], "inputs": {"u1": "s.y", "u2": "x.y"}}
+    plants = {"v": tf([1], [1, 0.02], "f.y"), "x": tf([1], [1, 0], "v.y")}
+    plants["whole"] = tf([1], [1, 0.02, 1], "s.y")
+    result = driven([1] * round(15 / period), plants, period, sources={"f": spring})
+    assert (error(result["x.y"], result["whole.y"]) > 0.01) == bool(result.doubts) == is_doubted
+
+
+def test_a_recycle_through_a_sum_is_doubted_but_a_sum_that_is_the_controller_is_not():
+    def doubts(feed, **tables):
+        total = {"type": "sum", "gains": [1, -0.5], "inputs": {"u1": feed, "u2": "p.y"}}
+        return kinds(driven(steps(30), {"p": lag(2, "f.y")}, sources={"f": total}, **tables))
+
+    assert doubts("c.y", controllers={"c": block(Gain, x="s.y")}) == [("held-wire", "p.u")]
+    assert not doubts("s.y")
+
+
+def test_a_plant_that_was_run_up_by_hand_starts_from_there():
+    from hil_plants.transfer_function import TransferFunction
+
+    warm = TransferFunction([1], [1, 1], period=1.0)
+    for _ in range(50):
+        warm.advance(1.0)
+    result = driven([1] * 5, {"a": block(warm, u="s.y"), "b": lag(1, "a.y")})
+    assert result["a.y"] == pytest.approx(1)

@@ -242,3 +242,23 @@ def test_a_restored_chain_goes_on_as_it_would_have():
 def test_a_chain_that_diverges_names_the_plant():
     with pytest.raises(hil.RunAborted, match=r"plants\.a .* diverged"):
         driven([1] * 400, {"a": tf([1], [1, -1], "s.y"), "b": lag(1, "a.y")})
+
+
+@pytest.mark.parametrize("gain", [control.tf([2], [1]), control.ss([], [], [], [[2]])])
+def test_a_python_control_gain_is_no_sampler(gain):
+    plants = {"a": lag(1, "s.y"), "g": {"type": gain, "inputs": {"u": "a.y"}}, "b": lag(2, "g.y")}
+    result = driven(steps(30), plants | {"whole": tf([2], [2, 3, 1], "s.y")})
+    assert error(result["b.y"], result["whole.y"]) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (([1], [100, 1]), ([1, 0, 0], [1e-8, 2e-4, 1])),
+        (([1], [1e4, 1]), ([1, 0, 0], [1e-12, 2e-6, 1])),
+        (([1, -1], [1, 2, 1]), ([1], [1, -1])),
+    ],
+)
+def test_a_chain_that_rounding_spoils_is_doubted(first, second):
+    (doubt,) = driven([1] * 30, {"a": tf(*first, "s.y"), "b": tf(*second, "a.y")}, 0.1).doubts
+    assert "rounding" in doubt.message

@@ -77,3 +77,17 @@ def test_a_fault_that_reaches_a_plant_through_a_sum_names_the_wire_to_mend():
 
 def test_an_actuators_fault_is_meant_to_reach_its_plant():
     assert not tank("flow.y", signal="level.u").doubts
+
+
+def test_an_error_that_a_controller_reports_is_no_command_and_it_is_not_to_be_rewired():
+    class Reporting:
+        inputs, outputs = ("setpoint", "y"), ("u", "error")
+
+        def step(self, setpoint, y):
+            return setpoint - y, setpoint - y
+
+    checks = [{"name": "e", "type": "bounds", "signal": "c.error", "max": 2}]
+    controllers = {"c": block(Reporting, setpoint=1, y="p.y")}
+    (doubt,) = hil.run(pid_loop(controllers=controllers, faults=[DRIFT], checks=checks)).doubts
+    assert doubt.kind == "faulted-check"
+    assert ".true" not in doubt.remedy

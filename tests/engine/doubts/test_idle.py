@@ -70,3 +70,12 @@ def test_a_second_loop_may_rest_while_the_first_is_tested():
     contents["plants"]["q"] = lag(1, "d.u")
     contents["controllers"]["d"] = block(Proportional, setpoint=0, y="q.y")
     assert not hil.run(contents).doubts
+
+
+@pytest.mark.parametrize(
+    ("feed", "idle"), [("c.u", ["idle-fault"]), (1, ["idle-fault", "idle-controller"])]
+)
+def test_what_reaches_only_a_block_that_nothing_reads_is_doubted(feed, idle):
+    plants = {"valve": lag(1, "c.u"), "p": lag(5, feed)}
+    result = hil.run(pid_loop(plants=plants, faults=[STUCK | {"signal": "valve.u", "at": 9}]))
+    assert [kind for kind, _ in kinds(result)] == idle

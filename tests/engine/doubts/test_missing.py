@@ -9,7 +9,7 @@ from simple_pid import PID
 import hil
 from hil.engine.doubts.missing import Gaps
 from support.couplings import kinds, pid_loop
-from support.rigs import Gain, Proportional, block, rig
+from support.rigs import Gain, Play, Proportional, block, rig
 
 
 class SimplePi:
@@ -151,3 +151,25 @@ def test_gaps_do_not_depend_on_where_the_batches_end(rows, batch):
     assert (pieces.longest, pieces.stall()) == (whole.longest, whole.stall())
     text = "".join(" " if there else "x" for there in present[0])
     assert whole.longest.ticks == max(map(len, text.split()), default=0)
+
+
+def test_one_earlier_gap_does_not_excuse_a_death():
+    commands = Play([1.0] * 50 + [math.nan] + [1.0] * 1100 + [math.nan] * 49)
+    commands.outputs = ("u",)
+    assert not hil.run(with_dropouts(commands)).passed
+
+
+@pytest.mark.parametrize(
+    ("accept", "passes"),
+    [(["held-input"], True), (["held-input: p.u"], True), (["held-input: q.u", "block"], False)],
+)
+def test_a_doubt_that_is_accepted_is_still_shown_but_does_not_fail(accept, passes):
+    overrides = {"run.strict": True, "run.accept": accept}
+    result = hil.run(with_dropouts(PLAIN, dropout(60, 90)), set=overrides)
+    assert (result.passed, kinds(result)) == (passes, [("held-input", "p.u")])
+
+
+@pytest.mark.parametrize("kind", ["dead-controller", "held_input"])
+def test_a_death_or_a_misspelt_kind_cannot_be_accepted(kind):
+    with pytest.raises(hil.InputError, match=f"accept cannot hold '{kind}'"):
+        hil.run(pid_loop(), set={"run.accept": [kind]})

@@ -76,3 +76,28 @@ def test_a_loop_that_keeps_within_bounds_by_ignoring_its_set_point_is_doubted(ov
 def test_a_weak_proportional_loop_and_one_with_a_stuck_valve_are_not():
     assert not hil.run(pid_loop(), set={"c.kp": 0.2, "c.ki": 0}).doubts
     assert not hil.run(pid_loop(faults=[{"type": "stuck", "signal": "p.u", "value": 0}])).doubts
+
+
+def test_nor_is_a_set_point_out_of_reach_or_a_relief_valve_that_stays_shut():
+    assert not hil.run(
+        pid_loop(events=[{"at": 30, "set": {"c.setpoint": 50}}]), set={"c.limits": [0, 2]}
+    ).doubts
+    contents = pid_loop()
+    relief = {"kp": -1, "limits": [0, 1], "inputs": {"setpoint": 20, "measurement": "p.y"}}
+    contents["controllers"]["relief"] = {"type": "pid", **relief}
+    model = {"a": [[-0.2]], "b": [[0.2, -1]], "c": [[1]], "continuous": True}
+    contents["plants"]["p"] = {
+        "type": "state-space",
+        **model,
+        "inputs": {"u1": "c.u", "u2": "relief.u"},
+    }
+    assert not hil.run(contents).doubts
+
+
+@pytest.mark.parametrize("zero", [0, 273])
+def test_a_deaf_plant_is_doubted_in_any_unit_and_a_slight_bias_is_no_excuse(zero):
+    plants = {"p": lag(5, "c.u", 1e-9, y0=zero + 20)}
+    faults = [{"type": "bias", "signal": "p.y", "offset": 0.01}]
+    overrides = {"c.setpoint": zero + 30, "checks.1.max": 400}
+    result = hil.run(pid_loop(plants=plants, faults=faults), set=overrides)
+    assert kinds(result) == [("unfollowed-setpoint", "c")]
