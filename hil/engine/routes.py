@@ -127,23 +127,22 @@ class Routes:
     def between_plants(self) -> Iterator[Feed]:
         """Yield each way in which one simulated plant feeds another with no controller between.
 
-        A plant that feeds itself through sums or filters is taken to be controlled by them.
+        A plant that feeds itself through sums or filters is taken to be controlled by them, unless
+        a controller's output goes the same way.
         """
         filtered = {n for n, part in self.owners.items() if part.section in ("sources", "filters")}
         for plant in filter(_is_simulated_plant, self._parts):
             for name, entry in self.into(plant).items():
+                ends = (self.owners.get(end.source) for end in self.behind([entry], filtered))
+                is_commanded = any(end and end.section == "controllers" for end in ends)
                 for term in self._followed(entry, partial(self._instant_legs, plant.stride)):
                     for route in self.behind([term], filtered):
                         owner = self.owners.get(route.source)
-                        is_own = owner is plant and route is not entry
+                        is_own = owner is plant and route is not entry and not is_commanded
                         if owner and _is_simulated_plant(owner) and not is_own:
-                            is_added = route is term and math.isfinite(route.weight)
-                            through = "" if is_added else self._between(entry, term)
+                            through = "" if route is term else term.source
+                            through = "a formula" if math.isnan(term.weight) else through
                             yield Feed(plant, name, owner, route, entry, through)
-
-    def _between(self, entry: Route, term: Route) -> str:
-        output = entry.source if math.isnan(term.weight) else term.source
-        return self.owners[output].name if output in self.owners else "an expression"
 
     def _followed(
         self, route: Route, legs: Callable[[Route], list[Route] | None]
