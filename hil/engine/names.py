@@ -51,8 +51,10 @@ class SignalNames:
 
     def _plainer(self, text: str, place: Place) -> RigError | None:
         """A misspelt name needs no word about expressions."""
-        odd = [name for name in self._odd() if name not in text] if len(text) < 200 else []
-        return self.unknown(text, place) if difflib.get_close_matches(text, odd, 1, 0.85) else None
+        is_one_name = re.fullmatch(r"[\w -]+(\.\w+)+", text)
+        odd = [name for name in self._odd() if is_one_name or name not in text]
+        is_near = len(text) < 200 and difflib.get_close_matches(text, odd, 1, 0.85)
+        return self.unknown(text, place) if is_near else None
 
     def unknown(self, name: str, place: Place) -> RigError:
         """Say that there is no such signal, and offer the nearest."""

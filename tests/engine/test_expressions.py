@@ -9,6 +9,7 @@ import pytest
 
 import hil
 from support.couplings import driven, error, kinds, lag, pid_loop, steps, tf
+from support.program import call
 from support.reports import Page
 from support.rigs import Gain, Play, aborted, assert_same_run, block, played, rig
 
@@ -209,7 +210,7 @@ def test_a_recorded_expression_has_a_unit_a_panel_and_a_safe_heading(tmp_path):
     result = hil.run(pid_loop(checks=checks), set={"p.units": {"y": "m"}}, out="run", report=False)
     assert [result.unit(text) for text in texts] == ["m", "m", ""]
     assert Page(result, tmp_path).text.count("Failed at") == 3
-    hil.open_run("run").export("run.csv")
+    call("export", "run", "run.csv")
     with Path("run.csv").open(encoding="utf-8-sig") as file:
         assert not [name for name in next(csv.reader(file)) if name[0] in "=+-@"]
 

@@ -45,7 +45,8 @@ def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness |
     if len(check.judged) > 1 and _is_same(check.signal, check.judged[1], system):
         cause = f"compares {check.signal} with {check.judged[1]}, which is the same signal"
         return Weakness(cause, "Name the plant's output as its signal, and the aim as its target.")
-    if not owner and all(extents.is_still(slots[name]) for name in check.judged):
+    is_given = not any(r.source in system.routes.owners for r in system.routes.read_by(check.signal))
+    if is_given and all(extents.is_still(slots[name]) for name in check.judged):
         cause = f"judges {check.signal}, which is a constant that nothing changed"
         return Weakness(cause, "Name the output that should follow it.")
     if isinstance(check, Response) and check.was_always_met and owner and owner.is_chart:
