@@ -50,7 +50,8 @@ class NonlinearDynamics:
     """dx/dt = rates(t, x, u) and y = outputs(t, x, u), from ``x0``, where ``u0`` gives ``y0``.
 
     The functions keep the parameters that the plant had when it was asked for them.
-    ``feedthrough`` is as far as is known at the start.
+    ``feedthrough`` is as far as is known at the start. The functions take each input after its
+    dead time, which ``delays`` gives in seconds if there is any.
     """
 
     rates: Callable[[float, Array, Sequence[float]], ArrayLike]
@@ -60,10 +61,11 @@ class NonlinearDynamics:
     y0: Array
     feedthrough: NDArray[np.bool_]
     integrator: Integrator | None = None
+    delays: Sequence[float] = ()
 
     @property
     def channels(self) -> list[tuple[int, float]]:
-        return [(index, 0.0) for index in range(len(self.u0))]
+        return list(enumerate(self.delays or [0.0] * len(self.u0)))
 
 
 Dynamics = LinearDynamics | NonlinearDynamics

@@ -13,10 +13,19 @@ from numpy.typing import ArrayLike
 
 from hil.blocks import Emit, ignore
 from hil.errors import RunAborted, suggest
-from hil.linear.arrays import Array
+from hil.linear.arrays import Array, one_each
 from hil.linear.integration.pulses import SAMPLES, TimeUse, rounding, scan
 from hil.linear.integration.scale import ATOL, RTOL, Scale
-from hil.linear.integration.smooth import METHODS, Model, Problem, Rates, Reached, is_smooth, solve
+from hil.linear.integration.smooth import (
+    METHODS,
+    Model,
+    Problem,
+    Rates,
+    Reached,
+    UndefinedRateError,
+    is_smooth,
+    solve,
+)
 from hil.linear.integration.switching import Failure, SwitchingSolver
 
 MOST_STEPS = 200_000
@@ -78,6 +87,16 @@ class Integrator:
             max_step=min((each.max_step for each in integrators if each.max_step), default=None),
             emit=integrators[0].emit,
         )
+
+    def prepare(self, period: float, order: int) -> None:
+        """Refuse settings that do not suit ticks of ``period``, or a model of ``order`` states."""
+        if self.max_step and period > MOST_STEPS * self.max_step:
+            raise ValueError(
+                f"max_step must be at least {period / MOST_STEPS:g} s, since a period is limited "
+                f"to {MOST_STEPS:,} steps. Lengthen it, or shorten the period"
+            )
+        if self.atol is not None:
+            self.atol = one_each("atol", self.atol, order, "state")
 
     def advance(self, rates: Rates, state: ArrayLike, start: float, end: float) -> Array:
         """Return the state at ``end``. ``rates`` is also called at trial times and states."""
@@ -246,6 +265,8 @@ def _explained(problem: Problem, solver: SwitchingSolver, failure: Failure) -> E
             "it switches or swings too fast to follow. Loosen rtol and atol, try another method, "
             "or shorten the period"
         )
+    elif isinstance(error, UndefinedRateError):
+        cause = str(error)
     elif error:
         return error
     else:

@@ -202,5 +202,7 @@ class _Time:
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
     __pow__, __abs__, __bool__ = _opaque(operator.pow), _opaque(abs), _opaque(bool)
+    __rtruediv__, __rmod__ = _opaque(float.__rtruediv__), _opaque(float.__rmod__)
+    __rfloordiv__, __round__ = _opaque(float.__rfloordiv__), _opaque(round)
     __eq__, __hash__ = _opaque(operator.eq), _opaque(hash)
     __repr__, __format__ = _opaque(repr), _opaque(format)

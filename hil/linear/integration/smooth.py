@@ -16,6 +16,10 @@ Rates = Callable[[float, Array], ArrayLike]
 METHODS = ("LSODA", "Radau", "BDF", "RK45", "RK23", "DOP853")
 
 
+class UndefinedRateError(ArithmeticError):
+    """Rates may raise this in place of giving NaN, to say in the user's words which one it is."""
+
+
 class Model:
     """``rates``, which give NaN where they are undefined, as at a trial below an empty tank.
 
