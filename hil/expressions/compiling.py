@@ -18,12 +18,16 @@ _CALLED_AS = {kind: f"f{number}" for number, kind in enumerate(_CALLED)}
 
 
 def compiled(
-    arguments: Sequence[str], result: Node | Sequence[Node], steps: Mapping[str, Node] | None = None
+    arguments: Sequence[str],
+    result: Node | Sequence[Node],
+    steps: Mapping[str, Node] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Callable[..., Any]:
     """Return a function of ``arguments``, which are floats, to one value or a tuple of them.
 
     ``steps`` are named values that are worked out first, in their order. The function never
-    raises: 1/0 is infinite and sqrt(−1) is missing, as in IEEE 754.
+    raises: 1/0 is infinite and sqrt(−1) is missing, as in IEEE 754. ``functions`` are called in
+    place of the language's own of those names, and must give the same values.
     """
     steps = steps or {}
     variables = {name: f"v{number}" for number, name in enumerate([*arguments, *steps])}
@@ -40,7 +44,8 @@ def compiled(
 
     total = define(f"def f({given}): {body(True)}", is_total=True)
     quick = f"def f({given}):\n try: {body(False)}\n except Undefined: return total({given})"
-    return define(quick, total=total)
+    own = {_CALLED_AS[kind]: function for kind, function in (functions or {}).items()}
+    return define(quick, False, total=total, **own)
 
 
 def source(node: Node, variables: Mapping[str, str], is_total: bool = False) -> str:
@@ -68,11 +73,12 @@ def source(node: Node, variables: Mapping[str, str], is_total: bool = False) -> 
 
 def define(code: str, is_total: bool = False, **more: Any) -> Callable[..., Any]:
     """Return the function ``f`` that ``code`` defines from pieces of `source`."""
-    names: dict[str, Any] = {"nan": math.nan, "inf": math.inf, "__builtins__": {}, **more}
+    names: dict[str, Any] = {"nan": math.nan, "inf": math.inf, "__builtins__": {}}
     names["Undefined"] = (ArithmeticError, ValueError)
     for kind, function in _CALLED.items():
         is_careful = is_total and function.total
         names[_CALLED_AS[kind]] = _quietly(function.total) if is_careful else function.quick
+    names |= more
     exec(compile(code, "<expression>", "exec"), names)
     defined: Callable[..., Any] = names["f"]
     return defined

@@ -4,7 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from hil_plants.equations.quick import Floats
+from hil_plants.equations.system import Floats
 
 
 class DeadTime:

@@ -10,9 +10,10 @@ from hil.expressions.compiling import compiled
 from hil.linear.arrays import Array
 from hil.linear.dynamics import NonlinearDynamics
 from hil.linear.integration import Integrator, UndefinedRateError
+from hil.linear.integration.pulses import FOLLOWING_TIME
 from hil_plants.equations.dead_time import DeadTime
-from hil_plants.equations.quick import Floats, QuickSolver
-from hil_plants.equations.system import TIME, System
+from hil_plants.equations.quick import QuickSolver
+from hil_plants.equations.system import TIME, Floats, System
 
 
 class Motion:
@@ -31,8 +32,8 @@ class Motion:
         self.delays = tuple((ticks + fraction) * period for ticks, fraction in delays)
         confined = system.confined()
         arguments = [TIME, *confined.start, *system.inputs, *system.parameters]
-        ports = list(system.ports.values())
-        self._rates = compiled(arguments, confined.rates, confined.steps_for(confined.rates))
+        ports, steps = list(system.ports.values()), confined.steps_for(confined.rates)
+        self._rates = compiled(arguments, confined.rates, steps, FOLLOWING_TIME)
         self._outputs = compiled(arguments, ports, confined.steps_for(ports))
         self._shows_only_states = not system.outputs
         read = (system.names_behind([port]) for port in ports)

@@ -14,9 +14,8 @@ from hil.linear.integration import Integrator
 from hil.linear.models import LinearModel, _split_delays
 from hil_plants.equations.linearising import linearised
 from hil_plants.equations.motion import Motion
-from hil_plants.equations.quick import Floats
 from hil_plants.equations.reading import constant, read_system
-from hil_plants.equations.system import System
+from hil_plants.equations.system import Floats, System
 
 Each = float | Sequence[float] | Mapping[str, float]
 

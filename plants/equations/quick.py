@@ -8,11 +8,9 @@ from hil.linear.integration import Integrator
 from hil.linear.integration.scale import ATOL, RTOL
 from hil_plants.equations.runge_kutta import written_step
 from hil_plants.equations.switches import sides
-from hil_plants.equations.system import System
+from hil_plants.equations.system import Floats, System
 
-Floats = tuple[float, ...]
-
-_MOST_STEPS = 300  # in a stretch, which is enough to find a switch and cross it
+_MOST_STEPS, _MOST_STEPS_WITH_SWITCHES = 100, 1000  # in a stretch; one switch takes about 80
 _SHORTEST, _ACROSS_A_SWITCH = 1e-15, 1e-6  # steps, as shares of a stretch
 _LONGEST_REST = 63  # stretches
 
@@ -25,7 +23,8 @@ class QuickSolver:
 
     def __init__(self, system: System, integrator: Integrator) -> None:
         # Its estimate of error is that of a method one order lower.
-        self._step, self._fold = written_step(system, integrator.rtol or 10 * RTOL)
+        self._rtol = integrator.rtol or 10 * RTOL
+        self._step, self._fold = written_step(system, self._rtol)
         arguments = [*system.start, *system.inputs, *system.parameters]
         steps = system.steps_for(system.rates)
         found = sides([*steps.values(), *system.rates])
@@ -67,28 +66,32 @@ class QuickSolver:
         return None
 
     def _in_steps(self, state: Floats, inputs: Floats, span: float) -> Floats | None:
-        take, constants, atol, may_switch = self._step, self._constants, self._atol, self._sides
+        take, constants, may_switch = self._step, self._constants, self._sides
         left, length, growth = span, self._length, 5.0
-        for _ in range(_MOST_STEPS):
-            step = left / math.ceil(left / length)
-            error, reached = take(step, state, inputs, constants, atol)
+        for _ in range(_MOST_STEPS_WITH_SWITCHES if may_switch else _MOST_STEPS):
+            step = left / (math.ceil(left / length) or 1)
+            error, reached = take(step, state, inputs, constants, self._atol)
+            if may_switch and error < math.inf and self._has_switched(state, reached, inputs):
+                if step > _ACROSS_A_SWITCH * span:
+                    length, growth = step / 2, 1.0
+                    continue
+                # A state that the switch sets off from 0 has no size yet, but it has a rate.
+                self._follow(
+                    [(new - x) * span / step for x, new in zip(state, reached, strict=True)]
+                )
+                if step < self._rtol * span:  # The jump is placed as well as it need be.
+                    error = 0.0
             factor = 0.9 / (error + 1e-9) ** 0.25
-            if not error <= 1.0:
-                length, growth = step * (factor if factor > 0.2 else 0.2), 1.0
-            elif (
-                may_switch
-                and step > _ACROSS_A_SWITCH * span
-                and self._has_switched(state, reached, inputs)
-            ):
-                length, growth = step / 2, 1.0
-            else:
+            if error <= 1.0:
                 length, growth = step * (factor if factor < growth else growth), 5.0
                 state, left = reached, left - step
                 if not left:
                     self._length = length
                     return state
-            if length < _SHORTEST * span:
-                break
+            else:
+                length, growth = step * (factor if factor > 0.2 else 0.2), 1.0
+                if length < _SHORTEST * span:
+                    break
         return None
 
     def _has_switched(self, before: Floats, after: Floats, inputs: Floats) -> bool:
@@ -96,7 +99,7 @@ class QuickSolver:
         given = (*inputs, *self._parameters)
         return bool(self._sides(*before, *given) != self._sides(*after, *given))
 
-    def _follow(self, state: Floats) -> None:
+    def _follow(self, state: Sequence[float]) -> None:
         """Let a small state's absolute tolerance grow with its size, up to the usual one."""
         if self._is_scaled:
             pairs = zip(self._atol, state, strict=True)

@@ -7,13 +7,15 @@ usual estimate from the step's end, this sees an error in a state that only inte
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from hil.expressions.compiling import compiled, define, source
 from hil.expressions.tree import Node
-from hil_plants.equations.system import System, variable
+from hil_plants.equations.system import Floats, System, variable
 
-# The defect is greatest here. The share is irrational, so no vibration keeps time with the stages.
+_Step = Callable[..., tuple[float, Floats]]
+
+# The share of a step at which the defect is taken. It is irrational, so that no vibration can keep
+# time with all the stages.
 _AT = (3 - math.sqrt(3)) / 6
 # The weights of k1, k2 + k3 and k4 in the interpolant, and in its slope.
 _CURVE = (
@@ -24,7 +26,7 @@ _CURVE = (
 _SLOPE = (1 - 3 * _AT + 2 * _AT**2, 2 * _AT - 2 * _AT**2, 2 * _AT**2 - _AT)
 
 
-def written_step(system: System, rtol: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def written_step(system: System, rtol: float) -> tuple[_Step, Callable[..., Floats]]:
     """Return ``step(seconds, state, inputs, constants, atol)`` and ``constants(*parameters)``.
 
     The step gives its error in tolerances, and the new state. The rates must not read the time.

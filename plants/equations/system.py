@@ -7,6 +7,8 @@ from typing import Any, Self
 
 from hil.expressions.tree import Node
 
+Floats = tuple[float, ...]
+
 TIME = "time"
 
 

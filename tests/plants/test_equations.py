@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hil
 from support.equations import typed
-from support.rigs import aborted, rig
+from support.rigs import Play, aborted, rig
 
 TANK = {
     "type": "equations",
@@ -18,8 +18,7 @@ TANK = {
     "u0": 0.5,
     "inputs": {"inflow": 0.5},
 }
-KALMAN = {"type": "kalman", "model": {"plant": "tank"}, "q": 1, "r": 1}
-WATCHED = {"filters": {"k": KALMAN | {"inputs": {"u": 0.5, "y": "tank.level"}}}}
+WATCHED = {"filters": {"s": {"type": lambda model: Play([0] * 5), "model": {"plant": "tank"}}}}
 
 
 def tank(ticks=5, tables=None, **keys):
@@ -73,7 +72,7 @@ def test_overrides_reach_parameters_and_inputs(change):
 
 
 def test_a_slip_in_an_override_does_not_pass_unremarked():
-    with pytest.raises(hil.InputError, match="no such key. Did you mean 'outlet'"):
+    with pytest.raises(hil.InputError, match=r"no such key\. Did you mean 'outlet'"):
         hil.run(tank(), set={"tank.outlt": 1})
     (doubt,) = hil.run(tank(), set={"tank.parameters.outlt": 1}).doubts
     assert "reads 'outlt', but one reads 'outlet'" in str(doubt)

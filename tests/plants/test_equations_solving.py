@@ -159,6 +159,8 @@ PULSES = {
     "0.43 < t % 1 < 0.432": 0.008,
     "(t > 2.43) - (t > 2.432)": 0.002,
     "floor(t - 0.43) - floor(t - 0.432)": 0.008,
+    "0.43 < fmod(t, 1) < 0.432": 0.008,
+    "round(t + 0.07) - round(t + 0.068)": 0.008,
     "1 / (1 + t) + (2.43 < t < 2.432)": math.log(5) + 0.002,
     "sin(120 * pi * t + 1) ** 2": 2,
 }
@@ -171,9 +173,16 @@ def test_a_pulse_between_ticks_is_not_missed(pulse, area, clock):
     assert free_run(5, outputs={"t": clock}, **keys)[-1, 1] == pytest.approx(area, abs=1e-6)
 
 
-def test_a_bell_shaped_pulse_in_time_is_not_missed():
-    x = free_run(5, states={"x": 0}, derivatives={"x": "exp(-((time - 2.43) / 0.001)**2)"})
-    assert x[-1, 0] == pytest.approx(0.001 * math.sqrt(math.pi), rel=1e-6)
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("exp(-((time - 2.43) / 0.001)**2)", 0.001 * math.sqrt(math.pi)),
+        ("sin(time) > cos(0.001)", 0.002),
+    ],
+)
+def test_nor_is_the_peak_of_a_smooth_function_of_time(pulse, area):
+    x = free_run(5, states={"x": 0}, derivatives={"x": pulse})
+    assert x[-1, 0] == pytest.approx(area, rel=1e-6)
 
 
 def test_an_overflow_within_a_finite_derivative_does_no_harm():

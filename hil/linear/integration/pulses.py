@@ -34,6 +34,14 @@ _PEAKS = {np.sin: math.pi / 2, np.cos: 0.0}
 _STEADY = (np.exp, np.tanh, np.sign, np.heaviside, np.absolute)  # on either side of 0
 
 
+# Those of `math` would turn the stand-in for t into a number, and lose the moments that they make.
+FOLLOWING_TIME: dict[str, Callable[..., Any]] = {
+    "sin": lambda x: math.sin(x) if type(x) is float else np.sin(x),
+    "cos": lambda x: math.cos(x) if type(x) is float else np.cos(x),
+    "fmod": lambda x, y: x % abs(y) if x > 0 else math.fmod(x, y),
+}
+
+
 class TimeUse:
     """What a model does with t in the stretch of ``problem``.
 
@@ -106,6 +114,14 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[_Time, Any], An
     return method
 
 
+def _whole(function: Callable[[float], int]) -> Callable[[_Time], int]:
+    def method(self: _Time) -> int:
+        self.repeats(1.0)
+        return function(self.value)
+
+    return method
+
+
 def _opaque(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda self, *others: function(float(self), *others)
 
@@ -165,9 +181,10 @@ class _Time:
         self.repeats(float(period))
         return self.value // period
 
-    def __int__(self) -> int:
-        self.repeats(1.0)
-        return int(self.value)
+    def __round__(self, digits: int | None = None) -> Any:
+        unit = 10.0 ** -(digits or 0)
+        self.repeats(unit, unit / 2)
+        return round(self.value, digits)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.array(float(self), dtype=dtype)
@@ -203,6 +220,8 @@ class _Time:
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
     __pow__, __abs__, __bool__ = _opaque(operator.pow), _opaque(abs), _opaque(bool)
     __rtruediv__, __rmod__ = _opaque(float.__rtruediv__), _opaque(float.__rmod__)
-    __rfloordiv__, __round__ = _opaque(float.__rfloordiv__), _opaque(round)
+    __rfloordiv__ = _opaque(float.__rfloordiv__)
+    __int__ = __trunc__ = _whole(int)
+    __floor__, __ceil__ = _whole(math.floor), _whole(math.ceil)
     __eq__, __hash__ = _opaque(operator.eq), _opaque(hash)
     __repr__, __format__ = _opaque(repr), _opaque(format)
