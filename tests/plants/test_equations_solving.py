@@ -72,6 +72,12 @@ def test_oscillators_in_any_units_agree_with_scipy(seed):
     assert_allclose(*random_oscillator(seed), rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("size", 10.0 ** np.arange(-9, 1))
+def test_the_general_solver_is_as_accurate_for_states_of_any_size(size):
+    keys = {"states": {"x": size, "v": 0}, "derivatives": {"x": "v", "v": "-x"}, "method": "LSODA"}
+    assert_allclose(free_run(20, **keys)[:, 0] / size, np.cos(np.arange(20)), rtol=0, atol=1e-7)
+
+
 def random_linear_pair(seed):
     """Return one linear plant as equations and as matrices, and inputs for it."""
     rng = np.random.default_rng(seed)

@@ -10,7 +10,7 @@ from hil.linear.integration.smooth import Model
 
 RTOL, ATOL = 1e-10, 1e-12
 
-_SMALL = 1e-6  # a state that has never been larger is not served by ATOL
+_SMALL = 1e-3  # a state that has never been larger is not served by ATOL
 
 
 class Scale:
