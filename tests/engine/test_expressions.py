@@ -210,7 +210,7 @@ def test_a_recorded_expression_has_a_unit_a_panel_and_a_safe_heading(tmp_path):
     result = hil.run(pid_loop(checks=checks), set={"p.units": {"y": "m"}}, out="run", report=False)
     assert [result.unit(text) for text in texts] == ["m", "m", ""]
     assert Page(result, tmp_path).text.count("Failed at") == 3
-    call("export", "run", "run.csv")
+    call("export", "run", "--to=run.csv")
     with Path("run.csv").open(encoding="utf-8-sig") as file:
         assert not [name for name in next(csv.reader(file)) if name[0] in "=+-@"]
 
