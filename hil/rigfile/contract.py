@@ -17,6 +17,12 @@ def check_members(block: Any, place: Place) -> None:
     """Refuse a block that stands in the wrong section, or does not list its ports."""
     if block is None:
         raise RigError((*place, "type"), "the function returned None. Return the block from it.")
+    if isinstance(block, int | float):
+        raise RigError(
+            (*place, "type"),
+            "the function returned a number, and no block. To make it a control law, wire an "
+            "argument that has no default in inputs.",
+        )
     _check_section(block, place)
     title, section, place = type(block).__name__, place[0], (*place, "type")
     for member in ("units", "units_like", "defaults"):

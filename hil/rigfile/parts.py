@@ -16,7 +16,8 @@ from hil.rigfile import limits
 from hil.rigfile.arguments import as_table, checked, construct, keys_of, refuse_unknown
 from hil.rigfile.contract import check_members, check_methods
 from hil.rigfile.document import Document
-from hil.rigfile.plugins import block_types, find_type
+from hil.rigfile.laws import LAW_KEYS, has_state, is_law, law_block
+from hil.rigfile.plugins import block_types, find_type, for_section
 from hil.rigfile.ports import command_limits, input_feeds, mentioned_ports, resting_values
 from hil.rigfile.references import References
 
@@ -112,9 +113,15 @@ class PartBuilder:
         """Build what ``type`` names, and list the overridden keys that turn out to be inputs."""
         kind, folder = ours["type"], self._document.folder
         if isinstance(kind, str):
-            kind = find_type(kind, folder, (*place, "type"))
+            kind = find_type(for_section(kind, str(place[0])), folder, (*place, "type"))
         if _is_control_system(kind):
             kind, given = _adapter(place), {**given, "system": kind}
+        placement = given["placement"]
+        may_be_law = placement.section != "plants"
+        if may_be_law and is_law(kind, placement.wired, table):
+            if has_state(kind):
+                self.already_built.append(str(place[1]))
+            return self._law(kind, ours, table, given, place)
         is_built = not isinstance(kind, type) and hasattr(kind, "outputs")
         if not is_built and not callable(kind):
             raise RigError((*place, "type"), f"{kind!r} is not a block, a class or a function.")
@@ -123,6 +130,8 @@ class PartBuilder:
         except (TypeError, ValueError):
             problem = f"the arguments of {kind!r} cannot be read. Wrap it in a function."
             raise RigError((*place, "type"), problem) from None
+        may_be_law &= not (is_built or hasattr(kind, "step"))
+        law_keys = {k: table.pop(k) for k in LAW_KEYS if may_be_law and _is_spare(k, table, keys)}
         overridden = [key for key in table if (*place, key) in self._document.overridden]
         if "**" in keys:  # It would take anything, so only its inputs are kept from it.
             overridden = [key for key in overridden if key in ours.get("inputs", ())]
@@ -140,10 +149,39 @@ class PartBuilder:
                 self.resource_holders[str(place[1])] = block
             if _is_control_system(block):
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})
+            elif may_be_law and callable(block) and not hasattr(block, "outputs"):
+                block, law_keys = self._law(block, ours, law_keys, given, place)[0], {}
         check_members(block, place)
         known = [*block.inputs, *(key for key in keys if key not in given), *reserved]
-        refuse_unknown(spare, known, place)
+        refuse_unknown(spare | law_keys, known, place)
         return block, list(spare)
+
+    def _law(
+        self,
+        law: Any,
+        ours: Mapping[str, Any],
+        table: dict[str, Any],
+        given: dict[str, Any],
+        place: Place,
+    ) -> tuple[Any, list[str]]:
+        wired, overridden = given["placement"].wired, self._document.overridden
+        constants = [key for key in table if key in wired and (*place, key) in overridden]
+        keys = {key: value for key, value in table.items() if key not in constants}
+        block = law_block(
+            law,
+            self._references.resolved(keys, law, place),
+            wired,
+            place,
+            given=given,
+            common={key: ours[key] for key in _CONTROLLER_KEYS if key in ours},
+            folder=self._document.folder,
+        )
+        check_members(block, place)
+        return block, constants
+
+
+def _is_spare(key: str, table: Container[str], keys: Container[str]) -> bool:
+    return key in table and key not in keys and "**" not in keys
 
 
 def _typed_table(entry: Any, place: Place) -> dict[str, Any]:

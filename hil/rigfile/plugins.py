@@ -32,6 +32,12 @@ def shipped_rigs(group: str = "hil.rigs") -> dict[str, Path]:
     return {file.stem: file for file in files if file.suffix == ".toml"}
 
 
+def for_section(name: str, section: str) -> str:
+    """Outside ``plants``, the name of a linear plant stands for its controller."""
+    is_stepped = section != "plants" and name in ("transfer-function", "state-space")
+    return f"{name}-controller" if is_stepped else name
+
+
 def find_type(name: str, folder: Path, place: Place) -> Any:
     """Return what ``pid``, ``mine.py:Mine`` or ``package.module:Mine`` stands for."""
     source, _, attribute = name.rpartition(":")
