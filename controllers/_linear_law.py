@@ -92,7 +92,7 @@ class LinearLaw(Law):
         self._load(model)
 
     def _load(self, model: DelayedModel) -> None:
-        self.model, self.state = model, np.zeros(len(model.a)) + model.x0
+        self.model, self.state = model, np.full(len(model.a), model.x0, float)
         self._step = np.block([[model.a, model.b], [model.c, model.d]])
         is_delayed = any(tap.ticks for tap in model.taps)
         self._queues = [(t.input, deque([0.0] * t.ticks)) for t in model.taps if is_delayed]

@@ -6,7 +6,7 @@ from hil.blocks import first_tick, require_finite, require_not_negative, require
 
 
 class Relay:
-    """It starts off, and rested. ``age`` is the number of samples for which it has been as it is."""
+    """It starts off, and rested. ``age`` counts the samples since it last switched."""
 
     def __init__(self, on: float, off: float, min_on: float, min_off: float, period: float) -> None:
         require_finite(on=on, off=off)

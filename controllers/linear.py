@@ -37,14 +37,14 @@ class _LinearController(Phased):
         model = sampled(chosen)
         by_hold = partial(sampled, "zoh") if chosen == "tustin" and not method else None
         self.inputs, self.outputs = numbered("u", model.input_count), numbered("y", len(model.c))
-        u0 = one_each("u0", offsets[0], len(self.inputs), "input")
-        y0 = one_each("y0", offsets[1], len(self.outputs), "output")
+        before = one_each("input_offset", offsets[0], len(self.inputs), "input")
+        after = one_each("output_offset", offsets[1], len(self.outputs), "output")
         self._law: LinearLaw
         if placement and placement.section == "controllers":
-            self._law = law = ProtectedLaw(model, u0, y0, by_hold, emit)
+            self._law = law = ProtectedLaw(model, before, after, by_hold, emit)
             self.track, self.take_over = law.track, law.take_over
         else:
-            self._law = LinearLaw(model, u0, y0, by_hold)
+            self._law = LinearLaw(model, before, after, by_hold)
 
     def step(self, *inputs: float) -> Outputs:
         return self._law.step(inputs)
@@ -56,7 +56,7 @@ class _LinearController(Phased):
 class TransferFunctionController(_LinearController):
     """What ``transfer-function`` is as a controller or filter.
 
-        y = y0 + numerator(s) / denominator(s) · exp(−delay s) (u − u0)
+        y = output_offset + numerator(s) / denominator(s) · exp(−delay s) (u − input_offset)
 
     The polynomials are in falling powers of s, or of z if ``continuous`` is false. This tick's
     output comes from this tick's input. ``method`` samples a continuous model: by default "tustin",
@@ -74,21 +74,22 @@ class TransferFunctionController(_LinearController):
         continuous: bool = True,
         method: _Sampling = None,
         delay: float = 0.0,
-        u0: float = 0.0,
-        y0: float = 0.0,
+        input_offset: float = 0.0,
+        output_offset: float = 0.0,
         period: float,
         placement: Placement | None = None,
         emit: Emit = ignore,
     ) -> None:
         sampled = partial(discretise_ratio, numerator, denominator)
-        super().__init__(sampled, continuous, method, delay, (u0, y0), period, placement, emit)
+        offsets = input_offset, output_offset
+        super().__init__(sampled, continuous, method, delay, offsets, period, placement, emit)
 
 
 class StateSpaceController(_LinearController):
     """What ``state-space`` is as a controller or filter.
 
-        x[k+1] or dx/dt = a x + b (u − u0)
-        y = c x + d (u − u0) + y0
+        x[k+1] or dx/dt = a x + b (u − input_offset)
+        y = c x + d (u − input_offset) + output_offset
 
     Each input is first held back by ``delay`` seconds. This tick's outputs come from this tick's
     inputs. ``method`` samples a continuous model: by default "tustin", or "zoh" where a cycle or a
@@ -109,8 +110,8 @@ class StateSpaceController(_LinearController):
         method: _Sampling = None,
         delay: _Numbers = 0.0,
         x0: _Numbers = 0.0,
-        u0: _Numbers = 0.0,
-        y0: _Numbers = 0.0,
+        input_offset: _Numbers = 0.0,
+        output_offset: _Numbers = 0.0,
         period: float,
         placement: Placement | None = None,
         emit: Emit = ignore,
@@ -118,7 +119,8 @@ class StateSpaceController(_LinearController):
         if isinstance(d, int | float) and d == 0:
             d = None
         sampled = partial(discretise, Matrices(*matrices(a, b, c, d)), x0=x0)
-        super().__init__(sampled, continuous, method, delay, (u0, y0), period, placement, emit)
+        offsets = input_offset, output_offset
+        super().__init__(sampled, continuous, method, delay, offsets, period, placement, emit)
 
 
 def _method(continuous: bool, method: _Sampling, delay: _Numbers, period: float) -> Method:

@@ -4,7 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from hil.blocks import Phase, Phased, Placement, require_finite, require_not_negative, wrapped
+from hil.blocks import (
+    Emit,
+    Phase,
+    Phased,
+    Placement,
+    ignore,
+    require_finite,
+    require_not_negative,
+    wrapped,
+)
 from hil_controllers._cascade import Cascade
 
 __all__ = ["Pid"]
@@ -37,6 +46,7 @@ class Pid:
     ports = "setpoint, measurement, feedforward, tracking → u, accepted"
     parameters: Sequence[str] = ("kp", "ki", "kd")
     units_like = {"setpoint": "measurement", "feedforward": "u"}
+    units_like |= {"accepted": "measurement", "tracking": "u"}
 
     def __init__(
         self,
@@ -57,6 +67,7 @@ class Pid:
         rate_limit: Any = None,
         period: float,
         placement: Placement | None = None,
+        emit: Emit = ignore,
     ) -> None:
         require_finite(kp=kp, ki=ki, kd=kd, u0=u0 or 0.0, if_missing=if_missing or 0.0)
         require_not_negative(derivative_weight=derivative_weight, tracking_time=tracking_time)
@@ -77,9 +88,8 @@ class Pid:
         self._cascade: Cascade | None = None
         if placement is None and (limits is not None or rate_limit is not None):
             raise ValueError("limits and rate_limit belong in the rig, which applies them")
-        if placement and ("tracking" in placement.wired or "accepted" in placement.mentioned):
-            self._cascade = Cascade(limits, rate_limit, tracking_time, period)
-            self._add_ports(placement)
+        if placement and self._add_ports(placement):
+            self._cascade = Cascade(limits, rate_limit, tracking_time, period, emit)
         if tracking_time and "tracking" not in self.inputs:
             raise ValueError("tracking_time needs the input tracking. Wire that, or leave this out")
 
@@ -100,14 +110,17 @@ class Pid:
         self.ki, self.kd = self.kp / self.ti, self.kp * self.td
         require_finite(ti=self.ki, td=self.kd)
 
-    def _add_ports(self, placement: Placement) -> None:
-        if "tracking" in placement.wired:
+    def _add_ports(self, placement: Placement) -> bool:
+        """Add those of a cascade that the rig names, unless a subclass has its own."""
+        named = {"tracking"} & set(placement.wired) | {"accepted"} & set(placement.mentioned)
+        named -= {*self.inputs, *self.outputs}
+        if "tracking" in named:
             if not self.ki:
                 raise ValueError("the input tracking acts on the integral, so give ki or ti")
             self.inputs = (*self.inputs, "tracking")
-        if "accepted" in placement.mentioned:
+        if "accepted" in named:
             self.commands, self.outputs = self.outputs, (*self.outputs, "accepted")
-        self.units_like = self.units_like | {"tracking": "u", "accepted": "measurement"}
+        return bool(named)
 
     # Outside the standard form, a subclass may use these two names as it likes.
     @property
@@ -131,7 +144,7 @@ class Pid:
         self._td = seconds
 
     def phases(self) -> Sequence[Phase]:
-        if "tracking" not in self.inputs:
+        if not self._cascade or "tracking" not in self.inputs:
             return [Phase(self.inputs, self.outputs, self.step)]
         return [
             Phase(self.inputs[:-1], self.outputs, self.step),

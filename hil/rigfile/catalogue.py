@@ -10,7 +10,7 @@ from hil.engine.faults import FAULTS
 from hil.files.saving import plain
 from hil.rigfile.arguments import GIVEN, REQUIRED, keys_of
 from hil.rigfile.document import read_document
-from hil.rigfile.plugins import block_types, shipped_rigs
+from hil.rigfile.plugins import block_types, for_section, shipped_rigs
 
 
 def catalogue() -> dict[str, list[dict[str, Any]]]:
@@ -54,6 +54,8 @@ def _describe_block(name: str) -> dict[str, Any]:
         problem = f"It cannot be loaded: {error}"
         return describe_type(name, lambda: None) | {"summary": problem, "description": problem}
     entry = describe_type(name, factory)
+    if (other := for_section(name, "controllers")) != name:
+        entry["description"] += f"\n\nAs a controller or filter, it has the keys of {other}."
     example = _example(factory) if not entry["required"] else factory
     entry["kind"] = "plant" if hasattr(example, "advance") else "block"
     for member in ("inputs", "outputs", "parameters"):

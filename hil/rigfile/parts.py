@@ -151,6 +151,7 @@ class PartBuilder:
                 block = construct(_adapter(place), {}, place, given={**given, "system": block})
             elif may_be_law and callable(block) and not hasattr(block, "outputs"):
                 block, law_keys = self._law(block, ours, law_keys, given, place)[0], {}
+                spare |= dict.fromkeys(key for key in overridden if key in placement.wired)
         check_members(block, place)
         known = [*block.inputs, *(key for key in keys if key not in given), *reserved]
         refuse_unknown(spare | law_keys, known, place)
