@@ -179,7 +179,9 @@ def test_the_set_point_stays_by_a_flow_that_cannot_follow(limit, sign):
     rig = cascade((10, {"level.setpoint": 70}), flow={"kp": sign, "ki": 0.3 * sign, **limit})
     rig["plants"]["valve"]["numerator"] = [sign]
     result = hil.run(rig)
-    assert np.abs(result["level.u"] - result["valve.y"])[30:].max() < 2
+    # The error grows until the inner integral's step is what the outer one's adds to the valve.
+    most = 20 * 0.03 * (1 + 0.3) / 0.3
+    assert np.abs(result["level.u"] - result["valve.y"])[30:].max() < most
     assert result["tank.y"].max() > 65
 
 
