@@ -9,7 +9,7 @@ from functools import partial
 from hil.blocks import first_tick
 from hil.engine.calling import in_port_order
 from hil.engine.checks.check import Check
-from hil.engine.checks.monitor import CheckMonitor
+from hil.engine.checks.monitors import monitor_for
 from hil.engine.conditions import Condition, When
 from hil.engine.coupling.group import Group
 from hil.engine.coupling.links import grouped, sort_feeds
@@ -60,7 +60,7 @@ class System:
         taps = [tap for part in rig.parts for tap in self._taps(part)]
         lines = self._wiring.delay_lines
         self.monitors = [
-            CheckMonitor(check, ("checks", index), self.signals, self.now)
+            monitor_for(check, ("checks", index), self.signals, self.routes, self.now)
             for index, check in enumerate(rig.checks)
             if isinstance(check, Check)
         ]

@@ -5,23 +5,26 @@ A band of 2 % is a few pixels on a trend, and an integral is not on it at all.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from hil.blocks import first_tick
+from hil.blocks import first_tick, wrapped
 from hil.recording.amounts import amount
 from hil.recording.result import Result
 from hil.recording.run_format import Columns
 from hil.report import style
-from hil.report.demands import Demand, ticks_of
+from hil.report.demands import PROGRESS, Demand, ticks_of
 from hil.report.envelope import Envelope, Floats, Trace
+from hil.report.failed_part import FailedPart
 from hil.report.page import moment
 from hil.report.plot import Plot, PlotImage, Range, padded
 
 _MOST = 24
 _WIDEST = 10  # the most half-widths of its band that a plot shows, if the error comes within that
 _TOTALS = ("iae", "travel")
-_TIMED = ("settling", "response")
+_TIMED = ("settling", "response", "rise-time", "peak-time")
+_MARKS = {"rise-time": [10.0, 90.0], "peak-time": []}  # in percent of the step
 _TITLES = {
     "bounds": "{signal}",
     "response": "{signal}",
@@ -29,6 +32,7 @@ _TITLES = {
     "steady-error": "{signal} less its target",
     "rms": "{signal} less its target",
     "overshoot": "{signal} past its target, as a share of the step",
+    **dict.fromkeys(PROGRESS, "{signal} on its way to its target, as a share of the step"),
     "iae": "IAE of {signal} so far",
     "travel": "travel of {signal} so far",
 }
@@ -42,7 +46,9 @@ def draw_close_ups(result: Result, demands: Sequence[Demand]) -> list[PlotImage]
     period = result.manifest["period"]
     times = [batch["time"][[0, -1]] for batch in result.batches(["time"]) if len(batch["time"])]
     recorded = float(times[0][0]), float(times[-1][1]) + period
-    close_ups = [_CloseUp(each, period, recorded) for each in failed[:_MOST]]
+    close_ups = [
+        (FailedPart if each.sides else _CloseUp)(each, period, recorded) for each in failed[:_MOST]
+    ]
     for batch in result.batches(["time", *(name for each in failed for name in each.signals)]):
         for close_up in close_ups:
             close_up.add(batch)
@@ -54,6 +60,8 @@ def draw_close_ups(result: Result, demands: Sequence[Demand]) -> list[PlotImage]
 
 def _can_be_drawn(demand: Demand) -> bool:
     kind = demand.check.type
+    if demand.sides or (kind in PROGRESS and math.isfinite(demand.step)):
+        return demand.is_exceeded
     has_limit = bool(kind in _TOTALS or demand.offsets or demand.quoted_levels)
     return demand.is_exceeded and kind in _TITLES and has_limit
 
@@ -68,7 +76,8 @@ class _CloseUp:
             asked = (self._check.time or 0.0) - min(self._figure, self._limit)
             self._allowed = asked, asked + self._limit
             length = max(self._figure, self._limit, 5 * period)
-            start, end = max(start, asked - 0.1 * length), min(end, asked + 1.5 * length)
+            start = start if self._check.type in PROGRESS else max(start, asked - 0.1 * length)
+            end = min(end, asked + 1.5 * length)
         self._first = first_tick(max(start, recorded[0]), period)
         self._end = first_tick(min(end, recorded[1]), period)
         self._envelope = Envelope(["measured"], self._end - self._first)
@@ -86,10 +95,9 @@ class _CloseUp:
 
     def draw(self) -> PlotImage:
         check, demand, trace = self._check, self._demand, self._envelope.traces()["measured"]
-        in_own_unit = check.type in ("overshoot", *_TOTALS)
-        limits = [self._limit] if in_own_unit else demand.quoted_levels or demand.offsets
+        unit, limits = self._scale()
         span = self._first * self._period, self._end * self._period
-        plot = Plot(f"✕ {check.name}", check.unit if in_own_unit else demand.unit, span)
+        plot = Plot(f"✕ {check.name}", unit, span)
         low, high = padded(*self._view(trace, limits))
         time, values = trace.line()
         far = 100 * (high - low)  # out of sight, and within what the drawing's numbers can hold
@@ -106,8 +114,27 @@ class _CloseUp:
             plot.notes.append("The window began before the recording did")
         return plot.finish((low, high), timed=True)
 
+    def _scale(self) -> tuple[str, list[float]]:
+        """Return the unit of what is drawn, and the limits in that unit."""
+        kind, demand = self._check.type, self._demand
+        if kind in PROGRESS:
+            return "%", _MARKS.get(kind, [-self._limit])
+        if kind in ("overshoot", *_TOTALS):
+            return self._check.unit, [self._limit]
+        return demand.unit, demand.quoted_levels or demand.offsets
+
+    def _progress(self, values: Floats) -> Floats:
+        demand = self._demand
+        before = demand.origin if math.isnan(self._previous) else self._previous
+        moves: Any = np.diff(values, prepend=before)
+        moved = self._total + np.cumsum(wrapped(moves, demand.wrap) if demand.wrap else moves)
+        self._total, self._previous = moved[-1], values[-1]
+        return np.asarray(100 * moved / demand.step)
+
     def _measure(self, rows: Columns) -> Floats:
         kind, values = self._check.type, self._demand.error(rows)
+        if kind in PROGRESS:
+            return self._progress(rows[self._check.signal])
         if kind == "overshoot":
             return 100 * values / self._demand.step
         if kind not in _TOTALS:
@@ -133,12 +160,17 @@ class _CloseUp:
     def _view(self, trace: Trace, limits: list[float]) -> Range:
         """Return the heights to show: the limits, and as much of the rest as leaves them clear."""
         kind, figure = self._check.type, min(max(self._figure, -1e300), 1e300)
-        low, high = np.fmin(trace.extent[0], min(limits)), np.fmax(trace.extent[1], max(limits))
+        low, high = (
+            np.fmin.reduce([trace.extent[0], *limits]),
+            np.fmax.reduce([trace.extent[1], *limits]),
+        )
         if kind == "bounds":
             reach = 5 * abs(figure - self._limit) or math.inf
             return max(low, self._limit - reach), min(high, self._limit + reach)
         if kind == "overshoot":
             return max(low, -figure), high
+        if kind == "undershoot":
+            return low, min(high, 2 * figure)
         if kind in ("steady-error", "rms"):
             reach = max(_WIDEST * self._limit, 2 * figure)
             return max(min(low, -self._limit), -reach), min(max(high, figure), reach)

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from hil.blocks import first_tick, wrapped
+from hil.engine.checks.check import Focus
+from hil.expressions.parsing import parse
 from hil.recording.amounts import amount
 from hil.recording.result import CheckResult, Result
 from hil.recording.run_format import Columns
 from hil.report.envelope import Floats
 
 _DEFAULT_BAND = 0.02
+PROGRESS = ("rise-time", "peak-time", "undershoot")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Demand:
 
     ``levels`` are values of the signal. ``step`` is the target less the signal at the start of the
     window, for the checks that are measured against it, and NaN if that tick was not recorded.
+    ``origin`` is the signal then. If it has a ``focus``, the window is that of the focus.
     """
 
     check: CheckResult
@@ -31,7 +36,9 @@ class Demand:
     wrap: float
     levels: list[float]
     band: float | None
+    focus: Focus | None = None
     step: float = math.nan
+    origin: float = math.nan
 
     @property
     def is_exceeded(self) -> bool:
@@ -40,7 +47,13 @@ class Demand:
 
     @property
     def signals(self) -> list[str]:
-        return [self.check.signal, *([self.target] if isinstance(self.target, str) else [])]
+        names = [name for side in self.sides for name in parse(side).root.names]
+        return [self.check.signal, *([self.target] if isinstance(self.target, str) else names)]
+
+    @property
+    def sides(self) -> list[str]:
+        """The expressions that a failed requirement compared, or the one that had to be true."""
+        return self.focus.sides if self.focus else []
 
     @property
     def offsets(self) -> list[float]:
@@ -54,6 +67,10 @@ class Demand:
             offsets = [-limit, limit]
         elif self.is_exceeded and kind == "overshoot":
             offsets = [limit / 100 * self.step]
+        elif self.is_exceeded and kind == "undershoot":
+            offsets = [-(1 + limit / 100) * self.step]
+        elif self.is_exceeded and kind == "rise-time":
+            offsets = [-0.9 * self.step, -0.1 * self.step]
         return [offset for offset in offsets if math.isfinite(offset)]
 
     @property
@@ -68,6 +85,8 @@ class Demand:
         """The limit as the message of a failure gives it."""
         if self.levels:
             return " and ".join(amount(level, self.unit) for level in self.quoted_levels)
+        if self.check.type == "rise-time":
+            return f"{amount(self.check.limit, 's')} from 10 to 90 %"
         if len(self.offsets) == 2:
             return f"±{amount(self.offsets[1], self.unit)}"
         return amount(self.check.limit, self.check.unit)
@@ -83,8 +102,9 @@ class Demand:
 def read_demands(result: Result) -> list[Demand]:
     """Return one for each check that has a signal. A run that was killed has no verdicts."""
     known = {"time", *result.signals, *result.manifest["aliases"]}
-    pairs = zip(result.checks, result.manifest["check_limits"], strict=False)
-    demands = [_demand(result, check, limits) for check, limits in pairs if check.signal in known]
+    foci = map(_focus, result.manifest["checks"])
+    records = zip(result.checks, result.manifest["check_limits"], foci, strict=False)
+    demands = [_demand(result, check, *more) for check, *more in records if check.signal in known]
     return _with_steps(result, [each for each in demands if known.issuperset(each.signals)])
 
 
@@ -92,10 +112,29 @@ def ticks_of(batch: Columns, period: float) -> Floats:
     return np.round(batch["time"] / period)
 
 
-def _demand(result: Result, check: CheckResult, limits: dict[str, Any]) -> Demand:
+def _demand(
+    result: Result, check: CheckResult, limits: dict[str, Any], focus: Focus | None
+) -> Demand:
     window = limits["from"] or 0.0, limits["until"] or math.inf
-    asked = limits["target"], limits["wrap"] or 0.0, limits["levels"], limits["band"]
-    return Demand(check, result.unit(check.signal), *window, *asked)
+    levels = limits["levels"]
+    if focus:
+        window, levels = (focus.start, focus.end), _levels(check.signal, focus.sides)
+    asked = limits["target"], limits["wrap"] or 0.0, levels, limits["band"]
+    return Demand(check, result.unit(check.signal), *window, *asked, focus)
+
+
+def _focus(stored: dict[str, Any]) -> Focus | None:
+    try:
+        return TypeAdapter(Focus).validate_python(stored["focus"]) if "focus" in stored else None
+    except ValidationError:
+        return None  # A damaged one costs the report only that picture.
+
+
+def _levels(signal: str, sides: list[str]) -> list[float]:
+    """Return the number, if any, with which a requirement compared the signal itself."""
+    values = {root.kind: root.value for root in (parse(side).root for side in sides)}
+    level = float(values.get("number", math.nan))
+    return [level] if values.get("name") == signal and math.isfinite(level) else []
 
 
 def _with_steps(result: Result, demands: list[Demand]) -> list[Demand]:
@@ -104,14 +143,16 @@ def _with_steps(result: Result, demands: list[Demand]) -> list[Demand]:
     waiting = {
         index: first_tick(each.start, period)
         for index, each in enumerate(demands)
-        if each.check.type == "overshoot" or (each.check.type == "settling" and not each.band)
+        if each.check.type in ("overshoot", *PROGRESS)
+        or (each.check.type == "settling" and not each.band)
     }
     names = [name for index in waiting for name in demands[index].signals]
     for batch in result.batches(["time", *names]) if waiting else ():
         ticks = ticks_of(batch, period)
         for index in [index for index, tick in waiting.items() if tick in ticks]:
-            error = demands[index].error(batch)[ticks == waiting.pop(index)]
-            demands[index] = replace(demands[index], step=-float(error[0]))
+            demand, row = demands[index], int((ticks == waiting.pop(index)).argmax())
+            step, origin = -demand.error(batch).item(row), batch[demand.check.signal].item(row)
+            demands[index] = replace(demand, step=step, origin=origin)
         if not waiting:
             break
     return demands

@@ -62,6 +62,8 @@ FAILURES = [
     ("iae", {"target": 5, "max": 20}, [], [20]),
     ("travel", {"max": 8}, [], [8]),
     ("response", {"after": 0, "above": 6, "within": 3}, [6], [6]),
+    ("rise-time", {"target": 5, "max": 1}, [2.3, 4.7], [10, 90]),
+    ("undershoot", {"target": 1, "max": 10}, [2.1], [-10]),
 ]
 
 
@@ -80,7 +82,68 @@ def test_each_kind_of_failure_draws_its_limit(kind, keys, on_the_trend, close_up
 
 
 def test_every_kind_of_check_on_a_signal_is_tried():
-    assert {failure[0] for failure in FAILURES} == CHECKS.keys() - {"repeats"}
+    assert {failure[0] for failure in FAILURES} == CHECKS.keys() - {
+        "repeats",
+        "peak-time",
+        "requirement",
+    }
+
+
+def failed(check, out=None, **signals):
+    result = hil.run(rig(Script(**signals), checks=[check]), out=out, report=False)
+    pictures = drawn(hil.open_run(out) if out else result)
+    (close_up,) = pictures.close_ups
+    return pictures.trends[0], close_up
+
+
+def times(picture):
+    """When the ✕ is, and when the time that was allowed starts and ends."""
+    ends = [x for span in picture.spans for x in (span.x, span.x + span.width)]
+    return [read_off(picture.x_ticks, x) for x in (picture.marks[0].x, *ends)]
+
+
+def test_a_late_peak_is_drawn_beside_the_time_allowed():
+    _, picture = failed({"type": "peak-time", "signal": "p.y", "target": 5, "max": 4}, y=ringing)
+    ((time, progress),) = lines(picture, style.BLUE)
+    assert time[progress.argmax()] == pytest.approx(10, abs=0.05)
+    assert progress.max() == as_drawn(100 * (ringing(10) - 2) / 3, picture)
+    assert times(picture) == pytest.approx([4, 0, 4], abs=0.05)
+
+
+def test_the_worst_step_is_the_one_that_is_drawn(tmp_path):
+    check = {"type": "overshoot", "signal": "p.y", "target": "p.r", "max": 10, "each_step": True}
+    trend, picture = failed(
+        check,
+        tmp_path / "run",
+        y=lambda k: {21: 1.15, 51: 3.8}.get(k, (k > 20) + 2 * (k > 50)),
+        r=lambda k: (k >= 20) + 2 * (k >= 50),
+    )
+    ((time, past),) = lines(picture, style.BLUE)
+    assert (time[past.argmax()], past.max()) == pytest.approx((51, 40), abs=0.1)
+    assert limits(trend) == as_drawn([3.2], trend)
+
+
+def test_a_requirement_draws_the_part_that_failed(tmp_path):
+    holds = "always(p.y < 99 and implies(p.y > 40, eventually(p.u < 0.5, 1, 5)))"
+    check = {"type": "requirement", "holds": holds}
+    trend, picture = failed(
+        check, tmp_path / "run", y=lambda k: min(k, 50), u=lambda k: 1 + k / 100
+    )
+    assert (trend.title, limits(trend)) == ("p.u", as_drawn([0.5], trend))
+    assert [key.label for key in picture.legend] == ["p.u", "limit, 0.5"]
+    assert times(picture) == pytest.approx([46, 42, 46], abs=0.05)
+    assert picture.notes == [
+        "eventually(p.u < 0.5, 1, 5) was false at 41 s",
+        "p.y > 40 was true at 41 s",
+    ]
+
+
+@pytest.mark.parametrize(("holds", "height"), [("3 > 2 * p.y + p.u", 5), ("not p.y", 2)])
+def test_a_requirements_sides_are_worked_out_from_the_recording(holds, height):
+    check = {"type": "requirement", "holds": f"always({holds})"}
+    _, picture = failed(check, y=lambda k: 2 * (k == 30), u=lambda k: 1)
+    ((time, values),) = lines(picture, style.BLUE)
+    assert (time[values.argmax()], values.max()) == pytest.approx((30, height), abs=0.05)
 
 
 def test_a_total_is_carried_from_batch_to_batch(tmp_path):

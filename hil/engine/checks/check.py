@@ -5,8 +5,26 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hil.blocks import require_not_negative
+from hil.blocks import first_tick, require_not_negative
+from hil.engine.signals import Signals
+from hil.errors import Place
 from hil.recording.amounts import amount
+
+
+@dataclass(frozen=True)
+class Focus:
+    """The span of seconds that settled a verdict, where the check's keys alone do not give it.
+
+    A requirement adds the ``signal`` and the ``sides`` of the comparison that failed, the span
+    that was ``allowed`` for it, and ``notes`` in words.
+    """
+
+    start: float
+    end: float
+    signal: str = ""
+    sides: list[str] = field(default_factory=list)
+    allowed: list[float] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 class Finding(NamedTuple):
@@ -19,6 +37,7 @@ class Finding(NamedTuple):
     unit: str
     message: str
     met: bool = True
+    focus: Focus | None = None
 
 
 class Weakness(NamedTuple):
@@ -30,6 +49,10 @@ class Weakness(NamedTuple):
 
 class Unmeasurable(Exception):
     """The run gave a check nothing to judge, which is never a pass."""
+
+    def __init__(self, reason: str, time: float | None = None) -> None:
+        super().__init__(reason)
+        self.time = time
 
 
 def state(start: Any) -> Any:
@@ -61,6 +84,18 @@ class Check(ABC):
     @abstractmethod
     def validate(self) -> None:
         """Refuse the keys of this kind of check if they make no sense."""
+
+    @property
+    def window(self) -> range:
+        return range(first_tick(self.from_, self.period), first_tick(self.until, self.period))
+
+    @property
+    def ticks(self) -> range:
+        """Those that `observe` is to be shown."""
+        return self.window
+
+    def connect(self, signals: Signals, place: Place) -> None:  # noqa: B027
+        """Find whatever it reads beyond its signal and its reference."""
 
     def reference(self) -> tuple[str, str | float]:
         """Return the key, and the signal or number, that `observe` gets beside the signal."""

@@ -3,11 +3,14 @@
 import math
 from abc import abstractmethod
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from hil.blocks import require_not_negative, require_positive, wrapped
 from hil.engine.checks.check import Check, Finding, Unmeasurable, Weakness, against, state
 from hil.recording.amounts import amount
+
+ON_TARGET = "the window starts on target: set from to the time of the step"
 
 
 @dataclass(kw_only=True)
@@ -44,14 +47,35 @@ class Bounds(Check):
 
 
 @dataclass(kw_only=True)
-class _ErrorCheck(Check):
-    """Judges the signal less ``target``, a number or a signal. ``wrap = 360`` suits headings."""
+class _Aimed(Check):
+    """Has a ``target``, which is a number or a signal. ``wrap = 360`` suits headings."""
 
     target: float | str
     wrap: float = 0.0
 
     def reference(self) -> tuple[str, str | float]:
         return "target", self.target
+
+
+@dataclass(kw_only=True)
+class StepCheck(_Aimed):
+    """Judges the answer to a step at ``from``, or to ``each_step`` that its target makes."""
+
+    each_step: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.each_step and not isinstance(self.target, str):
+            raise ValueError("each_step needs a target that is a signal, as a number makes no step")
+
+    def for_step(self, time: float) -> Self:
+        """Return a fresh check of the one step at ``time``."""
+        return replace(self, each_step=False, from_=time, until=math.inf)
+
+
+@dataclass(kw_only=True)
+class _ErrorCheck(_Aimed):
+    """Judges the signal less its target."""
 
     def observe(self, time: float, value: float, reference: float) -> None:
         error = value - reference
@@ -62,7 +86,7 @@ class _ErrorCheck(Check):
 
 
 @dataclass(kw_only=True)
-class Settling(_ErrorCheck):
+class Settling(StepCheck, _ErrorCheck):
     """The error enters ±``band`` ``within`` so many seconds of ``from``, and stays there.
 
     ``band`` defaults to 2 % of the error at the start of the window.
@@ -91,7 +115,8 @@ class Settling(_ErrorCheck):
         if not self.band:
             raise Unmeasurable("the window starts on target, so 2 % of the step is 0: give band")
         if round(self._last - self.from_, 9) < self.within:
-            raise Unmeasurable(f"the run ended before the {self.within:g} s were up")
+            what = "window" if self._last + 1.5 * self.period > self.until else "run"
+            raise Unmeasurable(f"the {what} ended before the {self.within:g} s were up")
         taken = max(round(self._settled_at - self.from_, 9), 0.0)
         band = f"±{amount(self.band, unit, plain=True)}"
         never = "" if self._settled_at <= self._last else "never "
@@ -108,7 +133,7 @@ class Settling(_ErrorCheck):
 
 
 @dataclass(kw_only=True)
-class _Limited(Check):
+class Limited(Check):
     """Holds a figure against ``max``. ``_time`` is the moment that the finding points to."""
 
     max: float
@@ -130,7 +155,7 @@ class _Limited(Check):
 
 
 @dataclass(kw_only=True)
-class Overshoot(_Limited, _ErrorCheck):
+class Overshoot(Limited, StepCheck, _ErrorCheck):
     """The signal passes its target by at most ``max`` percent of the error at ``from``."""
 
     _step: float | None = state(None)
@@ -144,7 +169,7 @@ class Overshoot(_Limited, _ErrorCheck):
 
     def judge(self, unit: str) -> Finding:
         if not self._step:
-            raise Unmeasurable("the window starts on target: set from to the time of the step")
+            raise Unmeasurable(ON_TARGET)
         return self._finding("overshoot", 100 * max(self._peak, 0), "%")
 
     def weakness(self) -> Weakness | None:
@@ -155,12 +180,29 @@ class Overshoot(_Limited, _ErrorCheck):
 
 
 @dataclass(kw_only=True)
-class SteadyError(_Limited, _ErrorCheck):
-    """The mean error over the window is within ±``max``."""
+class SteadyError(Limited, StepCheck, _ErrorCheck):
+    """The mean error over the window is within ±``max``.
 
+    With ``each_step``, a step has ``within`` seconds to settle, and the mean is of the rest of it.
+    """
+
+    within: float | None = None
     _count: int = state(0)
     _peak: float = state(1e-300)
     _peaks: deque[float] = field(default_factory=lambda: deque(maxlen=8), init=False)
+
+    def validate(self) -> None:
+        super().validate()
+        if self.each_step and self.within is None:
+            raise ValueError("each_step needs within, the seconds that a step is given to settle")
+        if self.within is not None:
+            require_not_negative(within=self.within)
+            if not self.each_step:
+                raise ValueError("within goes with each_step. For one step, give a later from")
+
+    def for_step(self, time: float) -> Self:
+        start = time + (self.within or 0.0)
+        return replace(self, each_step=False, within=None, from_=start, until=math.inf)
 
     def observe_error(self, time: float, error: float) -> None:
         self._total, self._count, self._time = self._total + error, self._count + 1, time
@@ -180,7 +222,7 @@ class SteadyError(_Limited, _ErrorCheck):
 
 
 @dataclass(kw_only=True)
-class Rms(_Limited, _ErrorCheck):
+class Rms(Limited, _ErrorCheck):
     """The root mean square of the error is at most ``max``."""
 
     _count: int = state(0)
@@ -193,7 +235,7 @@ class Rms(_Limited, _ErrorCheck):
 
 
 @dataclass(kw_only=True)
-class Iae(_Limited, _ErrorCheck):
+class Iae(Limited, _ErrorCheck):
     """The integral of the absolute error, Σ |error|·period, is at most ``max``."""
 
     def observe_error(self, time: float, error: float) -> None:
@@ -204,7 +246,7 @@ class Iae(_Limited, _ErrorCheck):
 
 
 @dataclass(kw_only=True)
-class Travel(_Limited):
+class Travel(Limited):
     """The signal's moves, Σ |u[k] − u[k−1]|, add up to at most ``max``."""
 
     _previous: float | None = state(None)

@@ -1,11 +1,11 @@
 """Shows a check its window of the run, and turns what it found into a verdict."""
 
 import math
+from dataclasses import dataclass, replace
 from functools import partial
 
-from hil.blocks import first_tick
 from hil.engine.checks import CHECKS
-from hil.engine.checks.check import Check, Unmeasurable
+from hil.engine.checks.check import Check, Finding, Focus, Unmeasurable, Weakness
 from hil.engine.signals import TIME, Signals
 from hil.engine.timebase import Timebase
 from hil.errors import Place
@@ -13,11 +13,19 @@ from hil.recording.amounts import amount
 from hil.recording.result import CheckResult
 
 
+@dataclass(frozen=True)
+class _FocusedResult(CheckResult):
+    """Its ``focus`` is stored with it in ``run.json``, for the report."""
+
+    focus: Focus | None = None
+
+
 class CheckMonitor:
     """Whatever was not seen in full is not a pass: a missing sample, or a window cut short."""
 
     def __init__(self, check: Check, place: Place, signals: Signals, now: Timebase) -> None:
         self.check, self._values, self._now = check, signals.values, now
+        check.connect(signals, place)
         self._slot = signals.find(check.signal, (*place, "signal"))
         key, reference = check.reference()
         if isinstance(reference, str):
@@ -25,8 +33,7 @@ class CheckMonitor:
         else:
             self._reference = signals.reserve(reference)
         self._unit = signals.units.get(self._slot, "")
-        self._first = first_tick(check.from_, now.period)
-        self._end = first_tick(check.until, now.period)
+        self._first, self._end = check.ticks.start, check.ticks.stop
         self._missing: tuple[float, str | float] | None = None
 
     def run(self) -> None:
@@ -35,14 +42,21 @@ class CheckMonitor:
             value, reference = values[self._slot], values[self._reference]
             if math.isfinite(value - reference) or self.check.tolerates_missing:
                 self.check.observe(values[TIME], value, reference)
-            elif self._missing is None:
-                culprit = self.check.reference()[1] if math.isfinite(value) else self.check.signal
-                self._missing = values[TIME], culprit
+            else:
+                self._note_missing(value)
 
     @property
     def ticks(self) -> range:
         """The ticks of its window that have run."""
         return range(self._first, min(self._end, self._now.tick))
+
+    @property
+    def decisive(self) -> Check:
+        """The check whose finding is the verdict."""
+        return self.check
+
+    def weakness(self) -> Weakness | None:
+        return self.check.weakness()
 
     def verdict(self) -> CheckResult:
         check = self.check
@@ -54,15 +68,28 @@ class CheckMonitor:
         try:
             if not self.ticks:
                 raise Unmeasurable(f"the run has no tick in its window, from {check.from_:g} s")
-            found = check.judge(self._unit)
+            found = self._judge()
             passed = found.met and found.margin >= 0
-            if passed and self._now.tick < self._end and check.until < math.inf:
+            if passed and self._now.tick < check.window.stop and check.until < math.inf:
                 raise Unmeasurable(f"the run ended before its window did, at {check.until:g} s")
         except Unmeasurable as reason:
-            return result(False, str(reason), time=self._now.time)
+            time = self._now.time if reason.time is None else reason.time
+            return result(False, str(reason), time=time)
         message = found.message
         if not passed:
             margin = amount(found.margin, found.unit, plain=True)
             message += f" (failed at {found.time:g} s, margin {margin})"
         time = round(found.time, 9)
-        return result(passed, message, found.value, found.limit, found.margin, time, found.unit)
+        verdict = result(passed, message, found.value, found.limit, found.margin, time, found.unit)
+        if not found.focus:
+            return verdict
+        verdict = replace(verdict, signal=found.focus.signal or check.signal)
+        return _FocusedResult(**vars(verdict), focus=found.focus)
+
+    def _judge(self) -> Finding:
+        return self.check.judge(self._unit)
+
+    def _note_missing(self, value: float) -> None:
+        if self._missing is None:
+            culprit = self.check.reference()[1] if math.isfinite(value) else self.check.signal
+            self._missing = self._values[TIME], culprit

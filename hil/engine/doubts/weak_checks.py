@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from hil.engine.checks.check import Weakness
 from hil.engine.checks.figures import SteadyError
 from hil.engine.checks.monitor import CheckMonitor
+from hil.engine.checks.monitors import stride_of
+from hil.engine.checks.requirement import Requirement
 from hil.engine.checks.response import Response
 from hil.engine.doubts.extents import Extents
 from hil.engine.signals import view_of
@@ -29,17 +31,22 @@ def doubts(system: System, extents: Extents) -> Iterator[Doubt]:
 
 def _too_short(monitor: CheckMonitor, system: System) -> Weakness | None:
     """The outputs of a block with a longer period are new only at its own samples."""
-    ticks = monitor.ticks
-    owner = system.routes.owners.get(system.routes.of(monitor.check.signal).source)
-    stride = owner.stride if owner else 1
+    check, ticks = monitor.check, monitor.ticks
+    is_formula = isinstance(check, Requirement)
+    names = check.judged if is_formula else [check.signal]
+    stride = min(stride_of(name, system.routes) for name in names)
     if len(ticks) > 1 and ticks[0] // stride != ticks[-1] // stride:
         return None
-    seen = f"only one sample of {monitor.check.signal}" if ticks else "no tick"
+    seen = f"only one sample of {check.signal}" if ticks else "no tick"
+    if is_formula and len(check.ticks) == 1 < len(check.window):
+        return Weakness(f"looked at {seen}", "To cover its window, put the formula in always().")
     return Weakness(f"looked at {seen}", "Widen its window, or lengthen run.duration.")
 
 
 def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness | None:
     check, slots = monitor.check, system.signals.slots
+    if isinstance(check, Requirement):
+        return _of_constants(check, system, extents) or check.weakness()
     route = system.routes.of(check.signal)
     owner = system.routes.owners.get(route.source)
     if len(check.judged) > 1 and _is_same(check.signal, check.judged[1], system):
@@ -51,12 +58,21 @@ def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness |
     if isinstance(check, Response) and check.was_always_met and owner and owner.is_chart:
         cause = f"was met before its trigger: {check.signal} had no need of it"
         return Weakness(cause, "Find why the chart was alarming already, or move the trigger.")
-    if isinstance(check, SteadyError) and (swing := check.swing()) > 3 * check.max:
+    decisive = monitor.decisive
+    if isinstance(decisive, SteadyError) and (swing := decisive.swing()) > 3 * decisive.max:
         others = [c for c in system.rig.signal_checks if not isinstance(c, SteadyError)]
         if not any(c.signal == check.signal and c.until >= check.until for c in others):
             cause = f"passed on its mean, while {check.signal} swings {swing:.3g} about its target"
             return Weakness(cause, "Limit the swing too, with an rms or a bounds check.")
-    return check.weakness()
+    return monitor.weakness()
+
+
+def _of_constants(check: Requirement, system: System, extents: Extents) -> Weakness | None:
+    routes, slots = system.routes, system.signals.slots
+    if any(routes.of(n).source in routes.owners or extents.range(slots[n]) for n in check.judged):
+        return None
+    cause = f"judges only constants that nothing changed: {', '.join(check.judged)}"
+    return Weakness(cause, "Name the output that should follow them.")
 
 
 def _is_same(signal: str, target: str, system: System) -> bool:
