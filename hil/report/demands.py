@@ -104,7 +104,7 @@ def read_demands(result: Result) -> list[Demand]:
     known = {"time", *result.signals, *result.manifest["aliases"]}
     foci = map(_focus, result.manifest["checks"])
     records = zip(result.checks, result.manifest["check_limits"], foci, strict=False)
-    demands = [_demand(result, check, *more) for check, *more in records if check.signal in known]
+    demands = [_demand(result, *record) for record in records if record[0].signal in known]
     return _with_steps(result, [each for each in demands if known.issuperset(each.signals)])
 
 

@@ -134,7 +134,7 @@ def _kind(table: dict[str, Any], kinds: Mapping[str, _Kind], place: Place) -> _K
 def _default_name(table: dict[str, Any], kind: Any, earlier: Counter[str]) -> None:
     """Name an entry after its type and signal, so that its name does not depend on the others."""
     if "name" not in table:
-        name = kind if kind == "repeats" else f"{kind} on {table.get('signal')}"
+        name = kind if kind in ("repeats", "requirement") else f"{kind} on {table.get('signal')}"
         earlier[name] += 1
         table["name"] = name if earlier[name] == 1 else f"{name} ({earlier[name]})"
 

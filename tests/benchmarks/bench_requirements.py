@@ -1,7 +1,7 @@
 """The time and memory of a requirement as the run and its windows grow, beside rtamt's.
 
 Both are given the same samples and must give the same robustness. rtamt's off-line monitor is used,
-since its on-line one cannot look ahead. Memory is the peak of what each allocates beyond the samples.
+on the whole run at once. Memory is the peak of what each allocates beyond the samples.
 """
 
 import sys
@@ -32,7 +32,7 @@ def in_hil(formula, x, y):
 
 
 def in_rtamt(formula, x, y):
-    """Its bounded always costs the square of the run, so an unbounded one stands in for it."""
+    """An unbounded always, which is cheaper in rtamt, stands in for the outer one."""
     _, body, _, last = formula
     specification = f"always ((t > {last}) or ({rtamt_text(body)}))"
     t = [0.0] * (last + 1) + [1e12] * (len(x) - last - 1)

@@ -154,6 +154,11 @@ def test_what_lasts_only_because_the_run_ends_is_a_doubt():
     assert early.passed and not early.doubts
 
 
+def test_until_is_broken_even_past_the_window_on_the_way_to_its_first_bound():
+    found = check_of("until(s.x < 1, s.x > 5, 3, inf)", keys={"until": 1}, x=[0, 0, 4])
+    assert (found.name, found.margin, found.time) == ("requirement", -3, 2)
+
+
 def test_bounds_take_the_ticks_that_lie_within_them():
     x = [0, 0, 0, 1, 0, 0]
     bounds = {"0, 0.3": True, "0, 0.29": False, "0.21, 0.39": True, "0.1 * 3, 0.4": True}

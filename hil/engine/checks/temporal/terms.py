@@ -41,7 +41,8 @@ class Term:
         """Add the first ``count`` ticks of the stretch."""
         part, row = self.part, -stretch.start
         span = stretch.span(part, row)
-        rows = range(span.start, min(span.stop, count))
+        # The guard is needed up to the first bound, even where that lies past the window.
+        rows = range(span.start, min(max(span.start, span.stop), count))
         if not rows.stop:
             return
         was_guarded, before = self._guard[BEST, 0] > 0, self._found[BEST]
@@ -69,13 +70,13 @@ class Term:
         return value
 
     def _candidates(self, stretch: Stretch, rows: range) -> Array:
-        body = self._sign * stretch[self.part.body][:, rows.start : rows.stop]
+        body: Array = self._sign * stretch[self.part.body][:, rows.start : rows.stop]
         if not self.part.guard:
             return body
         guard = np.hstack([self._guard, self._sign * stretch[self.part.guard][:, : rows.stop]])
         guard = np.minimum.accumulate(guard, axis=1)
         self._guard = guard[:, -1:].copy()
-        return np.minimum(body, guard[:, rows.start : rows.stop])
+        return np.asarray(np.minimum(body, guard[:, rows.start : rows.stop]))
 
     def _add(self, candidates: Array, tick: int) -> None:
         if not (count := candidates.shape[1]):
