@@ -53,7 +53,7 @@ class PythonControlController(Phased):
             )
         solver = method if method in METHODS else None
         integrator = integrator_for(
-            system, period, emit, rtol=rtol, atol=atol, method=solver, max_step=max_step
+            system, emit, rtol=rtol, atol=atol, method=solver, max_step=max_step
         )
         self.inputs, self.outputs = port_names(system)
         self.parameters: tuple[str, ...] = ()

@@ -152,6 +152,15 @@ class Picture(list[Sequence[Any]]):
     """A plant's ``picture`` in the console: a list of shapes, each a kind and its arguments."""
 
 
+class Parameters(list[str], ABC):
+    """A block's ``parameters``, if they are not its attributes: a user may give them any names."""
+
+    @abstractmethod
+    def get(self, name: str) -> float: ...
+    @abstractmethod
+    def set(self, name: str, value: float) -> None: ...
+
+
 class Roles(dict[str, str]):
     """A block's ``roles``: for some of its ports, what the console and the report take them for."""
 

@@ -52,7 +52,7 @@ class PythonControlPlant(ModelledPlant):
     ) -> None:
         check_system(system, period, x0, params)
         integrator = integrator_for(
-            system, period, emit, rtol=rtol, atol=atol, method=method, max_step=max_step
+            system, emit, rtol=rtol, atol=atol, method=method, max_step=max_step
         )
         self.inputs, self.outputs = port_names(system)
         self.parameters: tuple[str, ...] = ()

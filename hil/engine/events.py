@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from hil.blocks import require_not_negative, require_positive
+from hil.blocks import Parameters, require_not_negative, require_positive
 from hil.engine.conditions import When
 from hil.engine.event_log import EventLog
 from hil.engine.failures import block_failure
@@ -82,10 +82,15 @@ class Parameter:
     attribute: str
 
     def get(self) -> float:
+        if isinstance(names := self.block.parameters, Parameters):
+            return names.get(self.attribute)
         return float(getattr(self.block, self.attribute))
 
     def set(self, value: float) -> None:
-        setattr(self.block, self.attribute, value)
+        if isinstance(names := self.block.parameters, Parameters):
+            names.set(self.attribute, value)
+        else:
+            setattr(self.block, self.attribute, value)
 
 
 @dataclass(frozen=True)

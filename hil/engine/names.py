@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from hil.errors import Place, RigError, suggest
 from hil.expressions.parsing import parse
-from hil.expressions.tree import Expression, ExpressionError
+from hil.expressions.tree import Expression, ExpressionError, one_line
 
 _PLAIN = re.compile(r"(?!\d)\w+(\.\w+)*")
 
@@ -83,5 +83,5 @@ def true_name(name: str) -> str:
 
 def column_name(expression: Expression) -> str:
     """Name a recorded expression so that it is not taken for a port or a spreadsheet's formula."""
-    name = " ".join(re.sub(r"(`[^`]*`)|#.*", r"\1", expression.text).split())
+    name = one_line(expression.text)
     return f"({name})" if name[0] in "+-" or view_of(name) or _PLAIN.fullmatch(name) else name

@@ -1,7 +1,9 @@
 """Puts the stages of a tick in the order that their signals need."""
 
 import graphlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
 
 from hil.engine.stages import Stage
 from hil.errors import RigError
@@ -23,10 +25,23 @@ def in_dependency_order(
             return list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
             cycle: list[Stage] = error.args[1]
-        pieces = {stage: split(stage) for stage in cycle[1:]}
+        pieces = {stage: split(stage) for stage in _in_cycles(needs)}
         if not any(pieces.values()):
             raise _refusal(cycle)
         stages = [piece for stage in stages for piece in pieces.get(stage) or [stage]]
+
+
+def _in_cycles(needs: Mapping[Stage, Sequence[Stage]]) -> list[Stage]:
+    """Return the stages of every cycle, so that which are split does not depend on their order."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    number = {stage: n for n, stage in enumerate(needs)}
+    edges = np.array([(number[stage], number[need]) for stage in needs for need in needs[stage]])
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(needs),) * 2)
+    _, groups = connected_components(graph, connection="strong")
+    looped = {one for one, other in edges.tolist() if groups[one] == groups[other]}
+    return [stage for stage in needs if number[stage] in looped]
 
 
 def _refusal(cycle: Sequence[Stage]) -> RigError:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hil.blocks import Junction
 from hil.engine.names import SignalNames, port_of, true_name, view_of
 from hil.engine.rig import Part, Wire
-from hil.expressions.analysis import slopes
+from hil.expressions.analysis import weights
 from hil.expressions.tree import Expression
 
 _MOST_PATHS = 10_000  # Sums of sums can double them at each level.
@@ -167,7 +167,7 @@ class Routes:
             return None
         return [
             replace(self.of(true_name(name) if route.is_true else name, route.source), weight=slope)
-            for name, slope in slopes(expression.root).items()
+            for name, slope in weights(expression.root).items()
         ]
 
     def _block_legs(self, output: str) -> list[Route]:

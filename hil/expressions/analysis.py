@@ -7,7 +7,7 @@ from hil.expressions.compiling import compiled
 from hil.expressions.tree import Node
 
 
-def slopes(node: Node) -> dict[str, float]:
+def weights(node: Node) -> dict[str, float]:
     """Return the weight of each name, which is NaN unless the expression is linear in it."""
     if node.kind == "name":
         return {str(node.value): 1.0}
@@ -27,7 +27,7 @@ def slopes(node: Node) -> dict[str, float]:
             factors = [math.nan] * len(fixed)
     total: dict[str, float] = {}
     for factor, operand in zip(factors, node.operands, strict=True):
-        for name, weight in slopes(operand).items():
+        for name, weight in weights(operand).items():
             total[name] = total.get(name, 0.0) + factor * weight
     return total
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from hil.blocks import Junction, Outputs, Phase, Phased, Placement
-from hil.expressions.analysis import slopes
+from hil.expressions.analysis import weights
 from hil.expressions.compiling import compiled
 from hil.expressions.definitions import in_order
 from hil.expressions.parsing import parse
@@ -50,17 +50,17 @@ class Formula(Phased, Junction):
         return [
             Phase([self._ports[n] for n in names], [output], self._function(names, [output]))
             for output in self.outputs
-            for names in [list(self._slopes(output))]
+            for names in [list(self._weights(output))]
         ]
 
     def weights(self, output: str) -> Mapping[str, float]:
-        return {self._ports[name]: slope for name, slope in self._slopes(output).items()}
+        return {self._ports[name]: slope for name, slope in self._weights(output).items()}
 
-    def _slopes(self, output: str) -> dict[str, float]:
+    def _weights(self, output: str) -> dict[str, float]:
         known: dict[str, dict[str, float]] = {}
         for name in in_order(self.expressions, [output]):
             known[name] = total = dict[str, float]()
-            for used, slope in slopes(self.expressions[name].root).items():
+            for used, slope in weights(self.expressions[name].root).items():
                 for read, inner in known.get(used, {used: 1.0}).items():
                     total[read] = total.get(read, 0.0) + slope * inner
         return known[output]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -48,7 +49,8 @@ class Expression:
     place: Place
 
     def spelling(self, node: Node) -> str:
-        return " ".join(self.text[node.start : node.end].split())
+        """Return a node's text on one line, with no comments."""
+        return one_line(self.text[node.start : node.end])
 
     def renamed(self, names: Mapping[str, str]) -> str:
         """Return the text with each name replaced."""
@@ -70,6 +72,10 @@ class Expression:
         for name in self.root.names:
             if name not in known:
                 raise self.error_at(name, f"there is no '{name}'. {suggest(name, known)}")
+
+
+def one_line(text: str) -> str:
+    return " ".join(re.sub(r"(`[^`]*`)|#.*", r"\1", text).split())
 
 
 def mistake(text: str, place: Place, start: int, end: int, problem: str) -> ExpressionError:

@@ -155,9 +155,7 @@ class DelayedModel:
     ) -> DelayedModel:
         """Delay a discrete model's inputs by ``delay`` seconds, a whole number of ticks."""
         a, b, c, d = matrices(a, b, c, d)
-        return cls(
-            a, b, c, d, _whole_taps(_split_delays(delay, b.shape[1], period), period), period
-        )
+        return cls(a, b, c, d, _whole_taps(split_delays(delay, b.shape[1], period), period), period)
 
     @property
     def input_count(self) -> int:
@@ -242,7 +240,7 @@ def discretise(
     ``exact`` gives the same model in decimals, if making ``model`` has already rounded it. A
     plant's feedthrough comes a tick late.
     """
-    delays = _split_delays(delay, model.b.shape[1], period)
+    delays = split_delays(delay, model.b.shape[1], period)
     start = one_each("x0", x0, len(model.a), "state")
     # The answer to the starting state is tried as if it were that to one more input.
     at_once = [not is_plant or (ticks > 0 and not fraction) for ticks, fraction in delays] + [True]
@@ -372,7 +370,7 @@ def _places(key: str, chosen: Sequence[str], names: Sequence[str]) -> list[int]:
     return [names.index(name) for name in chosen]
 
 
-def _split_delays(delay: ArrayLike, count: int, period: float) -> list[tuple[int, float]]:
+def split_delays(delay: ArrayLike, count: int, period: float) -> list[tuple[int, float]]:
     """Return each input's delay as whole ticks and a fraction of a tick."""
     require_positive(period=period)
     delays = one_each("delay", delay, count, "input").tolist()

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from hil.blocks import Emit
 from hil.errors import InputError, suggest
 from hil.linear.arrays import Array, one_each
-from hil.linear.integration import MOST_STEPS, Integrator
+from hil.linear.integration import Integrator
 from hil.linear.parameters import names_read, parts
 from hil.linear.python_control import is_linear
 
@@ -50,8 +50,7 @@ class NonlinearState:
         self._tick = 0
         self._update, self._output = _functions(system)
         self._check(params or {})
-        if (atol := self.integrator.atol) is not None:
-            self.integrator.atol = one_each("atol", atol, len(self.state), "state")
+        self.integrator.prepare(period, len(self.state))
 
     def _check(self, params: Mapping[str, Any]) -> None:
         listed = {name: value for part in parts(self.system) for name, value in part.params.items()}
@@ -129,7 +128,7 @@ class NonlinearState:
         return array
 
 
-def integrator_for(system: Any, period: float, emit: Emit, **keys: Any) -> Integrator:
+def integrator_for(system: Any, emit: Emit, **keys: Any) -> Integrator:
     """Return an `Integrator` with ``keys``, which are refused if the system is not integrated."""
     given = [key for key, value in keys.items() if value is not None]
     if given and (is_linear(system) or system.dt or system.nstates == 0):
@@ -138,13 +137,7 @@ def integrator_for(system: Any, period: float, emit: Emit, **keys: Any) -> Integ
             f"{given[0]} is for continuous nonlinear systems, which are integrated, and this one "
             f"is {kind}. Leave {given[0]} out"
         )
-    integrator = Integrator(**keys, emit=emit)
-    if integrator.max_step and period > MOST_STEPS * integrator.max_step:
-        raise ValueError(
-            f"max_step must be at least {period / MOST_STEPS:g} s, since a period is limited to "
-            f"{MOST_STEPS:,} steps. Lengthen it, or shorten the period"
-        )
-    return integrator
+    return Integrator(**keys, emit=emit)
 
 
 def flattened(x0: InitialState) -> Any:

@@ -33,7 +33,7 @@ def _describe_files(group: str) -> list[dict[str, Any]]:
 
 def describe_type(name: str, factory: Callable[..., Any]) -> dict[str, Any]:
     text = (inspect.getdoc(factory) or "").replace("``", "").replace("`", "")
-    keys = {name: key for name, key in keys_of(factory).items() if name not in GIVEN}
+    keys = {name: key for name, key in keys_of(factory).items() if name not in (*GIVEN, "**")}
     optional = {name: key.default for name, key in keys.items() if key.default is not REQUIRED}
     for field in dataclasses.fields(factory) if dataclasses.is_dataclass(factory) else ():
         if field.name in optional and callable(field.default_factory):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.blocks import Parameters
 from hil.engine.streams import stream
 from hil.errors import InputError
 from hil.rigfile.arguments import keys_of
@@ -88,5 +89,7 @@ def _default(key: str, document: Document) -> Any:
                 known = keys_of(kind).get(member)
                 if known and isinstance(known.default, int | float | tuple):
                     return known.default
+                if isinstance(part.parameters, Parameters) and member in part.parameters:
+                    return part.parameters.get(member)
                 return inputs.get(member, getattr(part.block, member, None))
     return None

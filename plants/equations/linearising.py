@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from hil.blocks import Emit
-from hil.expressions.slopes import values_and_slopes
+from hil.expressions.derivatives import values_and_slopes
 from hil.linear.models import LinearModel, sample
 from hil_plants._linear_plant import delay_feedthrough
 from hil_plants.equations.motion import Motion

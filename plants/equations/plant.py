@@ -2,16 +2,16 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from hil.blocks import Emit, Placement, ignore, require_finite, require_positive
+from hil.blocks import Emit, Parameters, Placement, ignore, require_finite, require_positive
 from hil.errors import suggest
 from hil.expressions.tree import ExpressionError
 from hil.linear.arrays import one_each
 from hil.linear.dynamics import ModelledPlant, NonlinearDynamics, feedthrough_warning, instant_paths
 from hil.linear.integration import Integrator
-from hil.linear.models import LinearModel, _split_delays
+from hil.linear.models import LinearModel, split_delays
 from hil_plants.equations.linearising import linearised
 from hil_plants.equations.motion import Motion
 from hil_plants.equations.reading import constant, read_system
@@ -19,16 +19,20 @@ from hil_plants.equations.system import Floats, System
 
 Each = float | Sequence[float] | Mapping[str, float]
 
-# A block that had an attribute of one of these names would be taken to have the feature.
-_OPTIONAL_MEMBERS = frozenset(
-    ("step", "units", "units_like", "defaults", "commands", "track", "take_over", "open", "safe")
-) | {"close", "real_time", "get_state", "set_state", "release_resources"}
 
+class _Parameters(Parameters):
+    def __init__(self, names: Iterable[str], motion: Motion) -> None:
+        super().__init__(names)
+        self._motion = motion
 
-class _ParameterName(str):
-    """As the name of an attribute this means the parameter, even if it is spelt ``inputs``."""
+    def get(self, name: str) -> float:
+        return self._motion.parameters[self.index(name)]
 
-    __slots__ = ()
+    def set(self, name: str, value: float) -> None:
+        require_finite(**{name: value})
+        values = list(self._motion.parameters)
+        values[self.index(name)] = float(value)
+        self._motion.use(tuple(values))
 
 
 class Equations(ModelledPlant):
@@ -77,18 +81,17 @@ class Equations(ModelledPlant):
         integrator = Integrator(rtol=rtol, atol=atol, method=method, max_step=max_step, emit=emit)
         integrator.prepare(period, len(states))
         rest, seconds = _for_each_input("u0", u0, inputs), _for_each_input("delay", delay, inputs)
-        delays = _split_delays(seconds, len(inputs), period) if inputs else []
+        delays = split_delays(seconds, len(inputs), period) if inputs else []
 
         self.inputs, self.outputs, self.u0 = inputs, tuple(system.ports), rest
-        self.parameters = tuple(map(_ParameterName, parameters))
         self._emit = emit
         self._motion = Motion(system, numbers, rest, delays, period, integrator)
-        self._places = {name: place for place, name in enumerate(parameters)}
+        self.parameters = _Parameters(parameters, self._motion)
         _point_out_unused(system, emit)
         if instant := dict.fromkeys(inputs[u] for u, _ in instant_paths(self.dynamics())):
             emit("warning", feedthrough_warning(list(instant)))
 
-    # These hand out the motion's own methods, so that a tick does not pay for the look-up below.
+    # These hand out the motion's own methods, which spares a tick two calls.
     @property
     def measure(self) -> Callable[[], Floats]:
         return self._motion.measure
@@ -103,25 +106,6 @@ class Equations(ModelledPlant):
     def linearise(self) -> LinearModel:
         """Return the model about the start, whose first states are the plant's own."""
         return linearised(self._motion, self._emit)
-
-    def __getattribute__(self, name: str) -> Any:
-        own = super().__getattribute__
-        if type(name) is not _ParameterName:
-            try:
-                return own(name)
-            except AttributeError:
-                if name == "_places" or name in _OPTIONAL_MEMBERS or name not in own("_places"):
-                    raise
-        return own("_motion").parameters[own("_places")[name]]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name not in getattr(self, "_places", ()):
-            super().__setattr__(name, value)
-            return
-        require_finite(**{str(name): value})
-        values = list(self._motion.parameters)
-        values[self._places[name]] = float(value)
-        self._motion.use(tuple(values))
 
 
 def _parameter_values(

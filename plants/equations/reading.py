@@ -1,6 +1,5 @@
 """Reads the tables of an equations plant, and points at any mistake in them."""
 
-import graphlib
 import math
 import re
 import reprlib
@@ -10,8 +9,9 @@ from typing import Any
 
 from hil.errors import Place, suggest
 from hil.expressions.compiling import compiled
+from hil.expressions.definitions import in_order
 from hil.expressions.parsing import parse
-from hil.expressions.tree import Expression, ExpressionError, Node
+from hil.expressions.tree import Expression, ExpressionError
 from hil.linear.arrays import require_order
 from hil_plants.equations.system import TIME, System, number, variable
 
@@ -43,11 +43,12 @@ def read_system(
     for expression in (*rates, *named.values()):
         expression.require_names(known)
     start = {name: constant(value, ("states", name)) for name, value in states.items()}
+    working = {name: each for name, each in named.items() if name not in states}
     return System(
         start,
         tuple(inputs),
         tuple(parameters),
-        steps=_in_order({name: each for name, each in named.items() if name not in states}),
+        steps={name: working[name].root for name in in_order(working, working)},
         rates=[each.root for each in rates],
         outputs={
             name: each.root if name in states else variable(name)
@@ -112,15 +113,3 @@ def _range(pair: Any, state: str, start: float) -> tuple[float, float]:
         problem = f"it starts at {start:g}, outside its bounds of {low:g} to {high:g}."
         raise ExpressionError(("states", state), problem)
     return low, high
-
-
-def _in_order(named: Mapping[str, Expression]) -> dict[str, Node]:
-    """Put each value after those that it reads."""
-    reads = {name: [n for n in each.root.names if n in named] for name, each in named.items()}
-    try:
-        return {name: named[name].root for name in graphlib.TopologicalSorter(reads).static_order()}
-    except graphlib.CycleError as error:
-        first, *others = reversed(error.args[1])
-        circle = f"{first} needs {', which needs '.join(others)}"
-        problem = f"this goes in a circle: {circle}. Solve for one of them, or make it a state."
-        raise named[first].error_at(others[0], problem) from None

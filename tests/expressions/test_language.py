@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hil.expressions.analysis import slopes
+from hil.expressions.analysis import weights
 from hil.expressions.compiling import compiled
 from hil.expressions.functions import FUNCTIONS, OPERATORS
 from hil.expressions.parsing import parse
@@ -203,7 +203,7 @@ def is_read_or_refused(text):
             return False
         for x in (0.0, -1.5, inf, nan):
             assert type(compiled(root.names, root)(*[x] * len(root.names))) is float
-        slopes(root)
+        weights(root)
         return True
 
 
@@ -230,4 +230,4 @@ def test_damaged_expressions_are_read_or_refused():
     ],
 )
 def test_a_weighted_sum_is_known_for_one(text, expected):
-    assert slopes(parse(text).root) == pytest.approx(expected, nan_ok=True)
+    assert weights(parse(text).root) == pytest.approx(expected, nan_ok=True)

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hil.expressions.compiling import compiled
+from hil.expressions.derivatives import values_and_slopes
 from hil.expressions.functions import FUNCTIONS, OPERATORS
 from hil.expressions.parsing import parse
-from hil.expressions.slopes import values_and_slopes
 
 CALLS = [
     f"{name}({', '.join('xyz'[:count])})"
