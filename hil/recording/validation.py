@@ -32,6 +32,7 @@ _BLOCK = {
     "parameters": {_ANY_NAME: str},
     "limits": {_ANY_NAME: [_NUMBER_OR_NULL]},
     "roles?": {_ANY_NAME: str},
+    "reads?": {_ANY_NAME: [str]},
 }
 _CHECK_LIMITS = {
     **dict.fromkeys(("from", "until", "band", "wrap"), _NUMBER_OR_NULL),

@@ -46,7 +46,7 @@ class Motion:
         self._quick = QuickSolver(system, integrator) if is_left_open else None
         self._dead_time = DeadTime(delays, u0) if any(self.delays) else None
         self._state: Floats = tuple(system.start.values())
-        self._arrived, self._tick = u0, 0
+        self._arrived, self.tick = u0, 0
         self.use(parameters)
         self._x0 = np.array(self._state)
         self._y0 = np.array(self.measure())
@@ -59,7 +59,7 @@ class Motion:
     def measure(self) -> Floats:
         if self._shows_only_states:
             return self._state
-        time = self._tick * self.period
+        time = self.tick * self.period
         values: Floats = self._outputs(time, *self._state, *self._arrived, *self.parameters)
         return values
 
@@ -71,7 +71,7 @@ class Motion:
         else:
             self._move(inputs, 0.0, 1.0)
             self._arrived = inputs
-        self._tick += 1
+        self.tick += 1
 
     def dynamics(self) -> NonlinearDynamics:
         outputs, parameters = self._outputs, self.parameters
@@ -93,7 +93,7 @@ class Motion:
             self._state = state
             return
         rates = partial(self._rates_at, self.parameters, inputs=inputs)
-        times = (self._tick + start) * period, (self._tick + end) * period
+        times = (self.tick + start) * period, (self.tick + end) * period
         final = self._integrator.advance(rates, self._state, *times)
         self._state = tuple(final.clip(*self._bounds.T).tolist())
 

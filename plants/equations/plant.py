@@ -103,6 +103,9 @@ class Equations(ModelledPlant):
     def dynamics(self) -> NonlinearDynamics:
         return self._motion.dynamics()
 
+    def has_moved(self) -> bool:
+        return self._motion.tick > 0
+
     def linearise(self) -> LinearModel:
         """Return the model about the start, whose first states are the plant's own."""
         return linearised(self._motion, self._emit)
