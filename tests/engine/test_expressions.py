@@ -17,6 +17,11 @@ BIAS = {"type": "bias", "signal": "s.y", "offset": 10}
 nan = math.nan
 
 
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def formula(**outputs):
     return {"type": "formula", "outputs": outputs}
 

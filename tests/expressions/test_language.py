@@ -62,7 +62,7 @@ def test_names_are_as_written_and_own_ones_come_before_constants():
     assert value("e + 1", e=1) == 2
 
 
-@pytest.mark.parametrize("name", FUNCTIONS.keys() - {"missing", "implies", "interp"})
+@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"missing", "implies", "interp"}))
 @pytest.mark.parametrize("other", [0, 1, inf])
 def test_any_function_of_a_missing_value_is_missing(name, other):
     for count in filter(FUNCTIONS[name].takes, range(1, 4)):
@@ -71,7 +71,7 @@ def test_any_function_of_a_missing_value_is_missing(name, other):
             assert math.isnan(value(f"{name}({arguments})", x=nan, y=other))
 
 
-@pytest.mark.parametrize("sign", [*"+-*", *(OPERATORS.keys() - {"and", "or", "not"})])
+@pytest.mark.parametrize("sign", [*"+-*", *sorted(OPERATORS.keys() - {"and", "or", "not"})])
 def test_so_is_any_operation_on_one(sign):
     for text in (f"x {sign} 0", f"x {sign} 1", f"0 {sign} x", f"1 {sign} x"):
         assert math.isnan(value(text, x=nan))

@@ -55,13 +55,13 @@ def test_a_parameter_of_any_name_can_be_set_and_ramped(name):
     assert_allclose(result["tank.level"], [1, 3, 7, 11, 17, 25])
 
 
-def test_a_parameter_is_an_attribute_in_python():
+def test_a_parameter_can_be_set_in_python():
     plant = typed(states={"x": 0}, parameters={"rate": 1}, derivatives={"x": "rate"})
-    plant.rate *= 3
+    plant.parameters.set("rate", 3 * plant.parameters.get("rate"))
     plant.advance()
     assert plant.measure() == pytest.approx((3,))
     with pytest.raises(ValueError, match="rate must be a finite"):
-        plant.rate = math.nan
+        plant.parameters.set("rate", math.nan)
 
 
 @pytest.mark.parametrize(

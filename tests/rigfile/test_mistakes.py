@@ -86,7 +86,7 @@ MISTAKES = [
     ('"pi.setpoint"', '"pi.setpont"', 23, "events[1].set.pi.setpont", "'pi.setpoint'"),
     ("at = 50", "time = 50", 22, "events[1].time", "at"),
     ("at = 50", 'when = { signal = "tank.y", abov = 1 }', 22, "events[1].when.abov", "'above'"),
-    ("at = 50", 'when = "tank.y > 1"', 22, "events[1].when", "should be a table, as in"),
+    ("at = 50", 'when = "tank.y > one"', 22, "events[1].when", "no signal 'one'"),
     ("at = 50", "when = { above = 1 }", 22, "events[1].when", "needs 'signal'"),
     ('"stuck"', '"stuk"', 27, "faults[1].type", "'stuck'"),
     ('"stuck"', '"bias"', 25, "faults[1]", "needs 'offset'"),
