@@ -48,6 +48,10 @@ def sound_tables():
             ("state-space", {**_MODEL, "continuous": True, "delay": [0.1]}),
             ("transfer-function", {"numerator": [1, 1], "denominator": [5, 6, 1]}),
             ("column", {"disturbance": [_COLOURED | {"continuous": True}, {"sigma": 0}]}),
+            (
+                "equations",
+                {"states": {"x": 1}, "derivatives": {"x": "-x"}, "bounds": {"x": [0, 2]}},
+            ),
             ("twin", {"model": fitted, "names": {"y": "level"}}),
             ("python-control-plant", {"system": linear}),
             ("python-control-plant", {"system": nonlinear, "params": {"k": 2}}),
@@ -58,6 +62,7 @@ def sound_tables():
             ("scalar-filter", {"q": 1, "r": 1, "method": "biweight"}),
             ("sum", {"gains": [1, 1]}),
             ("select", {}),
+            ("formula", {"outputs": {"y": "time"}}),
             ("lookup", {"x": [0, 1], "y": [2, 3]}),
             ("time-proportioning", {"cycle": 4, "span": [0, 100]}),
         ],

@@ -318,3 +318,30 @@ def test_an_instructors_words_stay_text_in_the_debrief(tmp_path):
     page = hil.train(exercise, out=tmp_path / "run").page.read_text("utf-8")
     assert "<script" not in page
     assert page.count("&lt;script&gt;") >= 5
+
+
+@pytest.mark.parametrize(
+    "alarm",
+    [{"signal": "abs(tank.y1 - pi.setpoint)", "above": 2}, {"signal": "tank.y1 > 2 + 0 * time"}],
+)
+def test_an_alarm_on_an_expression_hears_what_the_instruments_say(alarm, tmp_path):
+    result = played(tmp_path, [], tank(alarms=[{"name": "off", **alarm}])).result
+    assert [entry["time"] for entry in result.events if entry["kind"] == "alarm"] == [20]
+    assert result["tank.y1"].max() < 1
+
+
+@pytest.mark.parametrize("signal", ["tank.y2 > 1", "tank.y1.true > 1", "secret.y + 1 > 1"])
+def test_an_alarm_cannot_read_what_the_operator_cannot_see(signal):
+    with pytest.raises(hil.InputError, match=r"alarms\[1\]\.signal"):
+        Session(tank(alarms=[{"name": "off", "signal": signal}]))
+
+
+@pytest.mark.parametrize(("text", "is_shown"), [("2 * tank.y1", True), ("2 * tank.y1.true", False)])
+def test_the_operator_sees_an_expression_only_if_it_is_made_of_instruments(text, is_shown):
+    contents = tank({"checks": [{"type": "bounds", "signal": "abs(tank.y1)", "max": 9}]})
+    contents["controllers"]["pi"]["inputs"]["measurement"] = text
+    session = Session(contents)
+    shown = session.view("operator").values()
+    assert ("pi.measurement" in shown, "abs(tank.y1)" in shown) == (is_shown, False)
+    with pytest.raises(hil.InputError, match="cannot set"):
+        session.act("instructor", {"set": {"pi.measurement": 1}})
