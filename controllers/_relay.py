@@ -1,5 +1,6 @@
 """A contact that keeps its least on and off times."""
 
+import copy
 import math
 
 from hil.blocks import first_tick, require_finite, require_not_negative, require_positive
@@ -28,3 +29,19 @@ class Relay:
         self.age = self.age + 1 if is_on == self.is_on else 1
         self.is_on = is_on
         return self.on if is_on else self.off
+
+
+class RelayOutput:
+    """A controller whose ``_relay`` keeps its least times through a spell in manual."""
+
+    def __init__(self, relay: Relay) -> None:
+        self._relay = relay
+        self._real = copy.copy(relay)  # follows what was sent, which an operator may choose
+
+    def track(self, applied: float) -> None:
+        self._real.force(applied != self._real.off)
+
+    def take_over(self, applied: float) -> None:
+        """Go on from the operator's state, and count the least time from their last switch."""
+        self._relay = copy.copy(self._real)
+        self._relay.force(applied != self._relay.off)  # the sample that `track` has yet to hear of

@@ -1,16 +1,15 @@
 """The thermostat."""
 
-import copy
 import math
 from typing import Literal
 
 from hil.blocks import require_not_negative
-from hil_controllers._relay import Relay
+from hil_controllers._relay import Relay, RelayOutput
 
 __all__ = ["OnOff"]
 
 
-class OnOff:
+class OnOff(RelayOutput):
     """On/off control with hysteresis, and least on and off times.
 
         u = on   once measurement < setpoint − hysteresis/2
@@ -40,8 +39,7 @@ class OnOff:
     ) -> None:
         self.hysteresis, self.u0 = hysteresis, off
         self._sign, self._if_missing = (1 if on_when == "below" else -1), if_missing
-        self._relay = Relay(on, off, min_on, min_off, period)
-        self._real = copy.copy(self._relay)  # follows what was sent, which an operator may choose
+        super().__init__(Relay(on, off, min_on, min_off, period))
 
     @property
     def hysteresis(self) -> float:
@@ -51,14 +49,6 @@ class OnOff:
     def hysteresis(self, width: float) -> None:
         require_not_negative(hysteresis=width)
         self._half = width / 2
-
-    def track(self, applied: float) -> None:
-        self._real.force(applied != self._real.off)
-
-    def take_over(self, applied: float) -> None:
-        """Go on from the operator's state, and count the least time from their last switch."""
-        self._relay = copy.copy(self._real)
-        self._relay.force(applied != self._relay.off)  # the sample that `track` has yet to hear of
 
     def step(self, setpoint: float, measurement: float) -> float:
         relay, need = self._relay, self._sign * (setpoint - measurement)

@@ -90,6 +90,8 @@ class Pid:
             raise ValueError("limits and rate_limit belong in the rig, which applies them")
         if placement and self._add_ports(placement):
             self._cascade = Cascade(limits, rate_limit, tracking_time, period, emit)
+        if self._cascade and "tracking" in self.inputs and not tracking_time:
+            self.inputs_needed_fresh = ("tracking",)  # An old value would undo each move at once.
         if tracking_time and "tracking" not in self.inputs:
             raise ValueError("tracking_time needs the input tracking. Wire that, or leave this out")
 

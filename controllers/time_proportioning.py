@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Literal
 
 from hil.blocks import Emit, first_tick, ignore, require_positive
-from hil_controllers._relay import Relay
+from hil_controllers._relay import Relay, RelayOutput
 
 __all__ = ["TimeProportioning"]
 
 
-class TimeProportioning:
+class TimeProportioning(RelayOutput):
     """Turns a demand into one pulse in every ``cycle`` seconds, for a relay.
 
         time on = cycle·(u − span[0]) / (span[1] − span[0])
@@ -23,6 +23,7 @@ class TimeProportioning:
 
     inputs = ("u",)
     outputs = ("y",)
+    is_also_a_filter = True
 
     def __init__(
         self,
@@ -38,7 +39,7 @@ class TimeProportioning:
         emit: Emit = ignore,
     ) -> None:
         require_positive(cycle=cycle)
-        self._relay = relay = Relay(on, off, min_on, min_off, period)
+        super().__init__(relay := Relay(on, off, min_on, min_off, period))
         if len(span) != 2 or not 0 < span[1] - span[0] < math.inf:
             raise ValueError("span must be [lowest, highest] demand, such as [0, 100]")
         self._samples = first_tick(cycle, period)

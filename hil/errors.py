@@ -44,11 +44,11 @@ class RunAborted(HilError):
 
 def suggest(wrong: str, names: Iterable[str]) -> str:
     """Return a sentence that offers the nearest of ``names``, or else lists them."""
-    by_lower_case = {name.lower(): name for name in names}
+    choices = list(dict.fromkeys(names))
+    by_lower_case = {name.lower(): name for name in choices}
     # Comparing takes time that grows with the square of the length, and no slip is this long.
     if len(wrong) <= 200 and (near := difflib.get_close_matches(wrong.lower(), by_lower_case, n=1)):
         return f"Did you mean '{by_lower_case[near[0]]}'?"
-    choices = list(by_lower_case.values())
     if not choices:
         return "There are none to choose from."
     more = f" and {len(choices) - 20} more" if len(choices) > 20 else ""

@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
-import re
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from hil.blocks import require_not_negative
+from hil.errors import Place, RigError
+from hil.expressions.parsing import parse
+from hil.expressions.tree import Expression, ExpressionError, one_line
 
-_LOGIC = re.compile(r"[<>=]|\b(and|or|not|missing|implies)\b")
 NO_LEVEL = 'give a level: above, below or both. Or make the signal a condition, as in "a.y > b.y"'
 
 
 def is_condition(text: str) -> bool:
-    """Whether an expression is meant to be true or false, so that it needs no level."""
-    return bool(_LOGIC.search(text))
+    """Whether a text is meant to be true or false, so that it needs no level."""
+    try:
+        return parse(text).root.is_condition
+    except ExpressionError:  # which is reported where the text is read
+        return any(sign in text for sign in "<>=")
+
+
+def refuse_idle_levels(expression: Expression | None, levels: Any, place: Place) -> None:
+    """A condition is 0 or 1, so any other of the ``levels`` would switch off a trip or an alarm."""
+    if expression and expression.root.is_condition:
+        above, below = levels.above, levels.below
+        fits = {"above": above in (None, math.inf) or 0 <= above < 1}
+        fits["below"] = below in (None, -math.inf) or 0 < below <= 1
+        for key in (key for key, is_fit in fits.items() if not is_fit):
+            problem = f"'{one_line(expression.text)}' is only ever true or false. Leave {key} out."
+            raise RigError((*place, key), problem)
 
 
 @dataclass(kw_only=True)

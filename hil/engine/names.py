@@ -12,11 +12,11 @@ _PLAIN = re.compile(r"(?!\d)\w+(\.\w+)*")
 
 
 class SignalNames:
-    """Every name that a rig can read: ``time``, the ``modes``, and each port in its three views."""
+    """All that a rig can read: each port in its three views, ``time``, and the ``others``."""
 
-    def __init__(self, ports: Iterable[str], modes: Iterable[str]) -> None:
+    def __init__(self, ports: Iterable[str], others: Iterable[str]) -> None:
         views = (port + view for port in ports for view in ("", ".seen", ".true"))
-        self._names = dict.fromkeys(["time", *views, *modes])
+        self._names = dict.fromkeys(["time", *views, *others])
         self._expressions: dict[str, Expression] = {}
 
     def expression(self, text: str, place: Place) -> Expression | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -27,11 +27,11 @@ class Signals:
 
     ``recorded`` maps the names that get a column in the recording to their units, and ``units``
     maps a slot to the first unit that it has under any name. ``computed`` holds the expressions
-    that have been asked for in place of a name.
+    that have been asked for in place of a name. ``parameters`` has the unit of each that may be.
     """
 
-    def __init__(self, names: SignalNames) -> None:
-        self.names = names
+    def __init__(self, names: SignalNames, parameters: Mapping[str, str]) -> None:
+        self.names, self.parameters = names, parameters
         self.computed: dict[str, Expression] = {}
         self.values: Values = array("d", [0.0])
         self.slots = {"time": TIME}
@@ -50,13 +50,22 @@ class Signals:
 
     def find(self, text: str, place: Place) -> int:
         """Return the slot of a name. An expression gets a slot and a column, for its true value."""
-        if text not in self.slots and (expression := self.names.expression(text, place)):
+        expression = None if text in self.slots else self.names.expression(text, place)
+        self.add_parameters(text)
+        if expression:
             if (name := column_name(expression)) not in self.slots:
                 unit = unit_of(expression.root, lambda read: self.units.get(self.slots[read], ""))
                 self.units[self.record(name, self.reserve(), unit)] = unit
                 self.computed[name] = expression
             self.slots[text] = self.slots[name]
         return self.slots[text]
+
+    def add_parameters(self, text: str) -> None:
+        """Record the parameters that a text reads. The others cost a tick nothing."""
+        for name in self.names.read_by(text):
+            if name in self.parameters and name not in self.slots:
+                unit = self.parameters[name]
+                self.units[self.record(name, self.reserve(), unit)] = unit
 
     def aliases(self) -> dict[str, str]:
         """Map each name that has no column to one that holds the same values."""

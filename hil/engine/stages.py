@@ -161,6 +161,16 @@ class PartStep:
             self._values[slot] = results[place]
 
 
+class Publish:
+    """Copies a block's parameter to a slot."""
+
+    def __init__(self, get: Callable[[], float], values: Values, slot: int) -> None:
+        self._get, self._values, self._slot = get, values, slot
+
+    def run(self) -> None:
+        self._values[self._slot] = self._get()
+
+
 class Compute:
     """Works out an expression from the ``inputs`` that hold its names."""
 

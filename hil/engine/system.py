@@ -10,7 +10,7 @@ from hil.blocks import Phased, first_tick
 from hil.engine.calling import in_port_order
 from hil.engine.checks.check import Check
 from hil.engine.checks.monitors import monitor_for
-from hil.engine.conditions import Edge, When
+from hil.engine.conditions import Edge, When, refuse_idle_levels
 from hil.engine.coupling.group import Group
 from hil.engine.coupling.links import grouped, sort_feeds
 from hil.engine.doubts.audit import Audit
@@ -20,12 +20,13 @@ from hil.engine.fault_injection import Agenda, FaultInjector
 from hil.engine.names import port_of
 from hil.engine.ordering import in_dependency_order
 from hil.engine.rig import Limits, Part, Rig, Wire
-from hil.engine.stages import Advance, Call, Every, Measure, PartStep, Stage, Step, Tap
+from hil.engine.stages import Advance, Call, Every, Measure, PartStep, Publish, Stage, Step, Tap
 from hil.engine.station import Command, Station
 from hil.engine.triggers import Follower, Trigger, followers
 from hil.engine.trips import TripRelay
 from hil.engine.wiring import Wiring
 from hil.errors import InputError, Place, RigError, suggest
+from hil.expressions.analysis import needed
 from hil.recording.result import CheckResult
 
 
@@ -68,9 +69,14 @@ class System:
             if isinstance(check, Check)
         ]
         events, trips = list(self._event_calls()), list(self._trip_calls())
-        slots = self.signals.slots
+        slots, values = self.signals.slots, self.signals.values
         self.before_recording = [
             Stage("events", events),
+            *(
+                Stage(name, [Publish(self._settables[name].get, values, slots[name]).run])
+                for name in self.signals.parameters
+                if name in slots
+            ),
             Stage("wires", [line.give for line in lines]),
             *(self._jointly(group, group.measure) for group in self.groups),
             *map(self._measuring, plants),
@@ -167,6 +173,7 @@ class System:
         block, values = part.block, self.signals.values
         inputs = self._wiring.seen(part, block.inputs)
         outputs = self._wiring.true(part, block.outputs)
+        self._require_fresh_inputs(part)
         before, commands = [], {}
         if part.section == "controllers":
             applied = [self.signals.reserve(u0) for u0 in self._first_commands(part)]
@@ -182,6 +189,17 @@ class System:
         if isinstance(block, Phased):
             self._phased[stage] = partial(self._phases, part, before, commands)
         return stage
+
+    def _require_fresh_inputs(self, part: Part) -> None:
+        for port in getattr(part.block, "inputs_needed_fresh", ()):
+            for route in self.routes.read_by(f"{part.name}.{port}"):
+                owner = self.routes.owners.get(route.source)
+                if route.delay or (owner and owner.stride > part.stride):
+                    raise RigError(
+                        (*part.place, "inputs", port),
+                        f"it must be new at every sample, and {route.source} comes late or less "
+                        "often. Run that block at least as often as this one, with no delay.",
+                    )
 
     def _split(self, stage: Stage) -> list[Stage]:
         return self._phased.pop(stage, list)()
@@ -255,13 +273,21 @@ class System:
 
     def _trigger(self, when: When, action: Callable[[], None], repeat: bool, at: Place) -> Trigger:
         edge = Edge(repeat, first_tick(when.hold, self.now.period))
-        slot = self.signals.find(when.signal, (*at, "when"))
+        slot = self.signals.find(when.signal, place := (*at, "when"))
+        refuse_idle_levels(self.signals.names.expression(when.signal, place), when, place)
         return Trigger(when, action, edge, self.signals.values, slot)
 
     def _trip_calls(self) -> Iterator[Callable[[], None]]:
         for index, trip in enumerate(self.rig.trips):
-            slot = self.signals.find(trip.signal, ("trips", index, "signal"))
-            yield TripRelay(trip, self.signals.values, slot, self.log, self.rig.is_driving).run
+            place, trips = ("trips", index, "signal"), [trip]
+            if expression := self.signals.names.expression(trip.signal, place):
+                refuse_idle_levels(expression, trip, place[:-1])
+                # "hot and heater on" is known to be false whenever the heater is off, which would
+                # restart the count of a lost reading for ever.
+                trips = [*map(trip.for_gaps_in, needed(expression.root)), trip]
+            for each in trips:
+                slot = self.signals.find(each.signal, place)
+                yield TripRelay(each, self.signals.values, slot, self.log, self.rig.is_driving).run
 
 
 def _try_on_a_copy(settable: Settable, value: float, place: Place) -> None:

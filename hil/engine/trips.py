@@ -1,5 +1,6 @@
 """Trips: limits that end a run at once, which sends every device to its safe values."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,6 +42,12 @@ class Trip:
         if not self.trip_missing >= 0:
             raise ValueError("trip_missing must be 0 or more seconds, or inf for never")
         self.safe = (self.below, self.above) if has_level else (0.0, 0.0)
+
+    def for_gaps_in(self, signal: str) -> "Trip":
+        """Return a trip that acts only if ``signal`` is missing."""
+        trip = copy.copy(self)
+        trip.signal, trip.safe = signal, (-math.inf, math.inf)
+        return trip
 
     def cause(self, value: float) -> str:
         lasting = f" for {self.hold:g} s" if self.hold else ""

@@ -26,7 +26,9 @@ class Wiring:
     def __init__(self, rig: Rig) -> None:
         ports = [n for p in rig.parts for n in p.signals([*p.block.outputs, *p.inputs])]
         modes = [f"{part.name}.manual" for part in rig.parts if part.section == "controllers"]
-        self.signals = Signals(names := SignalNames(ports, modes))
+        units = {f"{p.name}.{key}": p.units.get(key, "") for p in rig.parts for key in p.parameters}
+        parameters = {name: units[name] for name in sorted(units.keys() - {*ports, *modes})}
+        self.signals = Signals(names := SignalNames(ports, [*modes, *parameters]), parameters)
         for part in rig.parts:
             _check_formula(part, names)
         self.computations: list[Stage] = []
@@ -36,6 +38,8 @@ class Wiring:
         self.routes = Routes(rig.parts, names)
         for part in rig.parts:
             self._add_outputs(part)
+            for wire in (feed for feed in part.inputs.values() if isinstance(feed, Wire)):
+                self.signals.add_parameters(wire.signal)
         for name in self._inputs:
             self._add_input(name)
         for name in self._inputs:
@@ -45,7 +49,8 @@ class Wiring:
         self._share_units(rig)
         for index, fault in enumerate(rig.faults):
             if fault.signal not in self._inputs and fault.signal not in self.routes.owners:
-                if names.expression(fault.signal, place := ("faults", index, "signal")):
+                place = ("faults", index, "signal")
+                if names.expression(fault.signal, place) or fault.signal in parameters:
                     raise RigError(place, "a fault goes on one port. A formula block can make one.")
                 view = view_of(fault.signal) or ".seen"
                 raise RigError(place, f"a fault goes on an input or an output, without '{view}'.")

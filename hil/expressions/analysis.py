@@ -32,6 +32,12 @@ def weights(node: Node) -> dict[str, float]:
     return total
 
 
+def needed(root: Node) -> list[str]:
+    """Return the names that an expression reads, and makes no provision for being missing."""
+    provided = {name for node in root.walk() if node.kind == "missing" for name in node.names}
+    return [name for name in root.names if name not in provided]
+
+
 def unit_of(node: Node, units: Callable[[str], str]) -> str:
     """Return the unit of a sum, size or limit of signals that share one, and else none."""
     if node.kind == "name":

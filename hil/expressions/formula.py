@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from hil.blocks import Junction, Outputs, Phase, Phased, Placement
+from hil.errors import over_limit
 from hil.expressions.analysis import weights
 from hil.expressions.compiling import compiled
 from hil.expressions.definitions import in_order
 from hil.expressions.parsing import parse
+
+_MOST_OUTPUTS = 100  # In a cycle each is compiled with all that it uses.
 
 
 class Formula(Phased, Junction):
@@ -25,6 +28,9 @@ class Formula(Phased, Junction):
         given = placement.wired if placement else ()
         if not outputs:
             raise ValueError('outputs must name a signal, as in { error = "a.y - b.y" }')
+        if len(outputs) > _MOST_OUTPUTS:
+            problem = over_limit(len(outputs), "outputs", _MOST_OUTPUTS)
+            raise ValueError(f"outputs: {problem} Share them among several formulas")
         if odd := [name for name in [*outputs, *given] if not name.isidentifier()]:
             raise ValueError(f"'{odd[0]}' must be made of letters, digits and _")
         own = dict.fromkeys([*outputs, *given])

@@ -31,6 +31,8 @@ _SIGNS: dict[type[ast.AST], str] = {
     ast.Eq: "==",
     ast.NotEq: "!=",
 }
+_HINTS = {"ln": "Write log.", "never": "Write always(not …)."}
+_LIBRARIES = ("math", "np", "numpy")
 _TOO_DEEP = f"operations are nested over the limit of {DEPTH} deep. Group a long sum in brackets."
 
 
@@ -81,7 +83,8 @@ class _Reader:
             raise self._error(start, end, _TOO_DEEP)
 
         def node(kind: str, *operands: ast.expr) -> Node:
-            return Node(kind, tuple(self._read(each, depth + 1) for each in operands), start, end)
+            read = tuple(self._read(each, depth + 1) for each in operands)
+            return self._without_slips(Node(kind, read, start, end))
 
         match found:
             case ast.Name():
@@ -97,7 +100,7 @@ class _Reader:
             case ast.IfExp(condition, chosen, otherwise):
                 return node("if", condition, chosen, otherwise)
             case ast.Compare(left, signs, others):
-                sides = node("and", left, *others).operands
+                sides = node("list", left, *others).operands
                 if len(signs) == 1:
                     return Node(_SIGNS[type(signs[0])], sides, start, end)
                 return self._chain([_SIGNS[type(sign)] for sign in signs], sides, start, end)
@@ -114,6 +117,23 @@ class _Reader:
             case _:
                 problem = "this is not allowed in an expression."
         raise self._error(start, end, problem)
+
+    def _without_slips(self, node: Node) -> Node:
+        """Refuse what Python allows, but is a slip that would make a condition always true."""
+        for operand in node.operands:
+            if (
+                node.kind in ("and", "or")
+                and operand.kind == "number"
+                and operand.value not in (0, 1)
+            ):
+                problem = (
+                    f"a number is no condition. Compare something on each side of {node.kind}."
+                )
+                raise self._error(operand.start, operand.end, problem)
+            if node.kind in ("abs", "wrap") and operand.is_condition:
+                problem = f"this is only true or false. Close the bracket of {node.kind} before it."
+                raise self._error(operand.start, operand.end, problem)
+        return node
 
     def _atom(self, start: int, end: int) -> Node:
         atom = self._atoms.get(start)
@@ -137,7 +157,9 @@ class _Reader:
         name = str(atom.value)
         known = FUNCTIONS | {name: Function(each, float) for name, each in TEMPORAL.items()}
         if name not in known:
-            hint = "Write log." if name == "ln" else suggest(name.rpartition(".")[2], known)
+            hint = _HINTS.get(name) or suggest(name.rpartition(".")[2], known)
+            if name in self._own or ("." in name and name.partition(".")[0] not in _LIBRARIES):
+                hint = "To multiply, put * before the bracket."
             problem = f"there is no function '{name}'. {hint}"
         elif name in TEMPORAL and not self._temporal:
             problem = f"{name} looks ahead in time, so it goes only in a requirement check."

@@ -45,6 +45,8 @@ def masked(text: str, place: Place) -> tuple[str, dict[int, Node]]:
     pieces, atoms, start, previous = [], {}, 0, ""
     opened: list[re.Match[str]] = []
     while start < len(text):
+        if text.startswith(("->", "=>"), start):
+            raise mistake(text, place, start, start + 2, "write implies(condition, outcome).")
         if not (token := _TOKEN.match(text, start)):
             hint = next((hint for signs, hint in _HINTS.items() if text[start] in signs), "")
             problem = f"{text[start]!r} has no meaning in an expression. {hint}"
@@ -68,6 +70,8 @@ def masked(text: str, place: Place) -> tuple[str, dict[int, Node]]:
 
 
 def _misplaced(kind: str, spelt: str, previous: str, opened: list[re.Match[str]]) -> str:
+    if spelt == "[" and previous == "name":
+        return "nothing is indexed. Bounds in time go last, as in always(p, 0, 5)."
     is_operand = kind in ("number", "name") or (kind == "opening" and previous != "name")
     if is_operand and previous in ("number", "name", "closing"):
         return "an operator, such as *, is missing before this."

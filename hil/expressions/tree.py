@@ -11,6 +11,9 @@ from hil.errors import Place, RigError, suggest
 
 _SHOWN = 36  # characters on each side of a mistake
 
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+CONNECTIVES = ("and", "or", "not", "implies", "always", "eventually", "until")
+
 
 class ExpressionError(RigError):
     """A mistake in an expression. From a block's constructor, its place starts at the block."""
@@ -33,6 +36,11 @@ class Node(NamedTuple):
         yield self
         for operand in self.operands:
             yield from operand.walk()
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether it can only be true, false or missing."""
+        return self.kind in (*COMPARISONS, *CONNECTIVES, "missing")
 
     @property
     def names(self) -> list[str]:

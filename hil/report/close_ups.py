@@ -78,6 +78,8 @@ class _CloseUp:
             length = max(self._figure, self._limit, 5 * period)
             start = start if self._check.type in PROGRESS else max(start, asked - 0.1 * length)
             end = min(end, asked + 1.5 * length)
+        elif self._check.type == "undershoot":  # It is over early in the step.
+            end = min(end, start + 8 * max((self._check.time or end) - start, 5 * period))
         self._first = first_tick(max(start, recorded[0]), period)
         self._end = first_tick(min(end, recorded[1]), period)
         self._envelope = Envelope(["measured"], self._end - self._first)

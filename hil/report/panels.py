@@ -114,7 +114,7 @@ class Layout:
         table = self._result.manifest["rig"].get("controllers", {}).get(name, {})
         setpoints, measurements = self._loop_signals(block)
         for signal in measurements:
-            panel = self._panel(signal, f"{name}: measurement")
+            panel = self._panel(signal, f"{name}: {signal if measurements[1:] else 'measurement'}")
             panel.wraps |= table.get("wrap") == 360
             unit = self._result.unit(signal)
             if fitting := [s for s in setpoints if self._result.unit(s) in (unit, "") or not unit]:

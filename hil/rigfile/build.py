@@ -22,6 +22,7 @@ from hil.engine.system import System
 from hil.engine.timebase import Timebase
 from hil.engine.trips import Trip
 from hil.errors import Place, RigError, suggest
+from hil.expressions.tree import one_line
 from hil.host.clock import WALL_CLOCK, Clock
 from hil.rigfile import limits
 from hil.rigfile.arguments import as_table, checked, construct, refuse_unknown
@@ -120,7 +121,18 @@ def _entries(tables: Mapping[str, Any], key: str) -> Iterator[tuple[Place, dict[
         if "name" in table and str(table["name"]) in names:
             raise RigError((key, index, "name"), "an earlier one has this name too. Rename one.")
         names.add(str(table.get("name")))
-        yield (key, index), table
+        yield (key, index), _on_one_line(table)
+
+
+def _on_one_line(table: Mapping[str, Any]) -> dict[str, Any]:
+    """An expression stands for its signal in names and messages, where a new line would not do."""
+    flat = dict(table)
+    for key in flat.keys() & {"signal", "target", "when", "after"}:
+        if isinstance(value := flat[key], Mapping):
+            flat[key] = _on_one_line(value)
+        elif isinstance(value, str) and "\n" in value:
+            flat[key] = one_line(value)
+    return flat
 
 
 def _kind(table: dict[str, Any], kinds: Mapping[str, _Kind], place: Place) -> _Kind:
@@ -210,7 +222,8 @@ def build_fault(
 def _checks(
     tables: Mapping[str, Any], settings: Settings, causes: Sequence[Event | Fault]
 ) -> Iterator[Check | Repeats]:
-    named = {cause.name: cause for cause in causes if cause.name}
+    # Where a fault and an event share a name, it means the one that has a fixed time.
+    named = {cause.name: cause for cause in sorted(causes, key=_is_timed) if cause.name}
     names: Counter[str] = Counter()
     given = {"period": settings.period}
     for place, table in _entries(tables, "checks"):
@@ -226,8 +239,12 @@ def _checks(
             if not (cause := named.get(name)):
                 problem = f"there is no fault or event '{name}'. {suggest(name, named)}"
                 raise RigError((*place, "after"), problem)
-            if cause.at is None or cause.when:
-                check.cause = cause
+            if _is_timed(cause):
+                check.after = cause.at or 0.0
             else:
-                check.after = cause.at
+                check.cause = cause
         yield check
+
+
+def _is_timed(cause: Event | Fault) -> bool:
+    return cause.at is not None and not cause.when

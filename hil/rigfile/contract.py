@@ -81,9 +81,10 @@ def _calls(part: Part) -> dict[str, Sequence[str]]:
 
 def _check_section(block: Any, place: Place) -> None:
     section, name = place
+    is_controller = hasattr(block, "take_over") and not getattr(block, "is_also_a_filter", False)
     if hasattr(block, "advance") and not hasattr(block, "step") and section != "plants":
         problem = f"is a plant. Head its table [plants.{name}]."
-    elif hasattr(block, "take_over") and not hasattr(block, "advance") and section != "controllers":
+    elif is_controller and not hasattr(block, "advance") and section != "controllers":
         problem = f"is a controller. Head its table [controllers.{name}]."
     elif hasattr(block, "step") and not hasattr(block, "advance") and section == "plants":
         problem = (

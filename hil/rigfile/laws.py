@@ -194,8 +194,9 @@ def _targets(
     if has_state(law) and len(strays) == len(unmet) == 1 and taken.isdisjoint(_required(keys)):
         names[strays[0]] = unmet[0]
     elif strays and not is_open:
-        problem = f"the law has no such argument. {suggest(str(strays[0]), keys)}"
-        raise RigError((*place, "inputs", strays[0]), problem)
+        stray = next((port for port in strays if port != "measurement"), strays[0])
+        problem = f"the law has no such argument. {suggest(str(stray), [*keys, *_numbers_of(law)])}"
+        raise RigError((*place, "inputs", stray), problem)
     return {port: names.get(port, port) for port in wired}
 
 

@@ -118,7 +118,7 @@ class PartBuilder:
             kind, given = _adapter(place), {**given, "system": kind}
         placement = given["placement"]
         may_be_law = placement.section != "plants"
-        if may_be_law and is_law(kind, placement.wired, table):
+        if may_be_law and is_law(kind, placement.wired, [*table, *ours]):
             if has_state(kind):
                 self.already_built.append(str(place[1]))
             return self._law(kind, ours, table, given, place)
@@ -199,7 +199,9 @@ def _typed_table(entry: Any, place: Place) -> dict[str, Any]:
 def _fit_ports(part: Part, ours: Mapping[str, Any], wiring: Mapping[str, Any]) -> None:
     block, place = part.block, part.place
     units = checked(ours.get("units", {}), dict[str, str], (*place, "units"))
-    refuse_unknown(units, [*block.inputs, *block.outputs], (*place, "units"), "port")
+    refuse_unknown(
+        units, [*block.inputs, *block.outputs, *part.parameters], (*place, "units"), "port"
+    )
     part.units = {**getattr(block, "units", {}), **units}
     part.inputs = input_feeds(part, wiring)
     part.u0 = resting_values(part)

@@ -98,7 +98,9 @@ def _tainted(wires: Mapping[str, list[str]], instruments: Container[str]) -> set
     for name, signals in wires.items():
         for signal in signals:
             if signal.removesuffix(".seen") not in instruments:
-                readers[signal.partition(".")[0]].append(name)
+                # A true value is no instrument's, even by way of a block that shows.
+                source = signal if view_of(signal) == ".true" else signal.partition(".")[0]
+                readers[source].append(name)
     tainted: set[str] = set()
     pending = [source for source in readers if source not in wires]
     while pending:

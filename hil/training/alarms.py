@@ -33,7 +33,7 @@ class Alarm:
     def __post_init__(self) -> None:
         require_not_negative(deadband=self.deadband, delay=self.delay)
         has_level = self.above is not None or self.below is not None
-        self._is_only_for_gaps = not (has_level or is_condition(self.signal))
+        self._is_only_for_gaps = not has_level and (self.missing or not is_condition(self.signal))
         if self._is_only_for_gaps and not self.missing:
             raise ValueError("give above, below or missing = true")
         require_finite(above=self.above or 0.0, below=self.below or 0.0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from hil.blocks import first_tick
+from hil.engine.conditions import refuse_idle_levels
 from hil.engine.description import describe
 from hil.engine.names import view_of
 from hil.engine.system import System
@@ -31,6 +32,14 @@ def validate(exercise: Exercise, system: System) -> None:
             alarm.signal, place := ("exercise", "alarms", index, "signal")
         )
         names = [n for n in expression.root.names if n != "time"] if expression else [alarm.signal]
+        refuse_idle_levels(expression, alarm, place[:-1])
+        if expression and expression.root.is_condition and alarm.deadband:
+            problem = (
+                "a comparison has no level to come back from. Give signal, and above or below."
+            )
+            raise RigError((*place[:-1], "deadband"), problem)
+        if view := next(filter(None, map(view_of, names)), ""):
+            raise RigError(place, f"an alarm reads what the operator sees. Leave out {view}.")
         _require(names, ports, "signal", place)
         if hidden := [name for name in names if name not in shown]:
             raise RigError(place, f"the operator cannot see '{hidden[0]}'. Add it to instruments.")

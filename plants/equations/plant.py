@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 from hil.blocks import Emit, Parameters, Placement, ignore, require_finite, require_positive
@@ -76,7 +76,7 @@ class Equations(ModelledPlant):
             if not is_ours:
                 raise ExpressionError((key,), f"there is no such key. Write parameters.{key}.")
         inputs, parameters = placement.wired, parameters or {}
-        numbers = _parameter_values(parameters, values, inputs)
+        numbers = _parameter_values(parameters, values, inputs, states)
         system = read_system(states, inputs, parameters, derivatives, outputs or {}, bounds or {})
         integrator = Integrator(rtol=rtol, atol=atol, method=method, max_step=max_step, emit=emit)
         integrator.prepare(period, len(states))
@@ -112,12 +112,17 @@ class Equations(ModelledPlant):
 
 
 def _parameter_values(
-    parameters: Mapping[str, Any], replacements: Mapping[str, Any], inputs: Sequence[str]
+    parameters: Mapping[str, Any],
+    replacements: Mapping[str, Any],
+    inputs: Sequence[str],
+    states: Container[str],
 ) -> Floats:
     numbers = {name: constant(value, ("parameters", name)) for name, value in parameters.items()}
     for name, value in replacements.items():
         if name in inputs:
             raise ExpressionError((name,), f"this is an input. Write inputs = {{ {name} = ... }}.")
+        if name in states:
+            raise ExpressionError((name,), f"this is a state. To start it, write states.{name}.")
         if name not in parameters:
             keys = inspect.signature(Equations).parameters.keys() - {"placement", "emit", "values"}
             known = [*sorted(keys), "inputs", "units", *parameters, *inputs]

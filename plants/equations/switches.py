@@ -6,11 +6,21 @@ from collections.abc import Iterable, Iterator
 from hil.expressions.tree import Node
 from hil_plants.equations.system import applied, number
 
+_MOST_OPERATIONS = 50_000
+
 
 def sides(equations: Iterable[Node]) -> list[Node]:
     """Return values that stay the same, and are not NaN, until one of the equations switches."""
     found = (side for equation in equations for node in equation.walk() for side in _sides(node))
-    return [applied("if", applied("missing", side), number(0.5), side) for side in found]
+    kept, size = [], 0
+    for side in found:  # Each is worked out afresh, so switches within switches multiply.
+        if (size := size + sum(1 for _ in side.walk())) > _MOST_OPERATIONS:
+            raise ValueError(
+                f"its switches hold over the limit of {_MOST_OPERATIONS:,} operations. Give the "
+                "inner ones names of their own, in outputs"
+            )
+        kept.append(applied("if", applied("missing", side), number(0.5), side))
+    return kept
 
 
 def _sides(node: Node) -> Iterator[Node]:

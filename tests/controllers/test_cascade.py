@@ -202,3 +202,8 @@ def test_a_cascade_can_be_rewound():
         running.restore(saved)
         running.step(20)
         assert running["flow.u"] == first
+
+
+def test_an_inner_loop_that_is_the_slower_is_refused():
+    with pytest.raises(hil.InputError, match=r"level\.inputs\.tracking: .* at least as often"):
+        hil.run(cascade(flow={"period": 5}))

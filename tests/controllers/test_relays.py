@@ -103,3 +103,10 @@ def test_a_table_is_numpys_and_never_reads_missing_as_zero():
 def test_bad_keys_are_refused(table, words):
     with pytest.raises(hil.InputError, match=words):
         hil.run({"run": {"period": 1, "duration": 1}, "controllers": {"it": table}})
+
+
+def test_a_proportioned_relay_keeps_its_least_off_time_after_an_operator():
+    relay = {"type": "time-proportioning", "cycle": 20, "min_off": 10, "inputs": {"u": 1}}
+    events = [{"at": 5, "set": {"r.y": 0}}, {"at": 6, "set": {"r.manual": False}}]
+    rig = {"run": {"period": 1, "duration": 20}, "controllers": {"r": relay}, "events": events}
+    assert spells(hil.run(rig)["r.y"], 0) == [10]

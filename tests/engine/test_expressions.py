@@ -11,7 +11,7 @@ import hil
 from support.couplings import driven, error, kinds, lag, pid_loop, steps, tf
 from support.program import call
 from support.reports import Page
-from support.rigs import Gain, Play, aborted, assert_same_run, block, played, rig
+from support.rigs import Gain, Play, Tank, aborted, assert_same_run, block, played, rig
 
 BIAS = {"type": "bias", "signal": "s.y", "offset": 10}
 nan = math.nan
@@ -182,7 +182,13 @@ def test_any_other_expression_between_plants_is_held_and_doubted():
 
 @pytest.mark.parametrize(
     ("signal", "doubts"),
-    [("abs(p.y - 1)", 0), ("p.y > 9", 0), ("f.true", 0), ("f.read", 1), ("abs(c.measurement)", 1)],
+    [
+        ("abs(p.y - 1)", 0),
+        ("9 * (p.y > 9)", 0),
+        ("f.true", 0),
+        ("f.read", 1),
+        ("abs(c.measurement)", 1),
+    ],
 )
 def test_doubts_follow_a_faulted_reading_through_expressions(signal, doubts):
     contents = pid_loop(
@@ -213,7 +219,7 @@ def test_a_recorded_expression_has_a_unit_a_panel_and_a_safe_heading(tmp_path):
     texts = ["-abs(p.y - 1)", "p.y - p.y.seen", "p.y *  # twice\n 2"]
     checks = [{"type": "bounds", "signal": text, "max": -0.5} for text in texts]
     result = hil.run(pid_loop(checks=checks), set={"p.units": {"y": "m"}}, out="run", report=False)
-    assert [result.unit(text) for text in texts] == ["m", "m", ""]
+    assert [result.unit(check.signal) for check in result.checks] == ["m", "m", ""]
     assert Page(result, tmp_path).text.count("Failed at") == 3
     call("export", "run", "--to=run.csv")
     with Path("run.csv").open(encoding="utf-8-sig") as file:
@@ -231,3 +237,46 @@ def test_a_restored_run_with_expressions_goes_on_as_it_would_have():
         loop.step(200)
         loop.restore(snapshot)
         assert_same_run(loop.run(), hil.run(contents))
+
+
+def test_a_parameter_that_is_read_is_recorded_as_events_change_it():
+    result = hil.run(
+        rig(
+            4,
+            plants={"t": block(Tank, u=0) | {"units": {"pole": "m"}}, "unread": block(Tank, u=0)},
+            filters={"f": block(Gain, x="10 * t.pole")},
+            events=[{"at": 2, "set": {"t.pole": 0.25}}],
+            checks=[{"type": "bounds", "signal": "t.pole", "min": 0.3}],
+        )
+    )
+    assert result["f.y"].tolist() == [5, 5, 2.5, 2.5]
+    assert (result.checks[0].time, result.unit("t.pole")) == (2, "m")
+    assert "unread.pole" not in result.signals
+
+
+@pytest.mark.parametrize("keys", [{"above": 5}, {"above": 1}, {"below": 0}])
+def test_a_level_that_a_comparison_can_never_pass_is_refused(keys):
+    condition = {"signal": "s.y > 5", **keys}
+    for tables in ({"trips": [condition]}, {"events": [{"name": "e", "when": condition}]}):
+        assert "only ever true or false" in refusal(rig(sources={"s": Play([])}, **tables))
+
+
+@pytest.mark.parametrize(
+    ("check", "words"),
+    [
+        ({"type": "bounds", "signal": "s.y > 2", "max": 2}, "true or false"),
+        ({"type": "requirement", "holds": "always(s.y)"}, "whenever it is not exactly 0"),
+        ({"type": "requirement", "holds": "eventually(implies(s.y > 2, s.y < 0))"}, "any moment"),
+    ],
+)
+def test_a_check_that_a_slip_makes_always_true_is_doubted(check, words):
+    (doubt,) = played([0.5, 3, 3], checks=[check]).doubts
+    assert words in doubt.message
+
+
+def test_a_failed_requirement_says_whose_margin_it_gives():
+    holds = "always(s.y > 0 and s.y < 5)"
+    (check,) = played([1, -0.1, 1, 9], checks=[{"type": "requirement", "holds": holds}]).checks
+    assert check.margin == -4
+    assert check.message.startswith("s.y > 0 was false at 1 s")
+    assert "the margin is that of s.y < 5, at 3 s" in check.message

@@ -93,3 +93,25 @@ def test_a_response_can_be_timed_from_any_event_or_condition(after, taken):
 def test_a_sequence_that_cannot_run_is_refused(events, words):
     with pytest.raises(hil.InputError, match=words):
         sequence([0], *events)
+
+
+def test_a_name_that_a_timed_event_shares_with_a_triggered_fault_means_the_event():
+    fault = {"name": "x", "type": "bias", "signal": "s.y", "offset": 1, "when": "time > 4"}
+    check = {"type": "response", "signal": HIGH, "after": "x", "within": 9}
+    result = sequence(
+        [0, 0, 0, 1, 1, 1, 1, 1], {"name": "x", "at": 1}, faults=[fault], checks=[check]
+    )
+    assert result.checks[0].value == 2
+
+
+@pytest.mark.parametrize(
+    ("rest", "is_doubted"),
+    [([5, 5.01, 5.02, 5.03, 5.04], True), ([2, 3, 3, 3, 3], True), ([2, 3, 4, 5, 6], False)],
+)
+def test_a_jump_that_is_not_judged_as_a_step_is_doubted_and_a_ramp_is_not(rest, is_doubted):
+    target = [0, 0, 1, 1, 1, 1, *rest]
+    check = {"type": "overshoot", "signal": "f.y", "target": "s.y", "max": 5, "each_step": True}
+    late = block(Gain, x={"signal": "s.y", "delay": 1, "initial": 0})
+    result = played(target, filters={"f": late}, checks=[check])
+    assert result.passed
+    assert ["jump at 6 s" in doubt.message for doubt in result.doubts] == [True] * is_doubted

@@ -99,3 +99,12 @@ def test_a_gap_trips_no_simulation_and_no_trip_that_allows_it(plant, seconds):
 def test_a_bad_trip_is_refused(keys, words):
     with pytest.raises(hil.InputError, match=words):
         tripped([0], **keys)
+
+
+@pytest.mark.parametrize(
+    ("signal", "tick"),
+    [("s.y > 1 and time % 2 == 0", 6), ("not missing(s.y) and s.y > 1", None)],
+)
+def test_a_condition_that_is_false_by_turns_does_not_hide_a_lost_reading(signal, tick):
+    entry = tripped([0] + [nan] * 20, Heater(), signal=signal)
+    assert (entry and entry["tick"]) == tick

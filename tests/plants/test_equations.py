@@ -183,3 +183,9 @@ def test_a_mistake_is_refused_at_its_place(keys, words):
     with pytest.raises(hil.InputError) as caught:
         hil.run(tank(**keys))
     assert words in str(caught.value)
+
+
+def test_switches_within_switches_are_limited():
+    nested = f"min({', '.join(['x' + ' // x' * 90] * 20)})"
+    with pytest.raises(ValueError, match="switches hold over the limit"):
+        typed(states={"x": 1}, derivatives={"x": nested})

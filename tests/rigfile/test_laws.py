@@ -162,3 +162,13 @@ def test_an_object_is_rewound_and_a_closure_that_remembers_is_refused():
 def test_mistakes_are_named(rig, words):
     with pytest.raises(hil.HilError, match=words):
         hil.run(rig)
+
+
+def test_a_factory_that_is_a_method_and_takes_the_limits_is_no_law():
+    from hil_controllers.pid import Pid
+
+    class Maker:
+        def make(self, limits, period):
+            return Pid(limits[1] / 4, period=period)
+
+    assert hil.run(rig_of(Maker().make, limits=[0, 2]))["p.u"][0] == 0.5

@@ -23,7 +23,8 @@ def well_formed(rng, depth=4):
         case 3:
             return f"-({part()})" if rng.integers(2) else f"pow({part()}, {rng.choice(['2', 'x'])})"
         case 4:
-            return f"{rng.choice(['sin', 'exp', 'sqrt', 'abs', 'tanh', 'log', 'floor'])}({part()})"
+            name = rng.choice(["sin", "exp", "sqrt", "abs", "tanh", "log", "floor"])
+            return f"{name}(1.0 * {part()})"  # The size of a bare comparison is refused as a slip.
         case 5:
             return f"{rng.choice(['min', 'max', 'hypot'])}({part()}, {part()})"
         case 6:

@@ -345,3 +345,14 @@ def test_the_operator_sees_an_expression_only_if_it_is_made_of_instruments(text,
     assert ("pi.measurement" in shown, "abs(tank.y1)" in shown) == (is_shown, False)
     with pytest.raises(hil.InputError, match="cannot set"):
         session.act("instructor", {"set": {"pi.measurement": 1}})
+
+
+def test_a_true_value_does_not_reach_the_operator_by_way_of_a_controllers_input():
+    spy = {"type": "formula", "outputs": {"y": "pi.measurement.true"}}
+    assert "spy.y" not in Session(tank({"filters": {"spy": spy}})).view("operator").values()
+
+
+@pytest.mark.parametrize("keys", [{"above": 2}, {"deadband": 0.5}])
+def test_an_alarm_on_a_comparison_takes_no_level_or_deadband(keys):
+    with pytest.raises(hil.InputError, match=rf"alarms\[1\]\.{next(iter(keys))}"):
+        Session(tank(alarms=[{"name": "off", "signal": "tank.y1 > 2", **keys}]))

@@ -40,6 +40,27 @@ class _Tally(NamedTuple):
     weakness: Weakness | None = None
 
 
+class _Burst(NamedTuple):
+    """Moves of the target in successive samples, of which the ``largest`` came at ``time``."""
+
+    moves: int = 0
+    time: float = 0.0
+    largest: float = 0.0
+    second: float = 0.0
+
+    def plus(self, size: float, time: float) -> "_Burst":
+        if size > self.largest:
+            return _Burst(self.moves + 1, time, size, self.largest)
+        return self._replace(moves=self.moves + 1, second=max(self.second, size))
+
+    def weakness(self) -> Weakness | None:
+        """Its moves are no steps, but they may be no ramp either."""
+        if self.moves < 2 or (self.moves > 3 and self.largest < 5 * self.second):
+            return None
+        cause = f"passed over the jump at {self.time:g} s, since its target did not stand still"
+        return Weakness(cause, "Let the target rest on each side of it, or give it its own check.")
+
+
 class EachStepMonitor(CheckMonitor):
     """A step is a move of the target with no other within ``stride`` ticks, which is one sample.
 
@@ -54,7 +75,8 @@ class EachStepMonitor(CheckMonitor):
         super().__init__(check, place, signals, now)
         self._stride, self._target, self._moved = stride, math.nan, -math.inf
         self._step: _Step | None = None
-        self._tally = _Tally()
+        self._tally, self._burst = _Tally(), _Burst()
+        self._passed_over: Weakness | None = None
 
     def run(self) -> None:
         tick, values = self._now.tick, self._values
@@ -74,13 +96,19 @@ class EachStepMonitor(CheckMonitor):
         return worst.step.check if worst else self.check
 
     def weakness(self) -> Weakness | None:
-        return self._final().weakness
+        return self._final().weakness or self._passed_over or self._burst.weakness()
 
     def _follow(self, tick: int, time: float, target: float) -> None:
         move, self._target, turn = target - self._target, target, self.check.wrap
-        if not abs(wrapped(move, turn) if turn else move) > _ROUNDING * max(abs(target), turn):
+        if not (size := abs(wrapped(move, turn) if turn else move)) > _ROUNDING * max(
+            abs(target), turn
+        ):
             return
         is_alone, self._moved = tick - self._moved > self._stride, tick
+        if is_alone:
+            self._passed_over, self._burst = self._passed_over or self._burst.weakness(), _Burst()
+        if tick >= self._first:
+            self._burst = self._burst.plus(size, time)
         if self._step and is_alone:
             self._step.check.until = time
             self._tally = self._with(self._step, time)

@@ -6,7 +6,15 @@ from dataclasses import dataclass, field, replace
 from hil.engine.checks.check import Check, Finding, Focus, Unmeasurable, Weakness
 from hil.engine.checks.temporal.causes import Breach, Sample
 from hil.engine.checks.temporal.evaluation import Evaluation
-from hil.engine.checks.temporal.formula import Formula, Part, Temporal, is_lasting, is_unbounded
+from hil.engine.checks.temporal.formula import (
+    Connective,
+    Formula,
+    Part,
+    Temporal,
+    is_lasting,
+    is_unbounded,
+    within,
+)
 from hil.engine.checks.temporal.robustness import BEST, SO_FAR, SURE, TIE
 from hil.engine.checks.temporal.terms import DECIDED
 from hil.engine.signals import Signals, gather
@@ -60,7 +68,8 @@ class Requirement(Check):
         ended, root = self._end(), self._formula.root
         value = ended.value(root)
         if value[BEST] < 0:
-            return self._failure(ended.breach(root), _margin(value[BEST]))
+            worst = ended.critical(root).worst
+            return self._failure(ended.breach(root), worst, _margin(value[BEST]))
         if value[SO_FAR] < 0:
             sample = ended.gap(root)
             raise Unmeasurable(self._missing(sample), self._time(sample.tick))
@@ -74,7 +83,7 @@ class Requirement(Check):
             raise Unmeasurable("the run or the window ended before the formula was decided")
         margin = _margin(value[DECIDED])
         message = f"held, with a robustness of {amount(margin, plain=True)}"
-        return Finding(margin, 0.0, margin, self._time(ended.critical(root)), "", message)
+        return Finding(margin, 0.0, margin, self._time(ended.critical(root).critical), "", message)
 
     def weakness(self) -> Weakness | None:
         ended, root = self._end(), self._formula.root
@@ -82,6 +91,15 @@ class Requirement(Check):
             condition = unused[0].node.operands[0]
             cause = f"was never put to the test: {self._formula.expression.spelling(condition)}"
             return Weakness(f"{cause} never held", "Add an event or a fault that brings it about.")
+        if flag := ended.not_a_flag:
+            cause = f"takes {self._formula.spelling(flag)} for true whenever it is not exactly 0"
+            return Weakness(cause, "Compare it with a level.")
+        for part in within(root):
+            is_any = isinstance(part, Temporal) and not part.is_all and not part.guard
+            if is_any and isinstance(body := part.operands[0], Connective) and body.is_implication:
+                premise = self._formula.expression.spelling(body.node.operands[0])
+                cause = f"is met by any moment at which {premise} is false"
+                return Weakness(cause, "Write always(implies(…)), or eventually(… and …).")
         if ended.value(root)[SURE] < 0:
             tick = min(term.open for term in ended.terms.values() if term.open is not None)
             cause = f"was still undecided at the end, for ticks from {self._time(tick):g} s on"
@@ -102,7 +120,7 @@ class Requirement(Check):
     def _time(self, tick: int) -> float:
         return round((self.window.start + tick) * self.period, 9)
 
-    def _failure(self, breach: Breach, margin: float) -> Finding:
+    def _failure(self, breach: Breach, worst: Sample | None, margin: float) -> Finding:
         part, sample = breach.part, breach.sample
         claim = self._claim(part, breach.tick)
         conditions = [self._claim(*each) for each in breach.conditions]
@@ -117,6 +135,9 @@ class Requirement(Check):
             if name in part.node.names
         ]
         message += f", with {', '.join(readings)}" if readings else ""
+        if worst and worst.atom is not sample.atom:
+            spelling, time = self._formula.spelling(worst.atom), self._time(worst.tick)
+            message += f"; the margin is that of {spelling}, at {time:g} s"
         focus = self._focus(breach, [claim, *conditions])
         return Finding(margin, 0.0, margin, self._time(breach.lost), "", message, False, focus)
 

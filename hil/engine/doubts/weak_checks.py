@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hil.engine.checks.check import Weakness
-from hil.engine.checks.figures import SteadyError
+from hil.engine.checks.figures import Bounds, SteadyError
 from hil.engine.checks.monitor import CheckMonitor
 from hil.engine.checks.monitors import stride_of
 from hil.engine.checks.requirement import Requirement
@@ -58,6 +58,11 @@ def _idle(monitor: CheckMonitor, system: System, extents: Extents) -> Weakness |
     if is_given and all(extents.is_still(slots[name]) for name in check.judged):
         cause = f"judges {check.signal}, which is a constant that nothing changed"
         return Weakness(cause, "Name the output that should follow it.")
+    expression = system.signals.names.expression(check.signal, ())
+    allows_both = isinstance(check, Bounds) and check.min <= 0 and check.max >= 1
+    if allows_both and expression and expression.root.is_condition:
+        cause = f"allows {check.signal} to be true or false, which is all that it can be"
+        return Weakness(cause, "Give max = 0 for never, or min = 1 for always.")
     if isinstance(check, Response) and check.was_always_met and owner and owner.is_chart:
         cause = f"was met before its trigger: {check.signal} had no need of it"
         return Weakness(cause, "Find why the chart was alarming already, or move the trigger.")

@@ -81,6 +81,18 @@ def breach_over(stretch: Stretch, part: Temporal, row: int, rows: range) -> Brea
     return Breach(part, start + row, allowed[-1], sample, is_closest=True, allowed=allowed)
 
 
+def decisive(stretch: Stretch, part: Part, row: int) -> Sample:
+    """Return the condition whose robustness is that of ``part`` at ``row``, but for any guard."""
+    if isinstance(part, Atom):
+        return Sample(part, stretch.start + row, stretch.table[row].tolist())
+    if isinstance(part, Connective):
+        choices = [(operand, row) for operand in part.operands]
+    else:
+        choices = [(part.body, each) for each in stretch.span(part, row)] or [(part.body, row)]
+    choose = min if part.is_all else max
+    return decisive(stretch, *choose(choices, key=lambda each: stretch[each[0]][BEST, each[1]]))
+
+
 def gap(stretch: Stretch, part: Part, row: int) -> Sample:
     """Return a missing sample that leaves ``part`` undecided at ``row``."""
     if isinstance(part, Atom):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hil.engine.checks.temporal.causes import Breach, Sample, breach_among
 from hil.engine.checks.temporal.formula import (
+    Atom,
     Connective,
     Formula,
     Part,
@@ -20,6 +21,7 @@ from hil.engine.checks.temporal.formula import (
 )
 from hil.engine.checks.temporal.robustness import BEST, Stretch, joined, lacks_sample
 from hil.engine.checks.temporal.terms import DECIDED, Term, outermost
+from hil.expressions.tree import COMPARISONS
 from hil.linear.arrays import Array
 
 
@@ -27,6 +29,7 @@ class Evaluation:
     """Ticks count from the start of the check's window, which has ``window`` of them.
 
     ``idle`` are the implications whose conditions have not held where they would have mattered.
+    ``not_a_flag`` is a value that stands alone as a condition, but was no whole number.
     """
 
     def __init__(self, formula: Formula, window: int, batch: int = 1024) -> None:
@@ -35,6 +38,8 @@ class Evaluation:
         self.terms: dict[Part, Term] = {part: Term(part) for part in outermost(formula.root)}
         parts = within(formula.root)
         self.idle = [part for part in parts if isinstance(part, Connective) and part.is_implication]
+        self._flags = [p for p in parts if isinstance(p, Atom) and p.node.kind not in COMPARISONS]
+        self.not_a_flag: Atom | None = None
         operands = [operand for term in self.terms.values() for operand in term.part.operands]
         self._overlap = max(operand.reach for operand in operands)
         # With a batch as long as the overlap, no tick is worked on more than twice.
@@ -77,17 +82,20 @@ class Evaluation:
         assert found
         return found
 
-    def critical(self, part: Part) -> int:
-        """Return the tick that sets the margin of a part that holds."""
+    def critical(self, part: Part) -> Term:
+        """Return the term that sets a part's margin."""
         if isinstance(part, Connective):
             choose = min if part.is_all else max
             return self.critical(choose(part.operands, key=lambda p: self.value(p)[DECIDED]))
-        return self.terms[part].critical
+        return self.terms[part]
 
     def _work_off(self, count: int) -> None:
         width = len(self._formula.columns)
         table = np.array(self._rows).reshape(-1, width)
         stretch = Stretch(table, self._start, self._window - self._start)
+        for flag in self._flags:
+            if (table[:, flag.column] > np.floor(table[:, flag.column])).any():
+                self.not_a_flag = self.not_a_flag or flag
         for term in self.terms.values():
             term.take(stretch, count)
             if self.idle:

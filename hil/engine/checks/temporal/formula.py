@@ -9,9 +9,7 @@ from typing import Any, Self
 from hil.blocks import first_tick
 from hil.expressions.compiling import compiled
 from hil.expressions.functions import TEMPORAL
-from hil.expressions.tree import Expression, Node
-
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+from hil.expressions.tree import COMPARISONS, Expression, Node
 
 
 @dataclass(frozen=True, eq=False)

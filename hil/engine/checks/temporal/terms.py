@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hil.engine.checks.temporal.causes import Breach, Sample, breach_over, gap_over
+from hil.engine.checks.temporal.causes import Breach, Sample, breach_over, decisive, gap_over
 from hil.engine.checks.temporal.formula import Atom, Connective, Part, Temporal
 from hil.engine.checks.temporal.robustness import BEST, SO_FAR, SURE, TO_COME, Stretch
 from hil.linear.arrays import Array
@@ -23,13 +23,15 @@ class Term:
     """``part`` at tick 0. ``critical`` is the tick that sets its value.
 
     ``open`` is the first tick that it passed over as undecided, and ``met`` the first at which
-    an ``eventually`` or an ``until`` found what it was waiting for.
+    an ``eventually`` or an ``until`` found what it was waiting for. ``worst`` sets the margin
+    of an ``always`` that failed.
     """
 
     def __init__(self, part: Atom | Temporal) -> None:
         self.part = Temporal(part.node, False, True, part, 0, 0) if isinstance(part, Atom) else part
         self.breach: Breach | None = None
         self.gap: Sample | None = None
+        self.worst: Sample | None = None
         self.open: int | None = None
         self.met: int | None = None
         self.critical, self._seen, self._decided = 0, 0, 0
@@ -52,6 +54,8 @@ class Term:
             return
         if part.is_all:
             self.breach = self.breach or breach_over(stretch, part, row, rows)
+            if self._found[BEST] > before and self.critical + row in rows:
+                self.worst = decisive(stretch, part.body, self.critical + row)
         elif was_guarded and (found := breach_over(stretch, part, row, rows)):
             if self.breach and found.is_closest and self._found[BEST] == before:
                 found = found._replace(sample=self.breach.sample)
