@@ -84,7 +84,7 @@ def _row(cell: "Cell", reasons: list[str]) -> list[str]:
     allowed = [] if cell.published is None else [f"±{cell.tolerance:.2g}"]
     bounds = ((">=", cell.at_least), ("<=", cell.at_most))
     allowed += [f"{sign} {bound:.4g}" for sign, bound in bounds if bound is not None]
-    verdict = "DIFFERS" if not cell.agrees else "agrees" if allowed else ""
+    verdict = "agrees" if cell.agrees else "DIFFERS" if cell.is_judged else ""
     if cell.reason:
         verdict = f"{verdict.lower()} [{reasons.index(cell.reason) + 1}]"
     figures = [_figure(cell.published), _figure(cell.measured)]

@@ -15,10 +15,11 @@ if TYPE_CHECKING:
 class Cell:
     """One measured figure. It agrees if it is within ``tolerance`` (absolute) of ``published``.
 
-    A figure that nobody has published has ``published = None``, and is judged by ``at_least``
-    and ``at_most`` if it has them. ``reason`` says why a cell is known not to reproduce: it may
-    then disagree without failing the study. One that is not ``comparable``, because it measures
-    something else than was published, never agrees. Cells of one ``group`` share a plot.
+    A figure that nobody has published has ``published = None``, and is judged by ``at_least`` and
+    ``at_most``. With neither it is only reported, and does not count. ``reason`` says why a cell is
+    known not to reproduce: it may then disagree without failing the study. One that is not
+    ``comparable``, because it measures something else than was published, never agrees. Cells of
+    one ``group`` share a plot.
     """
 
     label: str
@@ -32,9 +33,16 @@ class Cell:
     comparable: bool = True
 
     @property
+    def is_judged(self) -> bool:
+        """Whether it has anything to agree with. One that is not finite is wrong regardless."""
+        bounds = (self.published, self.at_least, self.at_most)
+        return any(bound is not None for bound in bounds) or not math.isfinite(self.measured)
+
+    @property
     def agrees(self) -> bool:
         return bool(
-            self.comparable
+            self.is_judged
+            and self.comparable
             and math.isfinite(self.measured)
             and (self.published is None or abs(self.measured - self.published) <= self.tolerance)
             and (self.at_least is None or self.measured >= self.at_least)
@@ -43,7 +51,7 @@ class Cell:
 
     @property
     def is_unexplained(self) -> bool:
-        return not self.agrees and not self.reason
+        return self.is_judged and not self.agrees and not self.reason
 
 
 @dataclass(frozen=True)
@@ -69,17 +77,19 @@ class Findings:
 
     @property
     def passed(self) -> bool:
-        """Whether every cell agrees, or has a known reason not to."""
+        """Whether every cell that is judged agrees, or has a known reason not to."""
         return not any(cell.is_unexplained for cell in self.cells)
 
     @property
     def verdict(self) -> str:
         agreeing = sum(cell.agrees for cell in self.cells)
         unexplained = sum(cell.is_unexplained for cell in self.cells)
-        explained = len(self.cells) - agreeing - unexplained
-        parts = [f"{agreeing} of {len(self.cells)} cells agree"]
+        judged = sum(cell.is_judged for cell in self.cells)
+        explained, unjudged = judged - agreeing - unexplained, len(self.cells) - judged
+        parts = [f"{agreeing} of {judged} cells agree"]
         parts += [f"{explained} differ for a known reason"] if explained else []
         parts += [f"{unexplained} differ unexplained"] if unexplained else []
+        parts += [f"{unjudged} more have no bound"] if unjudged else []
         return "; ".join(parts)
 
     def groups(self) -> dict[str, list[Cell]]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import copy
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +12,21 @@ from hil.linear.arrays import Array
 from hil.spc.innovations.monitor import InnovationMonitor
 from hil.spc.innovations.statistics import Statistic
 from hil.studies import Cell, Findings, Table, Trial
+from hil_controllers.fdba import Fdba
 from hil_controllers.lq_design import finite_gains
+from hil_controllers.lq_mgl import LqMgl
 from hil_rigs.studies._common import Row, batches, read_rows
-from hil_rigs.studies._mgl import SIZE, SOURCE, build, shifted_noise
+from hil_rigs.studies._mgl import SIZE, SOURCE, TYPES, build, keys, shifted_noise
 
 _SHIFT_AT, _SAMPLES, _RUNS = 26, 50, 4000
-_QUICK_RUNS = 1000  # at the largest shift, where runs differ least
+_BLOCK_RUNS = 20  # of a cell's runs, which the blocks themselves steer
+_QUICK_SHIFTS = ("1", "5")  # The dead band shows at the one, and the filters differ at the other.
 _LIMITS = {"KF": 0.979, "MGLF-S": 1.371, "MGLF-M": 1.263}  # published for alpha = 0.004
 _NOTES = (
     "The figure is the squared deviation from target, summed over five states and averaged over "
     "50 samples. The printed formula says estimation error, but the printed figures do not.",
+    f"The lq-mgl and fdba blocks steer {_BLOCK_RUNS} runs of each cell. A batched copy of the loop "
+    "steers all the runs, and serves only to take out the luck of those few.",
     "The source gives no counts of adjustments.",
 )
 
@@ -29,9 +35,9 @@ def study(trial: Trial) -> Findings:
     """LQ and dead-band control with Kalman and MGL filters after a jump (324 cells)."""
     rows = read_rows("mgl_table4_4.csv")
     if trial.quick:
-        rows = [row for row in rows if _is_central(row) and row["shift"] == "5"]
-    runs = trial.runs(_QUICK_RUNS if trial.quick else _RUNS)
-    found = trial.map(_deviation_and_adjustments, [(row, runs) for row in rows])
+        rows = [row for row in rows if _is_central(row) and row["shift"] in _QUICK_SHIFTS]
+    runs = trial.runs(_RUNS)
+    found = np.array(trial.map(_deviation_and_adjustments, [(row, runs) for row in rows])).tolist()
     cells = [
         Cell(
             "{control} {filter}, rho_w {rho_w}, rho_v {rho_v}, shift {shift}".format(**row),
@@ -51,8 +57,21 @@ def study(trial: Trial) -> Findings:
     return Findings(f"{SOURCE}, Table 4.4.", cells, [table], notes=_NOTES)
 
 
+def steered(block: LqMgl, w: Array, v: Array) -> tuple[Array, Array]:
+    """Control each run of noise with a fresh copy of ``block``, as `closed_loop` does at once."""
+    states, moves = np.empty_like(w), np.zeros((len(w), w.shape[1] - 1, SIZE))
+    for run in range(len(w)):
+        controller, x = copy.deepcopy(block), w[run, 0]
+        for sample, u in enumerate(moves[run]):
+            states[run, sample] = x
+            u[:] = controller.step(*[0.0] * SIZE, *(x + v[run, sample]).tolist())[:SIZE]
+            x = x + u + w[run, sample + 1]
+        states[run, -1] = x
+    return states, np.asarray(moves.any(axis=2))
+
+
 def closed_loop(filter: Filter, w: Array, v: Array, limit: float | None) -> tuple[Array, Array]:
-    """Control each run of noise. Return the states, and where an adjustment was made.
+    """Control all runs of noise at once. Return the states, and where an adjustment was made.
 
     With a ``limit``, that is only where SMGLC is above it.
     """
@@ -76,16 +95,34 @@ def _is_central(row: Row) -> bool:
     return row["rho_w"] == row["rho_v"] == "0.4"
 
 
-def _deviation_and_adjustments(
-    job: tuple[Row, int], rng: np.random.Generator
-) -> tuple[float, float]:
+def _deviation_and_adjustments(job: tuple[Row, int], rng: np.random.Generator) -> Array:
+    """Return the blocks' means, with the batched loop as a control variate.
+
+        mean = blocks(a few runs) + batched(all runs) − batched(the same few)
+
+    That is unbiased for the blocks whatever the batched loop does.
+    """
     row, runs = job
-    filter = build(row["filter"], 1e-4, float(row["rho_w"]), float(row["rho_v"]))
+    noise_keys = (1e-4, float(row["rho_w"]), float(row["rho_v"]))
+    filter = build(row["filter"], *noise_keys)
     limit = _LIMITS[row["filter"]] if row["control"] == "LQ-FDBA" else None
-    squares, adjustments = [], 0
+    block = _block(keys(*noise_keys) | {"filter": TYPES[row["filter"]]}, limit)
+    figures, excess = [], None
     for count in batches(runs):
-        noise = shifted_noise(filter, count, _SAMPLES, float(row["shift"]), _SHIFT_AT, rng)
-        states, adjusted = closed_loop(filter, *noise, limit)
-        squares.append((states**2).sum())
-        adjustments += int(adjusted.sum())
-    return math.fsum(squares) / (runs * _SAMPLES), adjustments / runs
+        w, v = shifted_noise(filter, count, _SAMPLES, float(row["shift"]), _SHIFT_AT, rng)
+        figures.append(batched := _figures(*closed_loop(filter, w, v, limit)))
+        if excess is None:
+            few = slice(_BLOCK_RUNS)
+            excess = _figures(*steered(block, w[few], v[few])) - batched[few]
+    assert excess is not None
+    return np.asarray(np.vstack(figures).mean(axis=0) + excess.mean(axis=0))
+
+
+def _block(model: dict[str, Any], limit: float | None) -> LqMgl:
+    model = model | {"horizon": _SAMPLES - 1, "disturbance": "none"}
+    return LqMgl(**model) if limit is None else Fdba(**model, limit=limit, forecast="updated")
+
+
+def _figures(states: Array, adjusted: Array) -> Array:
+    """Return each run's mean squared deviation, and its number of adjustments."""
+    return np.column_stack([(states**2).sum(axis=(1, 2)) / _SAMPLES, adjusted.sum(axis=1)])

@@ -34,8 +34,7 @@ _MOST_RATIO = {
     (_FRIGATE, _PID): 0.88,
     (_FRIGATE, _NOTCH): 0.92,
     (_FRIGATE, _CALM): 0.55,
-    ("mariner", _PID): 1.0,
-}
+}  # On the other hulls the claim is only that NADCON is the better.
 _LEFT_OUT = (
     "The quick subset does not judge whether R is below PID's: the two are too close for so few "
     "voyages to decide. The whole study does."
@@ -127,7 +126,7 @@ def _cells(hull: str, measures: _Measures, quick: bool) -> list[Cell]:
     own, pid = (overall(rivals[name]).mean(axis=0) for name in (_NADCON, _PID))
     figures = [("NADCON's J", score(own), _MOST_SCORE.get(hull))]
     figures += [
-        (f"J over that of {name}", _ratios(rivals, name).mean(), _MOST_RATIO.get((hull, name)))
+        (f"J over that of {name}", _ratios(rivals, name).mean(), _MOST_RATIO.get((hull, name), 1.0))
         for name in (_PID, _NOTCH, _CALM)
     ]
     if hull in _MOST_SCORE:

@@ -81,6 +81,13 @@ def test_cells_are_judged_by_tolerance_and_bounds():
     assert not Findings("", [Cell("", None, math.nan)]).passed
 
 
+def test_a_figure_with_no_bound_neither_agrees_nor_fails():
+    findings = Findings("", [Cell("", None, 1e9), Cell("", 1.0, 1.0)])
+    assert [cell.agrees for cell in findings.cells] == [False, True]
+    assert findings.passed
+    assert findings.verdict == "1 of 1 cells agree; 1 more have no bound"
+
+
 def test_mistakes_are_refused_before_any_work():
     with pytest.raises(InputError, match="There is no study 'nonsense'"):
         reproduce("nonsense")

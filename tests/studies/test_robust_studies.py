@@ -9,7 +9,7 @@ from hil_rigs.studies.lq_mgl import closed_loop
 
 @pytest.mark.parametrize(
     ("study", "agreeing", "differing"),
-    [("mgl-filters", 8, 2), ("mgl-charts", 12, 0), ("lq-mgl", 6, 0), ("alma", 125, 1)],
+    [("mgl-filters", 8, 2), ("mgl-charts", 12, 0), ("lq-mgl", 12, 0), ("alma", 125, 1)],
 )
 def test_a_subset_reproduces(study, agreeing, differing):
     findings = reproduce(study, quick=True)
