@@ -3,8 +3,14 @@ import pytest
 
 import hil
 
-# The limits that the rig finds by simulation, rounded: finding them takes most of its time.
-LIMITS = {"mgl.limit": 2.7, "kalman.limit": 2.2}
+LINES = {"mgl": "line", "kalman": "twin"}
+# The Kalman filter's best tuning with the SMGLC chart in place of the band.
+CHARTED = {"kalman.drift": [1e-2, 2e-7], "kalman.limit": 15, "kalman.band": 1e9}
+
+
+def line_cost(result, side):
+    square = np.mean((result[f"{LINES[side]}.true_intercept"] - 3) ** 2)
+    return square + 1e-4 * result[f"{side}.adjusted"].sum()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -15,28 +21,34 @@ def test_mgl_beats_kalman_on_the_reactor(seed):
     assert mgl.sum() < 0.7 * kalman.sum()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_mgl_beats_kalman_on_the_profile_line(seed):
-    result = hil.run("fdba", seed=seed, set=LIMITS if seed else {})
-    assert result.passed, result
-    assert 5 * result["mgl.adjusted"].sum() < result["kalman.adjusted"].sum()
+@pytest.mark.parametrize("keys", [{}, CHARTED])
+def test_on_the_profile_line_mgl_leads_a_tuned_kalman_filter_modestly(keys):
+    results = [hil.run("fdba", seed=seed, set=keys) for seed in range(10)]
+    assert all(result.passed for result in results)
+    mgl, kalman = (np.mean([line_cost(result, side) for result in results]) for side in LINES)
+    assert 0.65 < mgl / kalman < 0.95
 
 
 @pytest.mark.parametrize(
-    ("rig", "keys", "signals"),
+    ("rig", "tuning", "signals"),
     [
-        ("lq-mgl", {}, ("reactor.temperature", "twin.temperature")),
-        ("fdba", dict.fromkeys(LIMITS, 2.2), ("line.level", "twin.level")),
+        (
+            "lq-mgl",
+            {"drift": 1e-4, "input_weight": 0.02},
+            ("reactor.temperature", "twin.temperature"),
+        ),
+        ("fdba", {"drift": [1e-5, 2e-7], "band": [0.1, 0.02]}, ("line.level", "twin.level")),
     ],
 )
-def test_with_like_filters_the_twins_are_alike_and_the_checks_fail(rig, keys, signals):
+def test_with_like_sluggish_filters_the_twins_are_alike_and_the_checks_fail(rig, tuning, signals):
+    keys = {f"{side}.{key}": value for side in LINES for key, value in tuning.items()}
     result = hil.run(rig, set={"mgl.filter": "kalman"} | keys)
     assert np.array_equal(*(result[signal] for signal in signals))
-    assert sum(not check.passed for check in result.checks) >= 2
+    assert sum(not check.passed for check in result.checks) >= 4
 
 
 def test_the_report_shows_adjustments_against_deviation(tmp_path):
-    result = hil.run("fdba", set=LIMITS)
+    result = hil.run("fdba")
     page = hil.write_report(result, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Adjustments against deviation" in page
     assert f"{result['mgl.adjusted'].sum():.0f} adjustments in 600 samples" in page
