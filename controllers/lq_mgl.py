@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.blocks import Emit, ignore, numbered
-from hil.estimation.filters import make_filter
+from hil.blocks import Emit, ignore, numbered, require_not_negative, wrapped
+from hil.estimation.filters import MglfM, MglfS, make_filter
 from hil.estimation.models import as_model
 from hil.linear import LinearModel
 from hil.linear.arrays import Array, one_each, refusing_overflow, symmetric
+from hil_controllers._misfit import MisfitWatch
 from hil_controllers._observer import (
     Disturbance,
     process_noise,
     settled_covariance,
     with_disturbances,
 )
+from hil_controllers._robustness import safe_inflation
 from hil_controllers.lq_design import (
     finite_gains,
     require_stabilisable,
@@ -48,6 +50,11 @@ class LqMgl:
     The model is ``a``, ``b``, ``c``, or ``model = { plant = "tank" }``. ``r`` is the covariance of
     the sensor noise, ``q`` that of the states' and ``drift`` that of the disturbances' steps. The
     filter predicts with the input that was really applied, so limits cannot wind it up.
+    ``wrap = 360`` takes headings the short way round.
+
+    An MGL filter would read model error as jumps, and so feed an oscillation of its own. It may
+    therefore widen q only as far as the loop can bear, and less while its innovations swing.
+    ``published = true`` lifts both limits. Innovations that do not settle get a warning.
     """
 
     a: ArrayLike | None = None
@@ -67,6 +74,8 @@ class LqMgl:
     input_weight: ArrayLike = 1.0
     state_weight: ArrayLike = 0.0
     horizon: int | None = None
+    wrap: ArrayLike = 0.0
+    published: bool = False
     period: float | None = None
     emit: Emit = ignore
 
@@ -82,9 +91,16 @@ class LqMgl:
         with refusing_overflow("the model, the covariances or the weights"):
             require_stabilisable(plant.a, plant.b)
             whole = with_disturbances(plant, self.disturbance or self._usual_disturbance())
-            self._build_filter(plant, whole)
+            settled = self._build_filter(plant, whole)
             self._design(plant, whole)
-        self._name_ports(len(whole.a) - len(plant.a))
+            self._name_ports(len(whole.a) - len(plant.a))
+            self._watch = MisfitWatch(self.estimator, settled, self._ceiling(), self.emit)
+        self._bank = self.estimator.own_bank()
+        self._restrain()
+        turns = one_each("wrap", self.wrap, len(plant.outputs), "output").tolist()
+        require_not_negative(wrap=min(turns))
+        self._turns = {index: turn for index, turn in enumerate(turns) if turn}
+        self._filtered: list[float] = (plant.y0 + whole.c @ self.estimator.state).tolist()
         self._setpoints = plant.y0[: self._controlled].copy()
         self._applied, self._bump = plant.u0.copy(), np.zeros(len(plant.inputs))
         self._move, self._is_taking_over = 0, False
@@ -107,7 +123,8 @@ class LqMgl:
     def _usual_disturbance(self) -> Disturbance:
         return "input"
 
-    def _build_filter(self, plant: LinearModel, whole: LinearModel) -> None:
+    def _build_filter(self, plant: LinearModel, whole: LinearModel) -> Array:
+        """Make ``estimator``, and return the covariance at which a Kalman filter settles."""
         order, extra = len(plant.a), len(whole.a) - len(plant.a)
         r = symmetric("r", self.r, len(plant.c), "output", definite=True)
         q = process_noise(whole, symmetric("q", self.q, order, "state"), self.drift, r)
@@ -121,6 +138,7 @@ class LqMgl:
             p0=settled if self.p0 is None else self.p0,
             emit=self.emit,
         )
+        return settled
 
     def _design(self, plant: LinearModel, whole: LinearModel) -> None:
         """Find ``gains``, and the matrix that takes disturbances and set points to xs and us."""
@@ -143,6 +161,20 @@ class LqMgl:
         slowest = np.abs(np.linalg.eigvals(plant.a - plant.b @ self.gains[0])).max()
         self._fading = float(np.clip(slowest, 0.8, 0.999))
 
+    def _ceiling(self) -> float:
+        """Return the most by which the filter may widen q."""
+        if self.published or not isinstance(self.estimator, MglfS | MglfM):
+            return math.inf
+        order, gain = len(self.model.a), self.gains[0]
+        steady = self._steady[:, : len(self.estimator.model.a) - order]
+        law = np.hstack([gain, -gain @ steady[:order] - steady[order:]])
+        return safe_inflation(self.estimator, law)
+
+    def _restrain(self) -> None:
+        """Pass the ceiling to ``_bank``, which a subclass that steps a copy replaces."""
+        self._allowed = self._watch.ceiling
+        self._bank.restrain(self._allowed)
+
     def _name_ports(self, disturbances: int) -> None:
         channels = len(self.model.outputs)
         setpoints = numbered("setpoint", self._controlled)
@@ -161,9 +193,28 @@ class LqMgl:
         for index in range(self._controlled):
             if math.isfinite(values[index]):
                 self._setpoints[index] = values[index]
-        return values[self._controlled :]
+        readings = values[self._controlled :]
+        return self._unwind(list(readings)) if self._turns else readings
+
+    def _unwind(self, readings: list[float]) -> list[float]:
+        """Move angles by whole turns to lie nearest the estimate, which never wraps."""
+        for index, turn in self._turns.items():
+            near = self._filtered[index]
+            readings[index] = near + wrapped(readings[index] - near, turn)
+            if index < self._controlled:
+                self._setpoints[index] = near + wrapped(self._setpoints[index] - near, turn)
+        return readings
+
+    def _follow(self, signals: list[float]) -> None:
+        size, channels = len(self.estimator.model.a), len(self.model.c)
+        self._filtered = signals[size : size + channels]
+        self._watch.see(signals[size + channels : size + 2 * channels])
+        if self._watch.ceiling != self._allowed:
+            self._restrain()
 
     def _wish(self, signals: list[float]) -> Array:
+        """Take in one sample's filter outputs, and return the command."""
+        self._follow(signals)
         plant, order = self.model, len(self.model.a)
         estimate = np.array(signals[: len(self.estimator.model.a)])
         wanted = self._setpoints - plant.y0[: self._controlled]

@@ -10,8 +10,8 @@
 `Mgl`
     The multivariate generalized Laplace distribution.
 
-These names are the public ones. The modules below, `Filter.bank` and `Filter.log` serve the
-product's own charts, controllers and studies, and may change.
+These names are the public ones. The modules below, `Filter.bank`, `Filter.own_bank` and
+`Filter.log` serve the product's own charts, controllers and studies, and may change.
 """
 
 from hil.estimation.filters import (

@@ -84,7 +84,8 @@ def advance(
             if kind == Kind.MIXTURE:
                 mix(settings, shared, vectors, own, distance, r, k)
             if kind == Kind.MGLF_S or kind == Kind.MGLF_M:
-                renew_shapes(shared, scores, vectors, kind == Kind.MGLF_S, r, k)
+                ceiling = settings[Setting.CEILING]
+                renew_shapes(shared, scores, vectors, kind == Kind.MGLF_S, ceiling, r, k)
             _report(settings, shared, vectors, distance, signals[run, sample], r, k)
             if evidence.shape[2]:
                 _write_for_charts(settings, shared, vectors, evidence[run, sample], r, k)

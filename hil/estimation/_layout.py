@@ -10,7 +10,9 @@ from enum import IntEnum
 
 Kind = IntEnum("Kind", "KALMAN MGLF_S MGLF_M MIXTURE GAUSSIAN ALMA", start=0)
 Setting = IntEnum(
-    "Setting", "KIND STATES OUTPUTS UPDATED CHANCE WIDTH POWER DOF THRESHOLD PATIENCE", start=0
+    "Setting",
+    "KIND STATES OUTPUTS UPDATED CHANCE WIDTH POWER DOF THRESHOLD PATIENCE CEILING",
+    start=0,
 )
 Shared = IntEnum(
     "Shared",

@@ -3,7 +3,7 @@
 import math
 
 from hil.estimation._algebra import dot, pseudo_invert
-from hil.estimation._layout import LOWEST_SHAPE, MOST_INFLATION, NORMAL_SHAPE, Row, Shared
+from hil.estimation._layout import LOWEST_SHAPE, NORMAL_SHAPE, Row, Shared
 from hil.host.compiling import compiled, inner
 from hil.linear.arrays import Array
 
@@ -49,7 +49,7 @@ def covariance_factor(shape: float, dimension: int) -> float:
 
 @inner
 def renew_shapes(
-    shared: Array, scores: Array, vectors: Array, is_single: bool, r: int, k: int
+    shared: Array, scores: Array, vectors: Array, is_single: bool, ceiling: float, r: int, k: int
 ) -> None:
     """Fit the MGL shapes to this step's correction, and set the next step's inflation."""
     spread, unit, white = shared[Shared.SPREAD], shared[Shared.WORK], vectors[Row.WHITE]
@@ -78,5 +78,5 @@ def renew_shapes(
             if own > vectors[Row.GATE, rank - 1]:
                 shape = likeliest_shape(scores, rank, own, rest)
             if shape < NORMAL_SHAPE:
-                inflation = math.sqrt(min(2 * covariance_factor(shape, rank), MOST_INFLATION))
+                inflation = math.sqrt(min(2 * covariance_factor(shape, rank), ceiling))
         vectors[Row.SHAPE, i], vectors[Row.INFLATION, i] = shape, inflation

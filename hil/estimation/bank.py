@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.estimation._kernels import advance
-from hil.estimation._layout import NORMAL_SHAPE, Own, Row, Setting, Shared
+from hil.estimation._layout import MOST_INFLATION, NORMAL_SHAPE, Own, Row, Setting, Shared
 from hil.linear.arrays import Array
 from hil.linear.models import LinearModel
 
@@ -35,6 +35,7 @@ class Bank:
         self._order, self._channels, self._signal_count = len(q), len(r), signal_count
         size = max(len(q), len(r), len(model.inputs))
         self._settings = np.zeros(len(Setting))
+        self._settings[Setting.CEILING] = MOST_INFLATION
         for setting, value in {**settings, Setting.STATES: len(q), Setting.OUTPUTS: len(r)}.items():
             self._settings[setting] = value
         self._shared = np.zeros((len(Shared), size, size))
@@ -78,6 +79,10 @@ class Bank:
         k = self._channels
         self._vectors[:, Row.TARGET, :k] = np.subtract(target, self._vectors[:, Row.Y0, :k])
         self._settings[Setting.UPDATED] = updated
+
+    def restrain(self, ceiling: float) -> None:
+        """Let an MGL filter widen q by no more than this factor. At 1 it is the Kalman filter."""
+        self._settings[Setting.CEILING] = min(max(ceiling, 1.0), MOST_INFLATION)
 
     def step(self, values: tuple[float, ...]) -> list[float]:
         """Filter one sample of one run with the least overhead."""

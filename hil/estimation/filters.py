@@ -100,6 +100,10 @@ class Filter:
         """Return independent copies of the filter as it stands, which step together."""
         return self._bank.repeated(runs)
 
+    def own_bank(self) -> Bank:
+        """Return the bank that `step` advances, not a copy."""
+        return self._bank
+
     def _own_ports(self, order: int, channels: int) -> tuple[str, ...]:
         return ()
 
