@@ -139,3 +139,19 @@ def test_the_usual_chart_is_not_warned_of():
 def test_more_drift_does_not_switch_the_shipped_rig_off(drift):
     result = hil.run("fdba", set={"mgl.drift": [drift, 2e-7]})
     assert np.sqrt(np.mean((result["line.true_intercept"] - 3) ** 2)) < 0.15
+
+
+def test_published_lifts_the_ceiling_on_the_filter():
+    keys = {"band": 0.3, "input_weight": 0.01}
+    default, published = (
+        lagging_loop([100, 20, 1], 8, published=flag, **keys)["lq.disturbance"][100:130]
+        for flag in (False, True)
+    )
+    assert np.abs(published).max() > 2 * np.abs(default).max()
+
+
+def test_the_band_reaches_across_north():
+    block = Fdba(**TRIM, drift=0.01, band=2, wrap=360)
+    for reading, adjusts in ((359, False), (1, False), (355, True)):
+        rows = [block.step(0, reading) for _ in range(5)]
+        assert any(row[-1] for row in rows) == adjusts
