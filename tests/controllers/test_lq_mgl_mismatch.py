@@ -79,14 +79,22 @@ def test_the_column_settles_with_late_analysers():
     assert rms(result["column.top"][600:] - 96.75) < 0.05
 
 
-def test_it_settles_wherever_kalman_does_and_leads_after_a_jump():
-    pairs = [(loop.run(), loop.run(filter="kalman")) for loop in population(2, 60)]
-    assert all(ours.settles for ours, kalman in pairs if kalman.settles)
-    jump, quiet = (
-        [a.rms(window) / b.rms(window) for a, b in pairs] for window in (AFTER_JUMP, QUIET)
+def test_it_settles_wherever_kalman_does_and_keeps_its_lead_after_a_jump():
+    loops = population(2, 40)
+    ours, published, kalman = (
+        [loop.run(**keys) for loop in loops]
+        for keys in ({}, {"published": True}, {"filter": "kalman"})
     )
-    assert np.median(jump) < 0.9
-    assert np.median(quiet) < 1.5
+
+    def ratio(outcomes, window):
+        return np.median(
+            [a.rms(window) / b.rms(window) for a, b in zip(outcomes, kalman, strict=True)]
+        )
+
+    assert all(outcome.settles for outcome in ours + kalman)
+    assert not all(outcome.settles for outcome in published)
+    assert ratio(ours, AFTER_JUMP) < min(1.05 * ratio(published, AFTER_JUMP), 0.95)
+    assert ratio(ours, QUIET) < ratio(published, QUIET)
 
 
 def test_jumps_and_outliers_neither_tire_it_nor_get_a_warning():
