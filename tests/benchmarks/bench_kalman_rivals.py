@@ -7,6 +7,7 @@ reported comes from other seeds. `draw` writes docs/images/dead-band.png.
 """
 
 import itertools
+import logging
 import sys
 import tomllib
 from importlib.resources import files
@@ -34,7 +35,7 @@ LEVER = 5  # m from the intercept to the middle of the profile
 LINE_DRIFTS = [step * 10.0**power for power in range(-5, -1) for step in (1, 2, 3, 5)]
 SLOPE_DRIFTS = (2e-8, 2e-7)
 SLOPE_BANDS = (0.01, 0.02, 0.06)  # mm/m
-CHART_DRIFTS = (1e-5, 3e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+CHART_DRIFTS = (1e-5, 3e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
 CHART_LIMITS = (2.5, 3.5, 5, 10, 15, 20)
 FILTERS = {
     "mgl": [{"type": "mglf-m", "gate": gate} for gate in (0.1, 0.01, 0.0001)],
@@ -174,14 +175,14 @@ def draw():
         for (side, curve), marker in zip(sweep(slip).items(), "os", strict=True):
             (drawn,) = axes.plot(*np.transpose(curve), marker=marker, ms=4, label=NAMES[side])
             for end in (0, -1):
-                offset = (4, 5) if side == "kalman" else (-28, -10)
+                offset = (-4, 6) if side == "kalman" else (-22, -13) if end else (4, -11)
                 place = {"xytext": offset, "textcoords": "offset points", "size": 8}
                 axes.annotate(f"±{BANDS[end]}", curve[end], color=drawn.get_color(), **place)
         axes.set(xscale="log", xlabel="Adjustments in 600 profiles")
         axes.set_title(title, size=10)
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        axes.margins(0.15)
+        axes.margins(0.2)
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("RMS error of the intercept (mm)")
     figure.axes[0].legend()
@@ -189,6 +190,7 @@ def draw():
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # The searches try settings that are rightly warned of.
     parts = {
         "tune-reactor": tune_reactor,
         "reactor": lambda: report("lq-mgl", reactor_figures),

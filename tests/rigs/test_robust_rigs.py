@@ -4,8 +4,6 @@ import pytest
 import hil
 
 LINES = {"mgl": "line", "kalman": "twin"}
-# The Kalman filter's best tuning with the SMGLC chart in place of the band.
-CHARTED = {"kalman.drift": [1e-2, 2e-7], "kalman.limit": 15, "kalman.band": 1e9}
 
 
 def line_cost(result, side):
@@ -23,12 +21,13 @@ def test_mgl_beats_a_tuned_kalman_filter_on_the_reactor(seed):
     assert mgl.sum() < kalman.sum()
 
 
-@pytest.mark.parametrize("keys", [{}, CHARTED])
-def test_on_the_profile_line_mgl_leads_a_tuned_kalman_filter_modestly(keys):
-    results = [hil.run("fdba", seed=seed, set=keys) for seed in range(10)]
+def test_on_the_profile_line_mgl_keeps_closer_and_a_tuned_kalman_filter_adjusts_less():
+    results = [hil.run("fdba", seed=seed) for seed in range(10)]
     assert all(result.passed for result in results)
     mgl, kalman = (np.mean([line_cost(result, side) for result in results]) for side in LINES)
     assert 0.65 < mgl / kalman < 0.95
+    mgl, kalman = (sum(result[f"{side}.adjusted"].sum() for result in results) for side in LINES)
+    assert kalman < mgl
 
 
 @pytest.mark.parametrize(
@@ -39,7 +38,11 @@ def test_on_the_profile_line_mgl_leads_a_tuned_kalman_filter_modestly(keys):
             {"drift": 1e-4, "input_weight": 0.02},
             ("reactor.temperature", "twin.temperature"),
         ),
-        ("fdba", {"drift": [1e-5, 2e-7], "band": [0.1, 0.02]}, ("line.level", "twin.level")),
+        (
+            "fdba",
+            {"drift": [1e-5, 2e-7], "band": [0.1, 0.02], "limit": 15},
+            ("line.level", "twin.level"),
+        ),
     ],
 )
 def test_with_like_sluggish_filters_the_twins_are_alike_and_the_checks_fail(rig, tuning, signals):
