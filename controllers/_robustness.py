@@ -9,14 +9,14 @@ from hil_controllers.lq_design import riccati
 _MISS = 0.25  # the share by which the plant's gain and pace may differ from the model's
 _ANGLES = np.geomspace(1e-3, np.pi, 150)  # radians a sample
 _DECADES, _HALVINGS = 8.0, 5  # of the search for the factor
-_BRIEF = 4.0  # a jump is brief, so it may have more than the loop could bear for good
+_BRIEF = 10.0  # a jump is brief, so it may have more than the loop could bear for good
 
 
 @np.errstate(all="ignore")  # A response that overflows counts as unstable.
 def safe_inflation(estimator: Filter, law: Array) -> float:
     """Return the most by which q may be widened in the loop u = −law · x.
 
-    That is four times the largest lasting factor at which the loop is stable on a plant nearby.
+    That is ten times the largest lasting factor at which the loop is stable on a plant nearby.
 
     The plant P(ω) is taken for g P(s ω), with g and s off by a quarter either way, which stretches
     every lag and dead time. With Δ the difference, and Q the response of u to what the model

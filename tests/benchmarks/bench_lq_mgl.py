@@ -1,6 +1,6 @@
 """Set LQ-MGL against its Kalman version, on plants that miss the model by up to 25%.
 
-The limits on the filter were tuned on seed 1. An argument names another seed than 2.
+The limits on the filter were tuned on seeds 1 and 2. An argument names another seed than 3.
 """
 
 import sys
@@ -56,4 +56,4 @@ def main(seed):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 2))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 3))

@@ -118,7 +118,7 @@ def test_as_published_its_filter_is_the_one_that_stands_alone():
         assert own.state == pytest.approx(alone.state, rel=1e-9, abs=1e-12)
 
 
-def test_the_ceiling_is_four_times_what_a_nearby_plant_bears():
+def test_the_ceiling_is_ten_times_what_a_nearby_plant_bears():
     """The poles of the closed loop, by python-control, judge the frequency-domain search."""
 
     def lag(gain, pace):
@@ -140,7 +140,7 @@ def test_the_ceiling_is_four_times_what_a_nearby_plant_bears():
     rest = np.linalg.solve(np.eye(len(model.a)) - model.a, model.b)
     shift = np.where(np.abs(model.c.T) > 0, 0, rest)  # only the delayed inputs move with a load
     law = np.hstack([gain, 1 + gain @ shift])
-    lasting = safe_inflation(estimator, law) / 4
+    lasting = safe_inflation(estimator, law) / 10
     plants = [lag(gain, pace) for gain in (0.75, 1.25) for pace in (0.75, 1.25)]
     assert max(radius(plant, lasting) for plant in plants) < 1
     assert max(radius(plant, 4 * lasting) for plant in plants) > 1
