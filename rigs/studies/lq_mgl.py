@@ -119,7 +119,7 @@ def _deviation_and_adjustments(job: tuple[Row, int], rng: np.random.Generator) -
 
 
 def _block(model: dict[str, Any], limit: float | None) -> LqMgl:
-    model = model | {"horizon": _SAMPLES - 1, "disturbance": "none"}
+    model = model | {"horizon": _SAMPLES - 1, "disturbance": "none", "published": True}
     return LqMgl(**model) if limit is None else Fdba(**model, limit=limit, forecast="updated")
 
 

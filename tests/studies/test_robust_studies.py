@@ -50,6 +50,7 @@ def test_a_rig_and_the_study_give_the_same_numbers_from_the_same_noise(name, lim
         "filter": TYPES[name],
         "horizon": 49,
         "disturbance": "none",
+        "published": True,
     }
     controller |= {"type": "fdba", "limit": limit, "forecast": "updated"} if limit else {}
     controller["inputs"] = {f"measurement{i}": f"walks.y{i}" for i in range(1, 6)}
