@@ -27,6 +27,7 @@ No base class is needed. The public names are those listed here and in `hil.spc.
 
 from hil.spc.detector import Detector, Scores, Shift
 from hil.spc.multivariate import T2, Mewma
+from hil.spc.oscillation import Oscillation
 from hil.spc.profiles.charts import Ame, Amewma, AmewmaStar, Profile, ProfileMewma, ProfileT2
 from hil.spc.reviewing import Review, review
 from hil.spc.samples import Samples, read_samples
@@ -47,6 +48,7 @@ __all__ = [
     "Individuals",
     "Mewma",
     "MovingRange",
+    "Oscillation",
     "Profile",
     "ProfileMewma",
     "ProfileT2",

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import register_jitable
@@ -20,13 +21,19 @@ from hil.spc.detector import Kernel, Vector
 
 _FLOATS = types.float64[::1]
 _KERNEL = types.float64(_FLOATS, _FLOATS, _FLOATS)
+_RNG = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 _LOOP = types.boolean(
     types.FunctionType(_KERNEL),
-    types.NumPyRandomGeneratorType("NumPyRandomGeneratorType"),
+    _RNG,
     *(_FLOATS, _FLOATS),
     *(_FLOATS, types.float64, _FLOATS, types.float64),
     *(_FLOATS, types.int64, types.boolean, types.int64, types.boolean),
     *(types.int64[:, ::1], types.boolean[::1], _FLOATS, _FLOATS),
+)
+_COUNT = types.float64[:, ::1](
+    *(types.FunctionType(_KERNEL), _RNG, _FLOATS, _FLOATS),
+    *[types.float64[:, ::1]] * 3,
+    *(types.float64, types.int64),
 )
 _MOST_RESTARTS = 10_000
 _registered: set[Callable[..., Any]] = set()
@@ -121,3 +128,42 @@ def _simulate(
 
 
 simulate = cached(_simulate, _LOOP)
+
+
+def _count_alarms(
+    kernel: Kernel,
+    rng: Any,
+    start: Vector,
+    settings: Vector,
+    means: Any,
+    scales: Any,
+    echoes: Any,
+    limit: float,
+    stretch: int,
+) -> Any:
+    """Count the alarms that begin in ``stretch`` samples with each row's errors: first on a chart
+    that each alarm restarts, and then on one that runs on.
+
+    A score is mean + scale·(z + echo·the z before), for standard normal z.
+    """
+    rows, dimension = means.shape
+    alarms, state = np.zeros((2, rows)), start.copy()
+    running, stood = start.copy(), False
+    scores, before = np.zeros(dimension), np.zeros(dimension)
+    for row in range(rows):
+        for _ in range(stretch):
+            for i in range(dimension):
+                normal = rng.standard_normal()
+                scores[i] = means[row, i] + scales[row, i] * (normal + echoes[row, i] * before[i])
+                before[i] = normal
+            if kernel(scores, state, settings) > limit:
+                alarms[0, row] += 1
+                for i in range(len(state)):
+                    state[i] = start[i]
+            stands = kernel(scores, running, settings) > limit
+            alarms[1, row] += stands and not stood
+            stood = stands
+    return alarms
+
+
+count_alarms = cached(_count_alarms, _COUNT)

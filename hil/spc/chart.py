@@ -12,6 +12,7 @@ import numpy as np
 from hil.blocks import Emit
 from hil.linear.arrays import Array
 from hil.spc.detector import Detector
+from hil.spc.estimation import Estimation, widen
 from hil.spc.whitening import Whitener, autocorrelation, rows_needed
 
 Sample = Sequence[Any]
@@ -57,9 +58,13 @@ class Baseline:
                     f"without names sample {number}, but the baseline is samples 1 to {self.size}"
                 )
         least = rows_needed(1, self.whiten) + self.whiten if self.whiten else 2
-        if self.size is not None and (kept := self.size - len(set(self.without))) < least:
+        if self.size is not None and (kept := self.kept) < least:
             purpose = "is too short to whiten: it " if self.whiten else ""
             raise ValueError(f"baseline {purpose}must keep at least {least} samples, not {kept}")
+
+    @property
+    def kept(self) -> int:
+        return (self.size or 0) - len(set(self.without))
 
     def check(self, given: str, all_given: bool) -> None:
         """Refuse a chart that cannot know its parameters, or has nothing to learn."""
@@ -76,6 +81,8 @@ class Chart(ABC):
 
     inputs: Sequence[str]
     outputs: Sequence[str]
+    _arl0: float | None = None
+    _caution_due = _promise_fails = False
 
     def __init__(self, detector: Detector, limit: float, baseline: Baseline, emit: Emit) -> None:
         self.detector, self.limit = detector, limit
@@ -85,6 +92,7 @@ class Chart(ABC):
         self._state = list(detector.start)
         self._whitener: Whitener | None = None
         self._standing: list[tuple[str, int, str | None]] = []
+        self._plain_limit = limit
         self._shown = tuple(0.0 if port.endswith("alarm") else math.nan for port in self.outputs)
 
     def step(self, *values: float) -> tuple[float, ...]:
@@ -103,6 +111,8 @@ class Chart(ABC):
         if self._learning:
             self._gather(sample)
             return self._shown
+        if self._caution_due and not in_baseline:
+            self._warn_if_short()
         scores = self._whitened(sample)
         if sample is None or scores is None:
             return (math.nan, *self._shown[1:])
@@ -130,7 +140,18 @@ class Chart(ABC):
                 f"the baseline is autocorrelated ({correlation:.2f} at lag 1), so {effect}. "
                 "Set whiten, or sample less often",
             )
-        self._learning, self._learned_from = False, len(present)
+        self._learning, self._learned_from, self._caution_due = False, len(present), True
+
+    def allow_for(self, count: int) -> None:
+        """Set a limit that follows from ``arl0`` for a baseline of ``count`` samples, or of none.
+
+        This can take a simulation, so a rig does it as it loads and never within a tick.
+        """
+        if self._arl0 is None:
+            return
+        limit = self._widened(self._arl0, self._errors(count) if count else None)
+        self.limit = limit or self._plain_limit
+        self._promise_fails = limit is None
 
     def summary(self) -> dict[str, Any]:
         figures: dict[str, Any] = {"samples": self._judged, "in alarm": self._alarmed}
@@ -158,6 +179,54 @@ class Chart(ABC):
     @abstractmethod
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         """Return the outputs and the broken rules, once the kernel has given ``level``."""
+
+    def _estimation(self, count: int) -> Estimation:
+        """Return what ``count`` samples are worth, whitening aside."""
+        return Estimation(count, 0)
+
+    def _sensitivity(self) -> tuple[float, float]:
+        """Return the exponent and the memory that `Estimation.samples_needed` takes."""
+        return 0.0, 1.0
+
+    def _promise(self, arl0: float | None) -> None:
+        """Note that the limit stands for ``arl0``, if it does, and allow for the baseline."""
+        self._arl0 = arl0
+        self.allow_for(self._baseline.kept)
+
+    def _errors(self, count: int) -> Estimation:
+        own, width = self._estimation(count), self.detector.dimension
+        if not self._baseline.whiten:
+            return own
+        # The whitener learns the scores' covariance anew. An order left open is taken as 1.
+        order = int(self._baseline.whiten)
+        rows = max(count - order * (width + 1), width + 1)
+        degrees = rows - width + 1
+        bias = math.sqrt(degrees / rows / (1 + (width - 1) * order / count))
+        return Estimation(count, own.means, degrees, bias, coefficients=order)
+
+    def _widened(self, arl0: float, errors: Estimation | None) -> float | None:
+        if errors is None:
+            return self._plain_limit
+        return widen(self.detector, self._plain_limit, arl0, errors)
+
+    def _warn_if_short(self) -> None:
+        self._caution_due, count = False, self._learned_from
+        if self._promise_fails:
+            self._emit(
+                "warning",
+                f"no limit was found that gives an arl0 of {self._arl0:g} from a baseline of "
+                f"{count} samples, so it is the one for known parameters, and false alarms will "
+                "be more frequent. Lengthen the baseline, lower arl0 or relax the other rules",
+            )
+        elif self._arl0 is None:
+            needed = self._errors(count).samples_needed(*self._sensitivity())
+            if count < needed:
+                self._emit(
+                    "warning",
+                    f"a baseline of {count} samples is too short for this limit: expect over twice "
+                    f"the false alarms of known parameters. Use about {needed:,} samples or more, "
+                    "or set the limit by arl0, which allows for the baseline",
+                )
 
     def _settings(self, sample: Sample) -> Sequence[float]:
         return self.detector.settings

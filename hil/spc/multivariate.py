@@ -11,8 +11,9 @@ from hil.errors import InputError
 from hil.linear.arrays import Array
 from hil.spc.chart import Baseline, Chart, Sample, Shown, beyond
 from hil.spc.detector import Detector
+from hil.spc.estimation import Estimation
 from hil.spc.simulation import choose_limit
-from hil.spc.univariate.ewma import first_state, mewma
+from hil.spc.univariate.ewma import first_state, memory, mewma
 
 Matrix = Sequence[Sequence[float]]
 
@@ -60,7 +61,7 @@ class Multivariate(Chart):
         super().__init__(detector, limit, baseline, emit)
         self.inputs, self._given = numbered("x", count), center is not None
         if center is None or covariance is None:
-            self._require_samples((baseline.size or 0) - len(set(baseline.without)))
+            self._require_samples(baseline.kept)
             return
         if len(center) != count or not np.isfinite(center).all():
             raise ValueError(f"center must be {count} finite numbers, one for each variable")
@@ -102,6 +103,18 @@ class Multivariate(Chart):
                 "others. Leave that variable out"
             )
         self._standardise = root
+
+    def _estimation(self, count: int) -> Estimation:
+        if self._given:
+            return Estimation(count, 0)
+        # Along any one direction, the inverse of the learned covariance is (m − 1)/χ²(m − p).
+        degrees = count - len(self.inputs)
+        return Estimation(count, len(self.inputs), degrees, math.sqrt(degrees / (count - 1)))
+
+    def _sensitivity(self) -> tuple[float, float]:
+        # Learning the other variables' covariances costs as much as a sample of memory each.
+        others = len(self.inputs) - 1
+        return max(self.limit - others, 0) / 2, memory(self.detector.settings[0]) + others
 
     def _parameters(self) -> dict[str, Any]:
         with np.errstate(over="ignore"):
@@ -179,6 +192,9 @@ class T2(Multivariate):
         phases = {"phase I limit": self._phase_one, "phase II limit": self.limit}
         return (phases if differs else {}) | super()._parameters()
 
+    def _sensitivity(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self._false_alarm and not self._given else super()._sensitivity()
+
     def _upper(self) -> float:
         return self._phase_one if self._in_baseline else self.limit
 
@@ -219,5 +235,6 @@ class Mewma(Multivariate):
         # Before the simulation, which a chart that is refused should not wait for.
         learning.check("center and covariance", center is not None and covariance is not None)
         detector = Detector(mewma, first_state(count, weight, fixed_limits), (weight,), count)
-        limit = choose_limit(detector, limit, arl0)
-        super().__init__(detector, limit, center, covariance, learning, emit)
+        chosen = choose_limit(detector, limit, arl0)
+        super().__init__(detector, chosen, center, covariance, learning, emit)
+        self._promise((arl0 or 370.0) if limit is None else None)

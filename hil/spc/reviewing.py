@@ -175,7 +175,10 @@ def _judge(found: Review, kind: type[Any], keys: dict[str, Any]) -> None:
         samples = _usable(chart, found)
         if found.baseline:
             kept = enumerate(samples[: found.baseline], 1)
-            chart.learn([None if number in found.without else each for number, each in kept])
+            taught = [None if number in found.without else each for number, each in kept]
+            chart.learn(taught)
+            # The error of estimation tells only against samples that had no part in the estimate.
+            chart.allow_for(sum(map(bool, taught)) if len(samples) > found.baseline else 0)
         for number, sample in enumerate(samples, 1):
             rows.append(
                 chart.take(sample, number <= found.baseline and number not in found.without)

@@ -21,7 +21,7 @@ Lengths = NDArray[np.int64]
 
 _LONGEST = 20_000_000
 _MOST_RUNS = 100_000_000
-_LARGEST_ARL0 = 100_000
+LARGEST_ARL0 = 100_000
 _BATCHES = 32  # Each has its own stream, so the result does not depend on the number of cores.
 _CALIBRATION_SAMPLES = 15_000_000
 _PADDING = 16  # floats after a thread's arrays, so that two threads never share a cache line
@@ -125,9 +125,9 @@ def find_limit(detector: Detector, arl0: float, *, runs: int | None = None) -> f
     The streams are fixed, so the answer is always the same. The run length that it really gives
     has a relative standard error of about 1/√runs: by default 0.5% at 370, and 3% at most.
     """
-    if not 2 <= arl0 <= _LARGEST_ARL0:
+    if not 2 <= arl0 <= LARGEST_ARL0:
         raise InputError(
-            f"arl0 must be from 2 to {_LARGEST_ARL0:,} to be found by simulation, not {arl0:g}. "
+            f"arl0 must be from 2 to {LARGEST_ARL0:,} to be found by simulation, not {arl0:g}. "
             "Give a limit instead."
         )
     runs = runs or int(np.clip(_CALIBRATION_SAMPLES / arl0, 1000, 100_000))

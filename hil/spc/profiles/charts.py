@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hil.blocks import Emit, ignore, numbered, require_positive
 from hil.spc.chart import BEYOND_LIMITS, Baseline, Chart, Sample, Shown, Violation, require_weight
 from hil.spc.detector import Detector, Kernel, Scores, Shift
+from hil.spc.estimation import Estimation
 from hil.spc.multivariate import chi_square_limit
 from hil.spc.profiles import kernels
 from hil.spc.profiles.diagnosis import CAUSES, Diagnoser
 from hil.spc.profiles.line import Line, usable
 from hil.spc.simulation import choose_limit
+from hil.spc.univariate.ewma import memory
 
 _PUBLISHED_X = (2.0, 4.0, 6.0, 8.0)
 _THETA = 0.2
+_T2_LIMIT = 18.0
 
 # Limits for an in-control run length of 370. Other settings find theirs by simulation.
 _KNOWN_LIMITS: dict[tuple[Kernel, tuple[float, ...], tuple[float, ...]], float] = {
-    (kernels.fixed_weight, kernels.COLD, (0.1, 18.0)): 0.6696,
+    (kernels.fixed_weight, kernels.COLD, (0.1, _T2_LIMIT)): 0.6696,
     (kernels.fixed_weight, kernels.COLD, (0.2, math.inf)): 1.4796,
     (kernels.fixed_weight, kernels.COLD, (1.0, math.inf)): 14.172,
     (kernels.amewma_star, kernels.COLD, (0.2, 0.5, _THETA)): 0.3915,
@@ -32,6 +36,7 @@ class ProfileChart(Chart):
     """A sample is the readings at ``x``. It is judged on those that it has, if three or more."""
 
     outputs = ("statistic", "upper", "alarm", "t2", *(f"{cause}_alarm" for cause in CAUSES))
+    t2_limit = math.inf
     ports = f"y1, y2 … → {', '.join(outputs)}"
 
     def __init__(
@@ -51,9 +56,9 @@ class ProfileChart(Chart):
             detector, choose_limit(detector, limit, arl0, known, exact), baseline, emit
         )
         self.inputs = numbered("y", len(line.x))
-        self.t2_limit = math.inf
         self._line, self._diagnoser = line, Diagnoser()
         self._named: dict[str, Violation] = {}
+        self._promise((arl0 or 370.0) if limit is None else None)
 
     @staticmethod
     def standard(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,6 +74,16 @@ class ProfileChart(Chart):
 
     def _estimate(self, samples: Sequence[Sample]) -> None:
         self._line.learn(samples)
+
+    def _estimation(self, count: int) -> Estimation:
+        return self._line.estimation(count)
+
+    def _sensitivity(self) -> tuple[float, float]:
+        if self.detector.kernel is not kernels.fixed_weight:
+            return 6.0, 6.0  # An adaptive chart is taken as a MEWMA with λ = 0.2 and an ARL of 370.
+        steadiness = memory(self.detector.settings[0])
+        # Two of the three scores feel the error of the line.
+        return max(self.limit * steadiness - 2, 0) / 2, steadiness * 2 / 3
 
     def _parameters(self) -> dict[str, Any]:
         line = self._line
@@ -101,7 +116,8 @@ class Profile(ProfileChart):
 
     A profile's mean, slope and spread give three standard normal scores Z. The chart alarms when
     J·J is above ``limit``, where J = λ·Z + (1 − λ)·J and λ is ``weight``, or when Z·Z is above
-    ``t2_limit``. By default the in-control run length is 370.
+    ``t2_limit``, by default 18. By default the in-control run length is 370, and both limits
+    allow for a baseline.
     """
 
     title = "Profile"
@@ -117,17 +133,36 @@ class Profile(ProfileChart):
         without: Sequence[int] = (),
         whiten: bool | int = False,
         weight: float = 0.1,
-        t2_limit: float = 18.0,
+        t2_limit: float | None = None,
         limit: float | None = None,
         arl0: float | None = None,
         emit: Emit = ignore,
     ) -> None:
         require_weight(weight=weight)
-        require_positive(t2_limit=t2_limit)
+        self._t2_given = t2_limit is not None
+        self.t2_limit = _T2_LIMIT if t2_limit is None else t2_limit
+        require_positive(t2_limit=self.t2_limit)
         line, learning = Line(x, intercept, slope, sigma), Baseline(baseline, without, whiten)
-        detector = _detector(kernels.fixed_weight, weight, t2_limit)
+        detector = _detector(kernels.fixed_weight, weight, self.t2_limit)
         super().__init__(detector, limit, arl0, line, learning, emit)
-        self.t2_limit = t2_limit
+
+    def _widened(self, arl0: float, errors: Estimation | None) -> float | None:
+        if not self._t2_given:
+            # Left at 18, this rule alone could raise more false alarms than were promised.
+            self.t2_limit = _T2_LIMIT if errors is None else _t2_limit(errors)
+            settings = (self.detector.settings[0], self.t2_limit)
+            self.detector = replace(self.detector, settings=settings)
+        return super()._widened(arl0, errors)
+
+
+def _t2_limit(errors: Estimation) -> float:
+    """Return the limit on Z·Z that is passed about as seldom as 18 is with known parameters."""
+    from scipy.special import chdtrc, fdtri
+
+    limit = _T2_LIMIT
+    if errors.degrees:
+        limit = 3 * fdtri(3, errors.degrees, 1 - chdtrc(3, limit)) / errors.bias**2
+    return float(f"{limit * (1 + (errors.means / 3 + errors.coefficients) / errors.samples):.4g}")
 
 
 class AmewmaStar(ProfileChart):

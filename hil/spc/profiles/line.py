@@ -13,6 +13,7 @@ from hil.blocks import require_finite, require_positive
 from hil.linear.arrays import Array
 from hil.spc.chart import Sample
 from hil.spc.detector import LARGEST_SCORE, Scores, Shift
+from hil.spc.estimation import Estimation
 
 
 class Fit(NamedTuple):
@@ -69,13 +70,14 @@ class Line:
             math.nan if value is None else value for value in (intercept, slope, sigma)
         )
         self._given = (intercept, slope, sigma)
+        self._points = len(x)
         self.known = None not in self._given
 
     def learn(self, profiles: Sequence[Sample]) -> None:
         """Fit the line to all points. Sigma is pooled from each profile's own residuals."""
         intercept, slope, sigma = self._given
         points = [point for profile in profiles for point in profile]
-        pooled = fit(points)
+        pooled, self._points = fit(points), round(len(points) / len(profiles))
         if slope is None and intercept is not None:
             slope = sum(x * (y - intercept) for x, y in points) / sum(x * x for x, _ in points)
         self.slope = pooled.slope if slope is None else slope
@@ -86,6 +88,12 @@ class Line:
             self.sigma = math.sqrt(residual / (len(points) - 2 * len(profiles)))
             if self.sigma <= 1e-14 * max(abs(y) for _, y in points):
                 raise ValueError("baseline profiles are all exactly straight. Give sigma")
+
+    def estimation(self, count: int) -> Estimation:
+        """Charts treat the first two scores alike, so it only matters how many are in error."""
+        *line, sigma = self._given
+        each = self._points - 2
+        return Estimation(count, line.count(None), None if sigma else count * each, 1.0, each)
 
     def errors(self, points: Sample) -> Fit:
         """Return the fit to a profile's distances from the line, in sigmas."""

@@ -11,6 +11,7 @@ from hil.blocks import Emit, require_finite, require_positive
 from hil.linear.arrays import Array
 from hil.spc.chart import Baseline, Chart, Sample
 from hil.spc.detector import Detector, Scores, Shift
+from hil.spc.estimation import Estimation
 from hil.spc.simulation import moved
 from hil.spc.univariate.capability import Capability
 from hil.spc.univariate.constants import deviation_moments, range_moments
@@ -53,6 +54,19 @@ class Process:
         else:
             each = [np.std(group, ddof=1) / deviation_moments(len(group))[0] for group in groups]
         return float(np.mean(each))
+
+    def estimation(self, count: int) -> Estimation:
+        """Sigma is taken as a scaled χ with the mean and variance of `within`, after Patnaik."""
+        if not self.learns_sigma:
+            return Estimation(count, int(self.learns_center))
+        if self.subgroup == 1:
+            variance = 0.8264 / (count - 1)  # of the mean of moving ranges, which overlap
+        else:
+            moments = range_moments if self.spread == "range" else deviation_moments
+            mean, deviation = moments(self.subgroup)
+            variance = (deviation / mean) ** 2 / count
+        degrees = 0.5 / variance + 0.25
+        return Estimation(count, int(self.learns_center), degrees, math.sqrt(1 + variance))
 
 
 def require_subgroup(subgroup: int, smallest: int) -> None:
@@ -115,6 +129,9 @@ class Univariate(Chart):
         if process.sigma < (rounding := max(4 * math.ulp(process.center), 1e-100)):
             process.sigma = rounding
             self._emit("warning", "the baseline is constant, so any change will raise an alarm")
+
+    def _estimation(self, count: int) -> Estimation:
+        return self._process.estimation(count)
 
     def _parameters(self) -> dict[str, Any]:
         process = self._process

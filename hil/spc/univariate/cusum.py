@@ -60,6 +60,13 @@ class Cusum(Univariate):
         if head_start >= limit:
             raise ValueError(f"head_start must be below the limit, {limit:g}, not {head_start:g}")
         super().__init__(detector, limit, process, Baseline(baseline, without, whiten), emit)
+        self._promise(arl0)
+
+    def _sensitivity(self) -> tuple[float, float]:
+        # Siegmund's approximation: the rate falls as exp(−2·k·reach).
+        reach = self.limit + 1.166
+        exponent = max(2 * self.detector.settings[0] * reach, 1.0)
+        return exponent, reach * reach / exponent
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         unit, (high, low) = self._unit(self._process.subgroup), self._state

@@ -27,6 +27,11 @@ def ewma(scores: Vector, state: Vector, settings: Vector) -> float:
     return math.sqrt(mewma(scores, state, settings))
 
 
+def memory(weight: float) -> float:
+    """Return the number of samples whose plain mean is as steady as the weighted one."""
+    return (2 - weight) / weight
+
+
 def first_state(dimension: int, weight: float, fixed_limits: bool) -> tuple[float, ...]:
     """A variance that starts at its final value stays there, which fixes the limits."""
     require_weight(weight=weight)
@@ -66,6 +71,10 @@ class Ewma(Univariate):
         detector = Detector(ewma, first_state(1, weight, fixed_limits), (weight,))
         limit = choose_limit(detector, limit, arl0, 3.0)
         super().__init__(detector, limit, process, Baseline(baseline, without, whiten), emit)
+        self._promise(arl0)
+
+    def _sensitivity(self) -> tuple[float, float]:
+        return self.limit * self.limit / 2, memory(self.detector.settings[0])
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         center, unit = self._process.center, self._unit(self._process.subgroup)

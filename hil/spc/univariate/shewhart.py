@@ -8,6 +8,7 @@ from hil.blocks import Emit, ignore
 from hil.errors import suggest
 from hil.spc.chart import Baseline, Sample, Shown, Violation, beyond
 from hil.spc.detector import Detector, Vector
+from hil.spc.estimation import Estimation
 from hil.spc.simulation import choose_limit
 from hil.spc.univariate.chart import Process, Spread, Univariate, mean_of, require_subgroup
 
@@ -106,6 +107,20 @@ class Shewhart(Univariate):
         detector = Detector(shewhart, _START, (bits,))
         limit = choose_limit(detector, limit, arl0, 3.0, None if bits else _normal_limit)
         super().__init__(detector, limit, process, baseline, emit)
+        self._promise(arl0)
+
+    def _sensitivity(self) -> tuple[float, float]:
+        return self.limit * self.limit / 2, 1.0
+
+    def _widened(self, arl0: float, errors: Estimation | None) -> float | None:
+        if errors is None or self.detector.settings[0]:
+            return super()._widened(arl0, errors)
+        from scipy.special import stdtrit
+
+        # Without runs rules this is a prediction interval.
+        reach = -stdtrit(errors.degrees, 0.5 / arl0) if errors.degrees else self._plain_limit
+        variance = 1 + (errors.means + errors.coefficients) / errors.samples
+        return float(reach * math.sqrt(variance) / errors.bias)
 
     def _show(self, sample: Sample, scores: Sequence[float], level: float) -> Shown:
         center, unit, (z,) = self._process.center, self._unit(len(sample)), scores

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hil.blocks import Emit, ignore
 from hil.spc.chart import Baseline, Sample, Shown, beyond
 from hil.spc.detector import Detector, Scores, Shift, Vector
+from hil.spc.estimation import Estimation
 from hil.spc.simulation import choose_limit, moved
 from hil.spc.univariate.chart import Process, Spread, Univariate, require_subgroup
 from hil.spc.univariate.constants import deviation_moments, range_moments
@@ -60,6 +62,14 @@ class _SpreadChart(Univariate):
         mean = moved(1, shift).mean[0]
         return Scores((mean,) * self.detector.dimension, shift.sigma)
 
+    def _estimation(self, count: int) -> Estimation:
+        return replace(super()._estimation(count), means=0)
+
+    def _sensitivity(self) -> tuple[float, float]:
+        mean, deviation = self.detector.settings
+        # A normal statistic would have 0.5 here, but a spread's upper tail is longer.
+        return 0.4 * self.limit * (self.limit + mean / deviation), 1.0
+
     def _parameters(self) -> dict[str, Any]:
         return {"sigma": self._process.sigma}
 
@@ -98,6 +108,7 @@ class MovingRange(_SpreadChart):
         detector = Detector(moving_range, (math.nan, math.nan), range_moments(2))
         limit = choose_limit(detector, limit, arl0, 3.0)
         super().__init__(detector, limit, sigma, "range", Baseline(baseline, without, whiten), emit)
+        self._promise(arl0)
 
 
 class _SubgroupSpread(_SpreadChart):
@@ -119,6 +130,7 @@ class _SubgroupSpread(_SpreadChart):
         limit = choose_limit(detector, limit, arl0, 3.0)
         learning = Baseline(baseline, without, whiten)
         super().__init__(detector, limit, sigma, self._spread, learning, emit)
+        self._promise(arl0)
 
     _spread: Spread
 
