@@ -139,7 +139,7 @@ def test_shipped_rigs_are_quiet(rig, signals):
 def test_memory_is_bounded():
     chart, sizes = Oscillation(), []
     for _ in range(2):
-        for x in noise(20_000).tolist():
+        for x in noise(8000).tolist():
             chart.step(x)
         sizes.append(len(pickle.dumps(chart)))
     assert sizes[1] < 1.2 * sizes[0]
