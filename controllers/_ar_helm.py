@@ -37,15 +37,21 @@ class Helm:
         self.order, self._size = order, size
         self._pole = math.exp(-period / servo_lag) if servo_lag else 0.0
         movement_weight /= period**2
-        self._law = ArLaw(
-            a, b, np.array(weights, float), rudder_weight, movement_weight, self._pole
-        )
-        self._from_levels = np.hstack([b.sum(axis=0), (a.sum(axis=0) - np.eye(size))[:, 1:]])
-        self._to_levels = -np.linalg.pinv(self._from_levels) * period / trim_time
+        self._a, self._b, self._trim_share = a, b, period / trim_time
+        self._weights = np.array(weights, float), rudder_weight, movement_weight
         self._levels = np.zeros(size)  # the trim, and then the other motions'
         self._movement = 0.0
-
         self._history = np.zeros((max(order, residual_order) + 1, 2 * size + 1))
+        self._c = np.zeros((0, size, size))
+        self.rescale(1.0)
+
+    def rescale(self, effect: float) -> None:
+        """Steer a ship whose rudder has ``effect`` times the model's. ValueError if none can."""
+        a, b, size, order = self._a, effect * self._b, self._size, self.order
+        self._law = ArLaw(a, b, *self._weights, self._pole)
+        self._effect = effect
+        self._from_levels = np.hstack([b.sum(axis=0), (a.sum(axis=0) - np.eye(size))[:, 1:]])
+        self._to_levels = -np.linalg.pinv(self._from_levels) * self._trim_share
         self._gains = np.zeros_like(self._history)
         self._gains[: order + 1, :size] = self._law.on_outputs
         self._gains[:order, size] = self._law.on_orders
@@ -56,7 +62,7 @@ class Helm:
         predictor[:, 1 : order + 1, :size] = a.transpose(1, 0, 2)
         predictor[:, :order, size] = b[:, :, 0].T
         self._predictor = predictor.reshape(size, -1)
-        self._c = np.zeros((0, size, size))
+        self.redesign(self._c)
 
     @property
     def trim(self) -> float:
@@ -93,6 +99,12 @@ class Helm:
         residual: Array = outputs - expected
         history[0, size + 1 :] = residual
         return residual
+
+    def parts(self) -> tuple[Array, Array]:
+        """Return y(n) − Σ a_j·y(n − j), and Σ b_j·r(n − j) with the model's own b."""
+        history, size = self._history, self._size
+        push = history[: self.order, size].dot(self._b[:, :, 0])
+        return history[0, :size] - self._predictor.dot(history.ravel()) + self._effect * push, push
 
     def integrate(self, residual: Array) -> None:
         self._levels += self._to_levels.dot(residual)

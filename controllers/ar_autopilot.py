@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from hil.blocks import Emit, first_tick, ignore, require_not_negative, require_positive
+from hil.blocks import Emit, Placement, ignore, require_not_negative, require_positive
 from hil.errors import InputError, RunAborted
 from hil.identification.models.model import Model, load_model
-from hil.identification.ships.steering import fit_ship
 from hil.linear.arrays import Array
 from hil_controllers._ar_helm import Helm
+from hil_controllers._own_trial import ORDER, OwnTrial
 from hil_controllers._steering import Autopilot, Course, Gear
-from hil_controllers.sea_trial import SeaTrial
 
 __all__ = ["ArAutopilot"]
 
 _OBEYED = 0.5  # ° between the order given and the one that stood
-_TRIAL_ORDER, _LEAST_TRIAL_SAMPLES = 45, 600
+_SAMPLE = 1.0  # s: much finer, and the lags of a trial's model would not span the waves
+_SLOWEST, _FASTEST = 0.25, 3.0  # of the trial's speed
+_RESCALED = 0.1  # the change in the rudder's effect that is worth a new design
 _MOST_STATES = 400
 _LONGEST_LAG = 100.0  # s
 
@@ -39,7 +41,11 @@ class ArAutopilot(Autopilot):
     ``servo_lag``. Each key of ``motion_weights``, such as ``roll``, adds an input of that name.
 
     ``model`` is a file from ``hil shipfit``. Without one, the autopilot first steers a sea trial
-    for ``trial`` seconds, with ±``trial_amplitude`` degrees of random rudder.
+    for ``trial`` seconds, with ±``trial_amplitude`` degrees of random rudder. It then acts about
+    once a second, however short its period.
+
+    The optional input ``speed`` scales the rudder's effect by (speed/``trial_speed``)². Its own
+    trial measures ``trial_speed``.
 
     A new set course is approached at ``turn_rate`` (°/s), the short way round. Orders keep within
     ``rudder_limit`` (°) and ``rudder_rate`` (°/s). Steady wind is trimmed out with the time
@@ -49,6 +55,7 @@ class ArAutopilot(Autopilot):
     model: Path | Model | None = None
     trial: float = 1800.0
     trial_amplitude: float = 5.0
+    trial_speed: float | None = None
     rudder_weight: float = 0.1
     movement_weight: float = 1.0
     motion_weights: Mapping[str, float] | None = None
@@ -59,6 +66,7 @@ class ArAutopilot(Autopilot):
     rudder_rate: float = 5.0
     period: float
     rng: np.random.Generator | None = None
+    placement: Placement | None = None
     emit: Emit = ignore
 
     def __post_init__(self) -> None:
@@ -73,16 +81,23 @@ class ArAutopilot(Autopilot):
         for weight in self._motion_weights.values():
             require_not_negative(motion_weights=weight)
         require_positive(movement_weight=self.movement_weight)
-        self._gear = Gear(self.rudder_limit, self.rudder_rate, self.period)
-        self._course = Course(self.turn_rate, self.period, self.emit)
-        if not self.trim_time >= 10 * self.period:
+        require_positive(period=self.period)
+        is_fine = self.model is None and self.period < _SAMPLE
+        self._stride = round(_SAMPLE / max(self.period, 1e-9)) if is_fine else 1
+        self._sample = self._stride * self.period
+        self._gear = Gear(self.rudder_limit, self.rudder_rate, self._sample)
+        self._course = Course(self.turn_rate, self._sample, self.emit)
+        if not self.trim_time >= 10 * self._sample:
             raise ValueError(
-                f"trim_time must be at least ten periods, or inf, not {self.trim_time:g}"
+                f"trim_time must be at least {10 * self._sample:g} s, or inf, "
+                f"not {self.trim_time:g}"
             )
-        self._given = self._reference = 0.0
+        self._given = self._held = self._reference = 0.0
+        self._tick = 0
+        self._latest: Sequence[float] = ()
         self._unsettled = 0  # samples until the history holds nothing but readings
-        self._record: list[tuple[float, ...]] = []
-        self._trial: SeaTrial | None = None
+        self._speed_effect = 1.0
+        self._trial: OwnTrial | None = None
         if self.model is None:
             self._begin_trial()
         else:
@@ -90,26 +105,83 @@ class ArAutopilot(Autopilot):
             self._motion_weights = _in_model_order(self._motion_weights, model)
             self._adopt(model)
         self.inputs = ("setpoint", "measurement", *self._motion_weights)
+        self._has_speed = self._wants_speed()
+        if self._has_speed:
+            self.inputs += ("speed",)
 
     def step(self, setpoint: float, measurement: float, *motions: float) -> float:
-        course = self._course
+        if self._stride == 1:
+            return self._steer(setpoint, measurement, *motions)
+        # A sensor that is slower than the ticks need not speak on the very tick of a sample.
+        now = (setpoint, measurement, *motions)
+        pairs = zip(now, self._latest or now, strict=True)
+        self._latest = [new if math.isfinite(new) else old for new, old in pairs]
+        if not self._tick % self._stride:
+            self._held, self._latest = self._steer(*self._latest), ()
+        self._tick += 1
+        return self._held
+
+    def take_over(self, applied: float) -> None:
+        super().take_over(applied)
+        self._held = applied
+
+    def _steer(self, setpoint: float, measurement: float, *motions: float) -> float:
+        speed = math.nan
+        if self._has_speed:
+            motions, speed = motions[:-1], motions[-1]
+        course, gear = self._course, self._gear
         had_started, was_lost = course.has_started, course.is_lost
         course.follow(setpoint, measurement)
         if not course.has_started:
-            return self._gear.order
+            return gear.order
         heading = math.nan if course.missing else course.heading
-        if self._trial:
-            return self._steer_trial(self._trial, setpoint, measurement, (heading, *motions))
+        if trial := self._trial:
+            wanted = trial.step(setpoint, measurement, gear.order, (heading, *motions), speed)
+            self._given = gear.give(wanted)
+            if trial.is_over:
+                self._end_trial(trial)
+            return self._given
         if not had_started:
-            self._helm.settle(self._gear.order, motions)
+            self._helm.settle(gear.order, motions)
+        if math.isfinite(speed) and self.trial_speed:
+            self._follow_speed(speed / self.trial_speed)
         self._observe(heading, motions, rejoin=had_started and was_lost and not course.missing)
-        self._given = self._gear.give(self._helm.wanted())
+        self._given = gear.give(self._helm.wanted())
         return self._given
 
     def summary(self) -> dict[str, Any]:
         if not isinstance(self.model, Model):
             return {"trial": "not finished"}
         return {"ship model's order": len(self.model.b), "trim (°)": self._helm.trim}
+
+    def _wants_speed(self) -> bool:
+        """The input exists only where it is used, and a motion may have taken its name."""
+        is_wired = "speed" in self.placement.wired if self.placement else bool(self.trial_speed)
+        is_wired = is_wired and "speed" not in self.inputs
+        if self.trial_speed is not None:
+            require_positive(trial_speed=self.trial_speed)
+            if not is_wired:
+                raise ValueError("trial_speed needs the input speed. Wire that, or leave this out")
+        elif is_wired and not self._trial:
+            raise ValueError(
+                "the input speed needs trial_speed: the speed, in the same unit, at which the "
+                "model's trial was sailed"
+            )
+        return is_wired
+
+    def _follow_speed(self, share: float) -> None:
+        effect = min(max(share, _SLOWEST), _FASTEST) ** 2
+        if abs(effect / self._speed_effect - 1) > _RESCALED:
+            self._speed_effect = effect
+            self._rescale()
+
+    def _rudder_effect(self) -> float:
+        """Return the rudder's effect, over that in the trial."""
+        return self._speed_effect
+
+    def _rescale(self) -> None:
+        with contextlib.suppress(ValueError):  # The old gain is better than none.
+            self._helm.rescale(self._rudder_effect())
 
     def _adopt(self, model: Model) -> None:
         self.model = model
@@ -152,54 +224,33 @@ class ArAutopilot(Autopilot):
         """Hear each residual, and whether it tells of the sea. This autopilot learns nothing."""
 
     def _begin_trial(self) -> None:
-        require_positive(trial=self.trial, trial_amplitude=self.trial_amplitude)
-        if len(self._motion_weights) > (most := _MOST_STATES // _TRIAL_ORDER - 1):
+        if len(self._motion_weights) > (most := _MOST_STATES // ORDER - 1):
             raise ValueError(f"motion_weights may name at most {most} motions for a trial")
-        self._trial_samples = _trial_samples(self.trial, self.period)
-        self._trial = SeaTrial(
-            amplitude=self.trial_amplitude,
-            rudder_limit=self.rudder_limit,
-            rudder_rate=self.rudder_rate,
-            period=self.period,
-            rng=self.rng,
+        gear = self.rudder_limit, self.rudder_rate
+        self._trial = OwnTrial(
+            self.trial, self.trial_amplitude, [*self._motion_weights], *gear, self._sample, self.rng
         )
 
-    def _steer_trial(
-        self, trial: SeaTrial, setpoint: float, measurement: float, readings: tuple[float, ...]
-    ) -> float:
-        """Each row of the record holds the readings and the order that led to them."""
-        self._record.append((self._gear.order, *readings))
-        trial.track(self._gear.order)
-        self._given = self._gear.give(trial.step(setpoint, measurement))
-        if len(self._record) >= self._trial_samples:
-            self._end_trial(np.array(self._record))
-        return self._given
-
-    def _end_trial(self, record: Array) -> None:
-        rudder, heading, motions = record[1:, 0], record[:-1, 1], record[:-1, 2:]
-        named = dict(zip(self._motion_weights, motions.T, strict=True))
+    def _end_trial(self, trial: OwnTrial) -> None:
         try:
-            model = fit_ship(rudder, heading, named, period=self.period, max_order=_TRIAL_ORDER)
+            model = trial.fit()
             self._adopt(model)
         except ValueError as error:
             raise RunAborted(f"its sea trial is refused. {str(error).rstrip('.')}") from None
         self._helm.settle(model.u0[0], model.y0[1:].tolist())
         self._reference = self._course.reference
+        record = trial.record
         record[:, 1] -= self._reference
-        for order, *readings in record[-2 * _TRIAL_ORDER :].tolist():
+        for order, *readings in record[-2 * ORDER :].tolist():
             self._helm.observe(order, readings)
-        self._trial, self._record, self._unsettled = None, [], 0
+        self._trial, self._unsettled = None, 0
+        if self._has_speed and self.trial_speed is None:
+            if trial.speed > 0:
+                self.trial_speed = trial.speed
+            else:
+                self.emit("alarm", "the trial read no speed, so the input speed is not used")
         order = model.notes["order"]
         self.emit("trial", f"the sea trial is over: the ship's model has order {order}")
-
-
-def _trial_samples(trial: float, period: float) -> int:
-    if (samples := first_tick(trial, period)) < _LEAST_TRIAL_SAMPLES:
-        raise ValueError(
-            f"trial must last at least {_LEAST_TRIAL_SAMPLES * period:g} s, which is "
-            f"{_LEAST_TRIAL_SAMPLES} samples, not {trial:g}"
-        )
-    return samples
 
 
 def _ship_model(source: Path | Model, period: float) -> Model:

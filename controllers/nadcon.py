@@ -10,11 +10,13 @@ from hil.identification.changes.autoregression import Autoregression, ar_layout,
 from hil.identification.changes.regimes import Regimes
 from hil.linear.arrays import Array
 from hil_controllers._ar_law import companion
+from hil_controllers._rudder_effect import RudderEffect
 from hil_controllers.ar_autopilot import ArAutopilot
 
 __all__ = ["Nadcon"]
 
 _LEAST_BLOCK, _MOST_BLOCKS = 5, 100
+_LOOK = 20  # samples between looks at the rudder's effect
 _GROWTH = 1.05  # A regime is fitted again once it has grown by this much.
 _CALMED = 0.99  # the radius to which the poles of an unstable fit are drawn in
 
@@ -27,6 +29,9 @@ class Nadcon(ArAutopilot):
     residual joins the data of an AR model of up to ``max_order``, and the gain is designed again
     without a bump. If a new model from some time in the last ``look_back`` seconds lowers the
     AIC by more than ``margin``, the older data are dropped and a ``regime`` event is logged.
+
+    If the rudder proves much weaker or stronger than the model says, as after a change of speed,
+    it raises an alarm, scales the model, and falls back to the fixed gain to learn the sea anew.
 
     The other keys are those of ``ar-autopilot``.
     """
@@ -47,14 +52,20 @@ class Nadcon(ArAutopilot):
                 f"not {self.look_back:g} s"
             )
         super().__post_init__()
-        channels = len(self.inputs) - 1
-        self._block = max(first_tick(self.block, self.period), _LEAST_BLOCK * channels)
-        layout, borders = ar_layout(self.max_order, channels), round(self.look_back / self.block)
-        self._regimes = Regimes(layout, self.margin, borders, corrected=True)
+        channels = 1 + len(self._motion_weights)
+        self._block = max(first_tick(self.block, self._sample), _LEAST_BLOCK * channels)
+        self._layout = ar_layout(self.max_order, channels)
+        self._effect = RudderEffect(channels)
+        self._switches = self._redesigns = self._heard = 0
+        self._forget_the_sea()
+
+    def _forget_the_sea(self) -> None:
+        borders = round(self.look_back / self.block)
+        self._regimes = Regimes(self._layout, self.margin, borders, corrected=True)
         self._residuals: list[Array] = []
         self._is_telling: list[bool] = []
-        self._waiting = np.empty((0, layout.size))
-        self._fitted_rows = self._switches = self._redesigns = 0
+        self._waiting = np.empty((0, self._layout.size))
+        self._fitted_rows = 0
         self.sea: Autoregression | None = None
 
     def summary(self) -> dict[str, Any]:
@@ -65,7 +76,31 @@ class Nadcon(ArAutopilot):
     def _residual_order(self) -> int:
         return ar_layout(self.max_order, 1).max_order  # which refuses an order out of range
 
+    def _rudder_effect(self) -> float:
+        return super()._rudder_effect() * self._effect.factor
+
     def _learn(self, residual: Array, is_telling: bool) -> None:
+        motion, push = self._helm.parts()
+        self._effect.hear(motion, self._speed_effect * push, is_telling)
+        self._heard += 1
+        if not self._heard % _LOOK and self._effect.has_moved():
+            self._fall_back()
+        else:
+            self._learn_the_sea(residual, is_telling)
+
+    def _fall_back(self) -> None:
+        """What it had learned of the sea was in part its own rudder."""
+        self._forget_the_sea()
+        self._helm.redesign(np.zeros((0, *[1 + len(self._motion_weights)] * 2)))
+        self._rescale()
+        factor = self._effect.factor
+        message = (
+            f"the rudder has about {factor:.0%} of the effect that its model says: falling back "
+            "to a fixed gain for that, and learning the sea anew. Has the speed or loading changed?"
+        )
+        self.emit("alarm", message, rudder_effect=factor)
+
+    def _learn_the_sea(self, residual: Array, is_telling: bool) -> None:
         self._residuals.append(residual)
         self._is_telling.append(is_telling)
         order = self.max_order
@@ -87,7 +122,8 @@ class Nadcon(ArAutopilot):
             self._redesigns += 1
         if verdict.has_switched:
             self._switches += 1
-            ago, saved = self._regimes.rows * self.period, verdict.pooled - verdict.switched
+            self._effect.start_again()
+            ago, saved = self._regimes.rows * self._sample, verdict.pooled - verdict.switched
             message = f"the sea changed about {ago:g} s ago"
             self.emit("regime", message, seconds_ago=ago, aic_saved=saved)
 

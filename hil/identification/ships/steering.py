@@ -27,6 +27,7 @@ def fit_ship(
     *,
     period: float = 1.0,
     max_order: int = 45,
+    check_excitation: bool = True,
 ) -> Model:
     """Fit the model that ``ar-autopilot`` and ``nadcon`` steer by, or raise `InputError`.
 
@@ -34,7 +35,8 @@ def fit_ship(
     heading may cross north. ``motions`` are further outputs by name, such as ``roll``.
 
     It is an ARX model of the heading's change, so it holds the ship's integrator exactly. It
-    must be long, because its lags also have to describe the waves.
+    must be long, because its lags also have to describe the waves. ``check_excitation`` is that of
+    `fit_arx`.
     """
     motions = motions or {}
     columns = [unwrapped(heading), *(as_channels(*motion) for motion in motions.items())]
@@ -49,6 +51,7 @@ def fit_ship(
         inputs=["rudder"],
         outputs=["heading", *motions],
         units={"rudder": "°", "heading": "°"},
+        check_excitation=check_excitation,
     )
 
 
