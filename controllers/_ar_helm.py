@@ -45,10 +45,14 @@ class Helm:
         self._c = np.zeros((0, size, size))
         self.rescale(1.0)
 
-    def rescale(self, effect: float) -> None:
-        """Steer a ship whose rudder has ``effect`` times the model's. ValueError if none can."""
+    def rescale(self, effect: float, caution: float = 1.0) -> None:
+        """Design for a rudder of ``effect`` times the model's, and ``caution`` times its weights.
+
+        If there is no such law, it raises `ValueError` and stays as it was.
+        """
+        weights, on_angle, on_movement = self._weights
         a, b, size, order = self._a, effect * self._b, self._size, self.order
-        self._law = ArLaw(a, b, *self._weights, self._pole)
+        self._law = ArLaw(a, b, weights, caution * on_angle, caution * on_movement, self._pole)
         self._effect = effect
         self._from_levels = np.hstack([b.sum(axis=0), (a.sum(axis=0) - np.eye(size))[:, 1:]])
         self._to_levels = -np.linalg.pinv(self._from_levels) * self._trim_share

@@ -80,9 +80,9 @@ class OwnTrial:
         self._record.append((order, *readings))
         if math.isfinite(speed):
             self._speeds.append(speed)
-        if not len(self._record) % _SPELL:
-            self._suit_the_hull()
         self._steering.track(order)
+        if not len(self._record) % _SPELL:
+            self._suit_the_hull()  # After the tracking: a new PD would keep the order as a bias.
         wanted = self._steering.step(setpoint, gyro)
         self._draws.append(self._steering._extra)
         return wanted

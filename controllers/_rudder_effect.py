@@ -83,10 +83,10 @@ class RudderEffect:
         return rows
 
     def _deviances(self, factors: Array) -> Array:
-        """Return n·log det Σ of the best AR model for the residual that each factor leaves."""
+        """Return (n − coefficients)·log det Σ of the AR fit to each factor's residual."""
         size, products, g = self._size, self._products, factors[:, None, None]
         cross = products[:size, size:] + products[size:, :size]
         squares = products[:size, :size] - g * cross + g**2 * products[size:, size:]
         ridge = 1e-10 * (products.diagonal().reshape(2, size).sum(axis=0) + 1)
         roots = np.linalg.cholesky(squares + np.diag(ridge)).diagonal(axis1=1, axis2=2)
-        return np.asarray(2 * self._rows * np.log(roots[:, -self._channels :]).sum(axis=1))
+        return np.asarray(2 * (self._rows - size) * np.log(roots[:, -self._channels :]).sum(axis=1))

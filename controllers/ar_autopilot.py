@@ -146,8 +146,11 @@ class ArAutopilot(Autopilot):
         if math.isfinite(speed) and self.trial_speed:
             self._follow_speed(speed / self.trial_speed)
         self._observe(heading, motions, rejoin=had_started and was_lost and not course.missing)
-        self._given = gear.give(self._helm.wanted())
+        self._given = self._order()
         return self._given
+
+    def _order(self) -> float:
+        return self._gear.give(self._helm.wanted())
 
     def summary(self) -> dict[str, Any]:
         if not isinstance(self.model, Model):
@@ -175,13 +178,13 @@ class ArAutopilot(Autopilot):
             self._speed_effect = effect
             self._rescale()
 
-    def _rudder_effect(self) -> float:
-        """Return the rudder's effect, over that in the trial."""
-        return self._speed_effect
+    def _scales(self) -> tuple[float, float]:
+        """Return the factors on the model's rudder, and on the weights of the rudder."""
+        return self._speed_effect, 1.0
 
     def _rescale(self) -> None:
         with contextlib.suppress(ValueError):  # The old gain is better than none.
-            self._helm.rescale(self._rudder_effect())
+            self._helm.rescale(*self._scales())
 
     def _adopt(self, model: Model) -> None:
         self.model = model
@@ -249,6 +252,7 @@ class ArAutopilot(Autopilot):
                 self.trial_speed = trial.speed
             else:
                 self.emit("alarm", "the trial read no speed, so the input speed is not used")
+        self._course.start_again()  # The trial may end far off course.
         order = model.notes["order"]
         self.emit("trial", f"the sea trial is over: the ship's model has order {order}")
 

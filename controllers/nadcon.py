@@ -10,6 +10,7 @@ from hil.identification.changes.autoregression import Autoregression, ar_layout,
 from hil.identification.changes.regimes import Regimes
 from hil.linear.arrays import Array
 from hil_controllers._ar_law import companion
+from hil_controllers._caution import Caution
 from hil_controllers._rudder_effect import RudderEffect
 from hil_controllers.ar_autopilot import ArAutopilot
 
@@ -32,6 +33,7 @@ class Nadcon(ArAutopilot):
 
     If the rudder proves much weaker or stronger than the model says, as after a change of speed,
     it raises an alarm, scales the model, and falls back to the fixed gain to learn the sea anew.
+    If the rudder swings from side to side at its limits, it raises an alarm and steers gently.
 
     The other keys are those of ``ar-autopilot``.
     """
@@ -56,6 +58,7 @@ class Nadcon(ArAutopilot):
         self._block = max(first_tick(self.block, self._sample), _LEAST_BLOCK * channels)
         self._layout = ar_layout(self.max_order, channels)
         self._effect = RudderEffect(channels)
+        self._caution = Caution(self.rudder_limit)
         self._switches = self._redesigns = self._heard = 0
         self._forget_the_sea()
 
@@ -76,8 +79,17 @@ class Nadcon(ArAutopilot):
     def _residual_order(self) -> int:
         return ar_layout(self.max_order, 1).max_order  # which refuses an order out of range
 
-    def _rudder_effect(self) -> float:
-        return super()._rudder_effect() * self._effect.factor
+    def _scales(self) -> tuple[float, float]:
+        return self._speed_effect * self._effect.factor, self._caution.factor
+
+    def _order(self) -> float:
+        wanted, was_easy = self._helm.wanted(), self._caution.factor == 1
+        given = self._gear.give(wanted)
+        if self._caution.has_moved(wanted, given):
+            self._rescale()
+            if was_easy:
+                self.emit("alarm", "the rudder cannot keep up: steering more gently until it can")
+        return given
 
     def _learn(self, residual: Array, is_telling: bool) -> None:
         motion, push = self._helm.parts()

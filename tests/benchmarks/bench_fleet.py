@@ -1,6 +1,6 @@
 """NADCON on random hulls and seas. None of these seeds was used to tune it.
 
-Run: PYTHONPATH=tests python tests/benchmarks/bench_fleet.py [pid] [speeds] [ticks]
+Run: python tests/benchmarks/bench_fleet.py [pid] [speeds] [ticks]
 
 pid: against PID autopilots that are tuned with the true hull and seas.
 speeds: against the fixed AR autopilot, away from the trial's speed.
@@ -8,8 +8,11 @@ ticks: its own trial at short periods, from a boat to a tanker.
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from support.fleet import (
     SETTLING,
@@ -30,7 +33,7 @@ def spread(label, values):
 def pid():
     print("seed  length     K      T  NADCON's J  over PID  over notch  alarms")
     ratios, misses = [], []
-    for voyage in sorted(map(random_voyage, range(1000, 1050)), key=lambda each: each.length):
+    for voyage in sorted(map(random_voyage, range(4000, 4050)), key=lambda each: each.length):
         result = voyage.sail({"type": "nadcon"})
         rivals = np.array([(cost(voyage.sail(table)), j) for table, j in tuned_pids(voyage)])
         ratios.append(cost(result) / rivals[:, 0])
@@ -47,7 +50,7 @@ def pid():
 
 
 def speeds():
-    voyages = [random_voyage(seed) for seed in range(2000, 2012)]
+    voyages = [random_voyage(seed) for seed in range(5000, 5012)]
     models = [own_model(voyage) for voyage in voyages]
     print(f"{'J over fixed AR, percentile':34}     0    10    25    50    75    90   100")
     for share in (0.4, 0.5, 0.7, 1, 1.5):
@@ -60,7 +63,7 @@ def speeds():
 
 def ticks():
     print("J over that of the tuned PID, at periods of 0.1, 0.25, 0.4, 0.7 and 1 s")
-    for seed, length in enumerate((15, 15, 40, 100, 330, 330), 3000):
+    for seed, length in enumerate((15, 15, 40, 100, 330, 330), 6000):
         voyage = random_voyage(seed, 1, length)
         rival, costs = tuned_pids(voyage)[0][0], []
         for period in (0.1, 0.25, 0.4, 0.7, 1):

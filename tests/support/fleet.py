@@ -36,7 +36,7 @@ class Voyage:
         first, *later = (dict(zip(_SEA_KEYS, sea, strict=True)) for sea in self.seas)
         ship = {"type": "ship", "hull": "nomoto", "length": self.length, "speed": self.speed}
         ship |= {"gain": self.gain, "time_constants": [self.lag], "inputs": {"order": "helm.u"}}
-        wires |= {"setpoint": 0, "measurement": "ship.gyro"}
+        wires = {"setpoint": 0, "measurement": "ship.gyro"} | wires
         rig = {
             "run": {"period": period, "duration": trial + leg * len(later)},
             "plants": {"ship": ship | first},
