@@ -4,7 +4,8 @@ Run: python tests/benchmarks/bench_fleet.py [pid] [speeds] [ticks]
 
 pid: against PID autopilots that are tuned with the true hull and seas.
 speeds: against the fixed AR autopilot, away from the trial's speed.
-ticks: its own trial at short periods, from a boat to a tanker.
+ticks: its own trial at short periods, from a boat to a tanker. The PID is tuned for 1 s,
+so a ratio near 0 means only that it is unstable at that period.
 """
 
 import sys
