@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import hil
+from hil.estimation.filters import MglfM
 from hil_controllers.fdba import Fdba
+from hil_plants.transfer_function import TransferFunction
 
 TRIM = {"a": 0, "b": 1, "c": 1, "r": 0.01, "disturbance": "output", "filter": "kalman"}
 TRIMS = TRIM | {"a": np.zeros((2, 2)), "b": np.eye(2), "c": np.eye(2)}
@@ -141,13 +143,22 @@ def test_more_drift_does_not_switch_the_shipped_rig_off(drift):
     assert np.sqrt(np.mean((result["line.true_intercept"] - 3) ** 2)) < 0.15
 
 
-def test_published_lifts_the_ceiling_on_the_filter():
-    keys = {"band": 0.3, "input_weight": 0.01}
-    default, published = (
-        lagging_loop([100, 20, 1], 8, published=flag, **keys)["lq.disturbance"][100:130]
-        for flag in (False, True)
-    )
-    assert np.abs(published).max() > 2 * np.abs(default).max()
+def test_published_gives_the_filter_as_it_is_alone_and_the_default_restrains_it():
+    model = TransferFunction([2], [100, 20, 1], delay=8, period=1).linearise()
+    keys = {"model": model, "r": 0.01, "band": 0.3, "input_weight": 0.01}
+    default, published = (Fdba(**keys, published=flag) for flag in (False, True))
+    own = published.estimator
+    alone = MglfM(model=own.model, q=own.process_noise, r=own.sensor_noise, p0=own.covariance)
+    rows = []
+    for reading in [0.0] * 10 + [2.0] * 30:  # Widening shows only once the dead time has passed.
+        alone.step(reading, 0.0)
+        rows.append([alone.state[-1]])
+        for block in (published, default):
+            block.track(0.0)
+            rows[-1].append(block.step(0.0, reading)[block.outputs.index("disturbance")])
+    free, as_published, restrained = np.transpose(rows)[:, 10:]
+    assert as_published == pytest.approx(free, rel=1e-9)
+    assert 0 < restrained.max() < as_published.max()
 
 
 def test_the_band_reaches_across_north():
