@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,7 +15,7 @@ from hil.linear.arrays import Array
 from hil.linear.models import DelayedModel
 
 
-class Law:
+class Law(ABC):
     """Steps a model about its offsets. While an input is missing, it stands still.
 
     A subclass gives the model, in deviations from the offsets.
@@ -24,18 +25,18 @@ class Law:
         self._input_offset, self._output_offset = input_offset, output_offset
         self.held = [math.nan] * len(output_offset)
 
+    @abstractmethod
     def feedthrough(self) -> NDArray[np.bool_]:
         """Return whether each output, in the rows, answers to each input at once."""
-        raise NotImplementedError
 
-    def output(self, inputs: Array) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def output(self, inputs: Array) -> Array: ...
 
+    @abstractmethod
     def respond(self, inputs: Array) -> Array:
         """Return the outputs, and move the state on."""
-        raise NotImplementedError
 
-    def wait(self) -> None:
+    def wait(self) -> None:  # noqa: B027 (a linear model has no clock)
         """Let a period pass with the state held."""
 
     def step(self, inputs: Sequence[float]) -> Outputs:

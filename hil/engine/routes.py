@@ -172,10 +172,11 @@ class Routes:
 
     def _block_legs(self, output: str) -> list[Route]:
         part = self.owners[output]
-        weights = dict.fromkeys(part.block.inputs, math.nan)
         if isinstance(part.block, Junction):
-            weights = dict(part.block.weights(output.partition(".")[2]))
-        return [replace(self.of(f"{part.name}.{p}.seen"), weight=w) for p, w in weights.items()]
+            by_port = part.block.weights(output.partition(".")[2])
+        else:
+            by_port = dict.fromkeys(part.block.inputs, math.nan)
+        return [replace(self.of(f"{part.name}.{p}.seen"), weight=w) for p, w in by_port.items()]
 
     def _instant_legs(self, stride: int, route: Route) -> list[Route] | None:
         """Return what an expression reads, or a junction that is new at each of a plant's ticks."""
